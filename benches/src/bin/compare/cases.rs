@@ -1,0 +1,113 @@
+//! Who is compared with whom, and the targets.
+
+use std::time::Duration;
+
+use chor_benches::harness::Case;
+use chor_benches::work::{Order, answered, compute, counted, gathered, streamed};
+
+use crate::local::{self, Flavor, chorus, mpsc, session_types};
+use crate::tcp::nodes::Security::{Plaintext, Tls};
+use crate::tcp::{self, bare, framed, rpc};
+
+pub fn tables() -> [(&'static str, Vec<Case>); 5] {
+    [
+        (
+            "In process, current-thread runtime",
+            in_process("current-thread", Flavor::CurrentThread, 2.0),
+        ),
+        (
+            "In process, multi-thread runtime",
+            in_process("multi-thread", Flavor::MultiThread, 1.5),
+        ),
+        ("TCP", over_tcp()),
+        ("Other messages, and TLS", without_targets()),
+        ("Send, then both compute 1 ms", overlap()),
+    ]
+}
+
+fn in_process(runtime: &str, on: Flavor, stream_target: f64) -> Vec<Case> {
+    use local::ours;
+    let case = |name, unit, expected| Case::new(format!("local {runtime} {name}"), unit, expected);
+    vec![
+        case("ping-pong", "round trip", counted as fn(u64) -> u64)
+            .with("chor", on.timing(ours::ping_pong))
+            .against("mpsc", 1.2, on.timing(|n| mpsc::ping_pong(n, || ())))
+            .against("rumpsteak", 1.0, on.timing(session_types::ping_pong))
+            .against("chorus", 15.0, chorus::ping_pong),
+        case("stream", "message", streamed::<u64>)
+            .with("chor", on.timing(ours::stream))
+            .against("mpsc", stream_target, on.timing(mpsc::stream))
+            .with("mpsc-single", on.timing(mpsc::stream_singly))
+            .against("rumpsteak", 1.2, on.timing(session_types::stream))
+            .against("chorus", 7.0, chorus::stream),
+        case("scatter-gather", "round", gathered)
+            .with("chor", on.timing(ours::scatter_gather))
+            .against("mpsc", 1.3, on.timing(mpsc::scatter_gather))
+            .against("rumpsteak", 1.0, on.timing(session_types::scatter_gather))
+            .against("chorus", 6.0, chorus::scatter_gather),
+        case("tiny", "run", answered)
+            .with("chor", on.timing(ours::tiny))
+            .against("mpsc", 1.0, on.timing(mpsc::tiny))
+            .against("rumpsteak", 0.8, on.timing(session_types::tiny))
+            .against("chorus", 8.0, chorus::tiny),
+    ]
+}
+
+fn over_tcp() -> Vec<Case> {
+    use tcp::ours;
+    vec![
+        Case::new("tcp ping-pong", "round trip", counted)
+            .with("chor", |n| ours::ping_pong(n, Plaintext))
+            .against("framed", 0.95, |n| framed::ping_pong(n, || ()))
+            .against("tarpc", 1.2, rpc::ping_pong)
+            .against("bare", 0.75, bare::ping_pong),
+        Case::new("tcp stream", "message", streamed::<u64>)
+            .with("chor", |n| ours::stream(n, Plaintext))
+            .against("framed", 1.0, framed::stream::<u64>)
+            .against("tarpc", 25.0, rpc::stream),
+        Case::new("tcp scatter-gather", "round", gathered)
+            .with("chor", ours::scatter_gather)
+            .against("framed", 0.9, framed::scatter_gather)
+            .against("tarpc", 1.6, rpc::scatter_gather),
+        Case::new("tcp exchange", "16 MiB each way", counted)
+            .stretched(2)
+            .with("chor", ours::exchange)
+            .against("framed", 1.5, framed::exchange)
+            .against("tarpc", 1.5, rpc::exchange)
+            .against("bare", 0.5, bare::exchange),
+        Case::new("tcp tiny", "run", answered)
+            .with("chor", ours::tiny)
+            .against("framed", 1.0, framed::tiny),
+    ]
+}
+
+fn without_targets() -> Vec<Case> {
+    use tcp::ours;
+    vec![
+        Case::new("tcp structs", "struct of 10 fields", streamed::<Order>)
+            .with("chor", ours::item_stream::<Order>)
+            .with("framed", framed::stream::<Order>),
+        Case::new("tcp floats", "`Vec` of 1,024 `f64`", streamed::<Vec<f64>>)
+            .with("chor", ours::item_stream::<Vec<f64>>)
+            .with("framed", framed::stream::<Vec<f64>>),
+        Case::new("tls ping-pong", "round trip", counted)
+            .with("chor", |n| ours::ping_pong(n, Tls))
+            .with("plaintext", |n| ours::ping_pong(n, Plaintext)),
+        Case::new("tls stream", "message", streamed::<u64>)
+            .with("chor", |n| ours::stream(n, Tls))
+            .with("plaintext", |n| ours::stream(n, Plaintext)),
+    ]
+}
+
+fn overlap() -> Vec<Case> {
+    let on = Flavor::MultiThread;
+    vec![
+        Case::new("tcp overlap", "round", counted)
+            .at_most(Duration::from_micros(1200))
+            .with("chor", tcp::ours::overlap)
+            .with("framed", |n| framed::ping_pong(n, compute)),
+        Case::new("local multi-thread overlap", "round", counted)
+            .with("chor", on.timing(local::ours::overlap))
+            .with("mpsc", on.timing(|n| mpsc::ping_pong(n, compute))),
+    ]
+}

@@ -1,0 +1,41 @@
+//! chor in process.
+
+use chor_benches::protocols::{overlap, ping_pong, scatter_gather, stream, tiny};
+use chor_benches::work::WORKERS;
+
+pub async fn ping_pong(n: u64) -> u64 {
+    let (p, q) = ping_pong::local();
+    tokio::spawn(ping_pong::run_q(q));
+    ping_pong::run_p(p, n).await.unwrap()
+}
+
+pub async fn stream(n: u64) -> u64 {
+    let (p, q) = stream::local();
+    tokio::spawn(stream::run_q(q));
+    stream::run_p(p, n).await.unwrap()
+}
+
+pub async fn scatter_gather(n: u64) -> u64 {
+    let (p, workers) = scatter_gather::local(WORKERS);
+    for worker in workers {
+        tokio::spawn(scatter_gather::run_workers(worker));
+    }
+    scatter_gather::run_p(p, n).await.unwrap()
+}
+
+pub async fn tiny(n: u64) -> u64 {
+    let mut sum = 0;
+    for x in 0..n {
+        let (p, q) = tiny::local();
+        let q = tokio::spawn(tiny::run_q(q));
+        sum += tiny::run_p(p, x).await.unwrap();
+        q.await.unwrap().unwrap();
+    }
+    sum
+}
+
+pub async fn overlap(n: u64) -> u64 {
+    let (p, q) = overlap::local();
+    tokio::spawn(overlap::run_q(q));
+    overlap::run_p(p, n).await.unwrap()
+}

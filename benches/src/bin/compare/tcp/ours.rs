@@ -1,0 +1,97 @@
+//! chor over TCP.
+
+use chor::{Ctx, Error, Protocol};
+use chor_benches::harness::Sample;
+use chor_benches::protocols::{
+    exchange, item_stream, overlap, ping_pong, scatter_gather, stream, tiny,
+};
+use chor_benches::work::{Hand, Item, WORKERS};
+
+use super::nodes::{Nodes, Security};
+
+/// Times the endpoint of `p` in one run, from when that is open.
+fn time<Q>(
+    protocol: &'static Protocol,
+    security: Security,
+    p: impl AsyncFnOnce(Ctx) -> Result<u64, Error>,
+    q: impl FnOnce(Ctx) -> Q + Send,
+) -> Sample
+where
+    Q: Future<Output = Result<(), Error>> + Send,
+{
+    let nodes = Nodes::pair(security);
+    let client = async {
+        let ctx = nodes.open(protocol).await;
+        Sample::of_future(async { p(ctx).await.unwrap() }).await
+    };
+    let server = async { q(nodes.accept(protocol).await).await.unwrap() };
+    nodes.sides.run(client, server)
+}
+
+pub fn ping_pong(n: u64, security: Security) -> Sample {
+    let p = |ctx| ping_pong::run_p(ctx, n);
+    time(&ping_pong::PROTOCOL, security, p, ping_pong::run_q)
+}
+
+pub fn stream(n: u64, security: Security) -> Sample {
+    let p = |ctx| stream::run_p(ctx, n);
+    time(&stream::PROTOCOL, security, p, stream::run_q)
+}
+
+pub fn item_stream<T: Item>(n: u64) -> Sample {
+    let p = |ctx| item_stream::run_p::<T>(ctx, n);
+    let q = |ctx| item_stream::run_q::<T>(ctx);
+    time(&item_stream::PROTOCOL, Security::Plaintext, p, q)
+}
+
+pub fn overlap(n: u64) -> Sample {
+    let p = |ctx| overlap::run_p(ctx, n);
+    time(&overlap::PROTOCOL, Security::Plaintext, p, overlap::run_q)
+}
+
+pub fn scatter_gather(n: u64) -> Sample {
+    let nodes = Nodes::family(WORKERS);
+    for node in nodes.acceptors.clone() {
+        nodes.sides.server.spawn(async move {
+            let ctx = node.accept(&scatter_gather::PROTOCOL, "workers").await;
+            scatter_gather::run_workers(ctx.unwrap()).await.unwrap();
+        });
+    }
+    let hub = async {
+        let ctx = nodes.open(&scatter_gather::PROTOCOL).await;
+        Sample::of_future(async { scatter_gather::run_p(ctx, n).await.unwrap() }).await
+    };
+    nodes.sides.run(hub, async {})
+}
+
+pub fn exchange(n: u64) -> Sample {
+    let (nodes, [mut ours, mut theirs]) = (Nodes::pair(Security::Plaintext), Hand::pair());
+    let client = async {
+        let ctx = nodes.open(&exchange::PROTOCOL).await;
+        exchange::run_p(ctx, n + 1, &mut ours).await.unwrap();
+    };
+    nodes.sides.run(client, async {
+        let ctx = nodes.accept(&exchange::PROTOCOL).await;
+        exchange::run_q(ctx, &mut theirs).await.unwrap();
+    });
+    theirs.finish();
+    ours.finish()
+}
+
+pub fn tiny(n: u64) -> Sample {
+    let nodes = Nodes::pair(Security::Plaintext);
+    nodes.warm_up();
+    let runs = async {
+        let mut sum = 0;
+        for x in 0..n {
+            let ctx = nodes.open(&tiny::PROTOCOL).await;
+            sum += tiny::run_p(ctx, x).await.unwrap();
+        }
+        sum
+    };
+    nodes.sides.run(Sample::of_future(runs), async {
+        for _ in 0..n {
+            tokio::spawn(tiny::run_q(nodes.accept(&tiny::PROTOCOL).await));
+        }
+    })
+}

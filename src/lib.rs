@@ -36,7 +36,7 @@
 
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
-pub use chor_runtime::{Ctx, Error, ErrorKind, Message, Protocol};
+pub use chor_runtime::{Check, Ctx, Error, ErrorKind, Message, Protocol, Sim, Step, Trace};
 #[cfg(feature = "net")]
 pub use chor_runtime::{Node, NodeBuilder, Transport};
 

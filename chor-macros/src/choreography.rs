@@ -8,7 +8,7 @@ use proc_macro2::Ident;
 
 use crate::code::{Code, Name, Pattern, Shape, Type};
 use crate::diagnostics::Place;
-use crate::syntax::{Callee, Form, Header, Jump, Written};
+use crate::syntax::{Callee, Form, Header, Jump, Source, Written};
 
 /// A position in [`Header::processes`].
 pub type ProcessId = usize;
@@ -145,6 +145,7 @@ pub type Block = Vec<Statement>;
 pub struct Statement {
     pub kind: Kind,
     pub place: Place,
+    pub source: Source,
 }
 
 pub enum Kind {
@@ -172,6 +173,8 @@ pub struct Expr {
     /// Whether each of them is sure to be initialised and to borrow from no other variable: it is
     /// an input of a [plain](Type::is_plain) type, or a primitive that was declared with a value.
     pub plain: bool,
+    /// What it stands in.
+    pub source: Source,
 }
 
 impl PartialEq for Expr {
@@ -232,6 +235,12 @@ impl Target {
     }
 }
 
+impl Communication {
+    pub fn site(&self) -> String {
+        self.place.site(&self.value.source)
+    }
+}
+
 pub struct Filter {
     pub code: Code,
     /// The binders and the families that it names.
@@ -249,6 +258,13 @@ pub struct Selection {
     pub to: Actor,
     pub label: String,
     pub place: Place,
+    pub source: Source,
+}
+
+impl Selection {
+    pub fn site(&self) -> String {
+        self.place.site(&self.source)
+    }
 }
 
 /// A conditional, a `match`, or the guard of a loop.
@@ -268,6 +284,32 @@ pub struct Choice {
     pub place: Place,
 }
 
+/// Whom each `notify _` tells.
+pub type Told = BTreeSet<(ChoiceId, Who)>;
+
+impl Choice {
+    /// The selections that `notify` puts at the start of the branch at `position`.
+    pub fn sent<'c>(
+        &'c self,
+        position: usize,
+        told: &'c Told,
+    ) -> impl Iterator<Item = &'c Selection> {
+        let notices = self.branches[position].notices.iter();
+        notices.filter(|notice| !self.infers || told.contains(&(self.id, notice.to.who)))
+    }
+
+    /// What traces and diagrams call the branch at `position`.
+    pub fn outcome(&self, position: usize) -> String {
+        match (self.form, position) {
+            (Form::If, _) => (position == 0).to_string(),
+            (Form::Next, 0) => "next".to_owned(),
+            (Form::Next, _) => "done".to_owned(),
+            (Form::IfLet, 1) => "else".to_owned(),
+            _ => self.branches[position].arm(),
+        }
+    }
+}
+
 pub struct Branch {
     pub pattern: Option<Pattern>,
     /// The `if` of a match arm.
@@ -276,6 +318,16 @@ pub struct Branch {
     pub notices: Vec<Selection>,
     pub body: Block,
     pub written: Written,
+}
+
+impl Branch {
+    /// Its pattern and condition, as written.
+    pub fn arm(&self) -> String {
+        let pattern = self.pattern.iter().map(ToString::to_string);
+        pattern
+            .chain(self.condition.iter().map(|c| format!(" if {}", c.code)))
+            .collect()
+    }
 }
 
 pub struct Loop {

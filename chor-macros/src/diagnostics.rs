@@ -31,9 +31,9 @@ impl Place {
         self.start.start().line
     }
 
-    /// `file:line`, for errors at run time.
-    pub fn site(self) -> String {
-        format!("{}:{}", self.start.file(), self.line())
+    /// The runtime's `Site`, for errors and traces.
+    pub fn site(self, source: &str) -> String {
+        format!("{}:{}\0{source}", self.start.file(), self.line())
     }
 }
 

@@ -1,5 +1,7 @@
 //! A choreography as it was written, before names are resolved.
 
+use std::rc::Rc;
+
 use proc_macro2::{Ident, TokenStream};
 use syn::Lifetime;
 
@@ -83,7 +85,11 @@ pub type Block = Vec<Statement>;
 pub struct Statement {
     pub kind: Kind,
     pub place: Place,
+    pub source: Source,
 }
+
+/// A statement or an item of a group as it was written, without any block, for traces and diagrams.
+pub type Source = Rc<str>;
 
 pub enum Kind {
     Let(Box<Let>),
@@ -102,6 +108,15 @@ pub enum Kind {
     Return(Vec<Located>),
     /// A statement with a syntax error, and each `p.x` in it that may have been a declaration.
     Broken(Vec<(Ident, Ident)>),
+}
+
+impl Kind {
+    pub fn has_blocks(&self) -> bool {
+        matches!(
+            self,
+            Self::Choice(_) | Self::Def(..) | Self::Loop(..) | Self::Members(..)
+        )
+    }
 }
 
 /// `p.e`
@@ -141,6 +156,7 @@ pub struct Communication {
     pub index: Option<Ident>,
     pub comprehension: Comprehension,
     pub place: Place,
+    pub source: Source,
 }
 
 /// `p -> q[Label]`
@@ -150,6 +166,7 @@ pub struct Selection {
     pub label: Ident,
     pub comprehension: Comprehension,
     pub place: Place,
+    pub source: Source,
 }
 
 /// `for s in stores`

@@ -7,7 +7,8 @@ use crate::cast::Cast;
 use crate::error::ErrorKind;
 use crate::process::Process;
 use crate::protocol::Protocol;
-use crate::transport::local;
+use crate::sim::{Seat, Sim};
+use crate::transport::{Carrier, local};
 
 /// How many messages a channel holds, each way, before its sender waits.
 pub const CAPACITY: usize = 64;
@@ -57,19 +58,30 @@ impl Contexts {
     /// sender waits for its receiver, as in the paper.
     #[must_use]
     pub fn local(protocol: &'static Protocol, sizes: &[usize], capacity: usize) -> Self {
+        let cast = Cast::new(protocol, sizes);
+        let hub = local::Hub::new(cast.count(), capacity);
+        Self::new(&cast, |number| (Box::new(hub.endpoint(number)), None))
+    }
+
+    /// The same, with `sim` in place of the channels.
+    #[must_use]
+    #[track_caller]
+    pub fn simulated(protocol: &'static Protocol, sizes: &[usize], sim: &Sim) -> Self {
+        let cast = Cast::new(protocol, sizes);
+        sim.stage(&cast);
+        Self::new(&cast, |number| {
+            (Box::new(sim.seat(number)), Some(sim.seat(number)))
+        })
+    }
+
+    fn new(cast: &Cast, connect: impl Fn(usize) -> (Box<dyn Carrier>, Option<Seat>)) -> Self {
         static NETWORKS: AtomicU64 = AtomicU64::new(1);
         let network = NETWORKS.fetch_add(1, Ordering::Relaxed);
-        let cast = Cast::new(protocol, sizes);
-        let count = cast.count();
-        let hub = local::Hub::new(count, capacity);
-        let contexts = (0..count).map(|number| {
-            let carrier = Box::new(hub.endpoint(number));
-            Ctx(Box::new(Process::new(
-                cast.clone(),
-                number,
-                network,
-                carrier,
-            )))
+        let contexts = (0..cast.count()).map(|number| {
+            let (carrier, seat) = connect(number);
+            let mut process = Process::new(cast.clone(), number, network, carrier);
+            process.seat = seat;
+            Ctx(Box::new(process))
         });
         Self(contexts.collect::<Vec<_>>().into_iter())
     }

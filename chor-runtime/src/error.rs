@@ -9,8 +9,17 @@ use crate::cast::Name;
 /// What `?` in local code converts to.
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
-/// A place in a choreography, as `file:line`.
+/// A statement of a choreography: `file:line`, a NUL, and its source. As one literal, it costs
+/// generated code the least.
 pub(crate) type Site = &'static str;
+
+pub(crate) fn location(site: Site) -> &'static str {
+    site.split_once('\0').map_or(site, |(location, _)| location)
+}
+
+pub(crate) fn source(site: Site) -> &'static str {
+    site.split_once('\0').map_or("", |(_, source)| source)
+}
 
 /// What went wrong at the [origin](Error::origin) of a failure.
 #[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
@@ -58,7 +67,6 @@ pub(crate) struct Failure {
     pub(crate) site: Option<Cow<'static, str>>,
 }
 
-#[cfg(feature = "net")]
 impl Failure {
     pub(crate) fn new(
         origin: impl fmt::Display,
@@ -152,7 +160,11 @@ impl fmt::Display for Error {
         match &self.witness {
             Witness::Origin(_) => write!(f, "{failure}"),
             Witness::Peer { process, site } => {
-                write!(f, "{failure} (noticed by `{process}` at {site})")
+                write!(
+                    f,
+                    "{failure} (noticed by `{process}` at {})",
+                    location(site)
+                )
             }
             Witness::LaterRun => {
                 write!(

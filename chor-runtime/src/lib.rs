@@ -3,6 +3,7 @@
 
 mod cast;
 mod ctx;
+mod diagram;
 mod encoding;
 mod error;
 mod group;
@@ -12,6 +13,8 @@ mod net;
 mod process;
 mod protocol;
 mod run;
+mod script;
+mod sim;
 mod stack;
 mod text;
 mod transport;
@@ -24,13 +27,14 @@ pub use net::Tls;
 #[cfg(feature = "net")]
 pub use net::{Node, NodeBuilder, Transport};
 pub use protocol::Protocol;
+pub use sim::{Check, Sim, Step, Trace};
 
 /// What generated code calls. No part of it is stable.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::cast::{Family, Role, family};
     pub use crate::ctx::{CAPACITY, Contexts};
-    pub use crate::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
+    pub use crate::group::{Both, Later, Many, Moved, Offer, Receive, Room, Select, Stores};
     pub use crate::message::{Borrowed, Codec, borrowed, message};
     #[cfg(all(feature = "net", any(test, fuzzing)))]
     pub use crate::net::session::exercise::exercise;
@@ -38,9 +42,8 @@ pub mod __private {
     pub use crate::net::survey::fingerprint;
     pub use crate::process::Process;
     pub use crate::protocol::{Description, protocol};
-    pub use crate::run::{
-        LocalCodeMayNotReturn, Outcome, Run, done, supervise, unreachable, value,
-    };
+    pub use crate::run::{LocalCodeMayNotReturn, Outcome, Run, done, unreachable, value};
+    pub use crate::script::{Arrow, Branch, Statement};
     pub use std::boxed::Box;
     pub use std::vec::Vec;
     pub use tokio::task::coop::consume_budget;

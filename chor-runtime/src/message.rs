@@ -29,6 +29,8 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 /// type that lacks the bound gives two identical errors, which rustc prints once.
 pub struct Codec<T> {
     pub(crate) name: fn() -> &'static str,
+    /// The value as a trace shows it.
+    pub(crate) show: fn(&T) -> String,
     pub(crate) pack: fn(T) -> Parcel,
     pub(crate) encode: fn(&T, Limits) -> Result<Parcel, String>,
     /// Gives nothing if the parcel is not a value of this type, and an error if it does not decode.
@@ -40,6 +42,7 @@ pub struct Codec<T> {
 pub fn message<T: Message>() -> Codec<T> {
     Codec {
         name: type_name::<T>,
+        show: crate::sim::show,
         pack: |value| Parcel::Value(Box::new(value)),
         encode: |value, Limits { size, nesting }| {
             let mut bytes = vec![VALUE];

@@ -5,9 +5,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::cast::{Cast, Name};
-use crate::error::{BoxError, Error, ErrorKind, Failure, Site, Witness};
+use crate::error::{BoxError, Error, ErrorKind, Failure, Site, Witness, location};
 use crate::group::Turns;
 use crate::message::Codec;
+use crate::sim::{Crashed, Seat};
 use crate::stack;
 use crate::transport::{Carrier, Delivery, Parcel};
 
@@ -22,6 +23,8 @@ pub struct Process {
     pub(crate) cast: Cast,
     number: usize,
     pub(crate) carrier: Box<dyn Carrier>,
+    /// Under a simulator, the same as `carrier`.
+    pub(crate) seat: Option<Seat>,
     pub(crate) state: State,
     /// Shared by processes that are connected to each other. With `runs`, it names a run in traces.
     pub(crate) network: u64,
@@ -31,6 +34,8 @@ pub struct Process {
     /// Why the current run has stopped, until the endpoint returns it.
     pub(crate) error: Option<Error>,
     pub(crate) turns: Turns,
+    /// How many send expressions of the current group are being awaited.
+    pub(crate) awaiting: usize,
     depth: usize,
     pub(crate) max_depth: usize,
 }
@@ -61,12 +66,14 @@ impl Process {
             cast,
             number,
             carrier,
+            seat: None,
             state: State::Idle,
             network,
             runs: 0,
             site: "",
             error: None,
             turns: Turns::default(),
+            awaiting: 0,
             depth: 0,
             max_depth: MAX_DEPTH,
         }
@@ -109,6 +116,9 @@ impl Process {
         pack: impl FnOnce(V) -> Parcel,
     ) -> Result<(), BoxError> {
         let name = (codec.name)();
+        if let Some(seat) = &self.seat {
+            seat.announce(self.site, (codec.show)(value.borrow()));
+        }
         let parcel = match self.carrier.limits(to) {
             None => pack(value),
             Some(limits) => (codec.encode)(value.borrow(), limits).map_err(|cause| {
@@ -123,7 +133,10 @@ impl Process {
     }
 
     /// Sends a label without waiting. A [`Room`](crate::group::Room) must follow.
-    pub fn select(&mut self, to: usize, label: &'static str) -> Result<(), BoxError> {
+    pub(crate) fn select(&mut self, to: usize, label: &'static str) -> Result<(), BoxError> {
+        if let Some(seat) = &self.seat {
+            seat.announce_label(self.site, label);
+        }
         self.post(to, "select", label, Parcel::Label(label))
     }
 
@@ -172,7 +185,7 @@ impl Process {
     }
 
     pub(crate) fn trace(&self, action: &str, peer: usize, what: &str) {
-        tracing::debug!(target: "chor", peer = %self.cast.name(peer), what, at = self.site, "{action}");
+        tracing::debug!(target: "chor", peer = %self.cast.name(peer), what, at = location(self.site), "{action}");
     }
 
     pub(crate) fn is_stopped(&self) -> bool {
@@ -183,9 +196,12 @@ impl Process {
     pub(crate) fn delivered<T>(&mut self, delivery: Delivery<T>) -> Option<T> {
         let stop = |failure| {
             self.close(&failure);
-            let witness = Witness::Peer {
-                process: self.name(),
-                site: self.site,
+            let witness = match &self.seat {
+                Some(seat) if seat.has_crashed() => Witness::Origin(None),
+                _ => Witness::Peer {
+                    process: self.name(),
+                    site: self.site,
+                },
             };
             self.error = Some(Error::new(failure, witness));
         };
@@ -194,7 +210,9 @@ impl Process {
 
     /// Stops the run because local code failed, unless it has stopped already.
     pub(crate) fn stop(&mut self, error: BoxError) {
-        if !self.is_stopped() {
+        if let Some(Crashed(failure)) = error.downcast_ref() {
+            self.delivered::<()>(Err(Arc::clone(failure)));
+        } else if !self.is_stopped() {
             let failure = self.fail(ErrorKind::Failed, error.to_string(), Some(self.site));
             self.error = Some(Error::new(failure, Witness::Origin(Some(error))));
         }
@@ -219,7 +237,7 @@ impl Process {
             origin,
             kind,
             cause,
-            site: site.map(Cow::Borrowed),
+            site: site.map(|site| location(site).into()),
         });
         self.close(&failure);
         failure
@@ -229,6 +247,9 @@ impl Process {
     fn close(&mut self, failure: &Arc<Failure>) {
         if !matches!(self.state, State::Failed(_)) {
             self.state = State::Failed(Arc::clone(failure));
+            if let Some(seat) = &self.seat {
+                seat.announce(self.site, String::new());
+            }
             self.carrier.close(failure);
         }
     }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::script::Block;
+
 /// Describes one choreography. The macro emits it as `PROTOCOL`.
 pub struct Protocol(pub(crate) Description);
 
@@ -19,6 +21,10 @@ pub struct Description {
     pub edges: &'static [Edge],
     /// The `run` statements, in the order that the shape has them.
     pub calls: &'static [Call],
+    /// The statements.
+    pub body: Block,
+    /// The name and the statements of each `def`.
+    pub defs: &'static [(&'static str, Block)],
 }
 
 /// A sender, a receiver, and perhaps a filter.
@@ -40,6 +46,13 @@ impl Protocol {
     /// The names of the processes and families, in declaration order.
     pub fn processes(&self) -> impl Iterator<Item = &str> {
         self.0.declarations.iter().map(|(name, _)| *name)
+    }
+
+    /// The choreography as the source of a [Mermaid](https://mermaid.js.org) sequence diagram.
+    /// Its layout may change between releases.
+    #[must_use]
+    pub fn mermaid(&self) -> String {
+        crate::diagram::protocol::draw(self)
     }
 }
 

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
 use std::ptr;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use pin_project_lite::pin_project;
 use tracing::Span;
@@ -17,6 +17,7 @@ use crate::ctx::Ctx;
 use crate::error::{BoxError, Error, ErrorKind, Site, Witness};
 use crate::process::{Process, State};
 use crate::protocol::Protocol;
+use crate::sim::Baton;
 use crate::stack;
 use crate::transport::Delivery;
 
@@ -45,26 +46,50 @@ pub fn unreachable<T>() -> T {
     unreachable!("chor generated code that was not meant to run")
 }
 
-/// Runs the body of an endpoint in its span. Panics are caught so that peers learn which process
-/// panicked, even if its task also polls others; [`Run::finish`] resumes them.
-pub fn supervise<F: Future>(span: Span, body: F) -> Instrumented<Supervised<F>> {
-    Supervised { body }.instrument(span)
-}
+/// What the body of an endpoint is polled under.
+pub struct Supervisor(Span, Option<Baton>);
 
-pin_project! {
-    /// The future of [`supervise`].
-    pub struct Supervised<F> {
-        #[pin]
-        body: F,
+impl Supervisor {
+    /// Runs `body` in its span. Panics are caught so that peers learn which process panicked, even
+    /// if its task also polls others; [`Run::finish`] resumes them.
+    pub fn supervise<F: Future>(self, body: F) -> Instrumented<Supervised<F>> {
+        Supervised {
+            body,
+            baton: self.1,
+        }
+        .instrument(self.0)
     }
 }
 
-impl<F: Future> Future for Supervised<F> {
+pin_project! {
+    /// The future of [`Supervisor::supervise`].
+    pub struct Supervised<F> {
+        #[pin]
+        body: F,
+        baton: Option<Baton>,
+    }
+}
+
+impl<T, F: Future<Output = Outcome<T>>> Future for Supervised<F> {
     type Output = std::thread::Result<F::Output>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let poll = AssertUnwindSafe(|| self.project().body.poll(cx));
-        stack::measured(|| catch_unwind(poll))?.map(Ok)
+        let mut this = self.project();
+        let mut poll = |cx: &mut Context<'_>| {
+            let poll = AssertUnwindSafe(|| this.body.as_mut().poll(cx));
+            stack::measured(|| catch_unwind(poll))?.map(Ok)
+        };
+        let Some(baton) = this.baton else {
+            return poll(cx);
+        };
+        let polled = match ready!(baton.poll_take(cx)) {
+            Ok(waker) => poll(&mut Context::from_waker(&waker)),
+            Err(crashed) => return Poll::Ready(Ok(Err(crashed.into()))),
+        };
+        if polled.is_pending() {
+            baton.pass(cx);
+        }
+        polled
     }
 }
 
@@ -118,16 +143,17 @@ impl<'c> Run<'c> {
         self.0.error.take().map_or(Ok(()), Err)
     }
 
-    /// The span that the body runs in.
+    /// What the body must be polled under.
     #[must_use]
-    pub fn span(&self) -> Span {
-        tracing::info_span!(
+    pub fn supervisor(&self) -> Supervisor {
+        let span = tracing::info_span!(
             target: "chor",
             "run",
             protocol = self.0.cast.protocol.name(),
             process = %self.0.name(),
             id = %format_args!("{}.{}", self.0.network, self.0.runs),
-        )
+        );
+        Supervisor(span, self.0.seat.clone().map(Baton::new))
     }
 
     /// Who plays each of the `N` declarations.
@@ -141,7 +167,7 @@ impl<'c> Run<'c> {
         self.0
     }
 
-    /// Ends the run with what [`supervise`] gave, once peers are sure to hear all of it.
+    /// Ends the run with what [`Supervisor::supervise`] gave, once peers are sure to hear all of it.
     pub async fn finish<T>(mut self, ending: std::thread::Result<Outcome<T>>) -> Result<T, Error> {
         let mut panic = None;
         match ending {
@@ -185,7 +211,7 @@ impl Drop for Run<'_> {
     }
 }
 
-fn panic_message(panic: &(dyn Any + Send)) -> &str {
+pub(crate) fn panic_message(panic: &(dyn Any + Send)) -> &str {
     match panic.downcast_ref::<String>() {
         Some(message) => message,
         None => panic.downcast_ref().copied().unwrap_or("no message"),

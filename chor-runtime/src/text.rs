@@ -1,4 +1,4 @@
-//! Text that came from a peer.
+//! Text that is not ours, made fit to print.
 
 /// The most characters of a peer's text that are kept.
 pub(crate) const MAX_TEXT: usize = 1000;
@@ -15,4 +15,12 @@ pub(crate) fn printable(text: &str) -> String {
         escaped.splice(MAX_TEXT - 1.., ['…']);
     }
     escaped.into_iter().collect()
+}
+
+/// `text` in at most `limit` characters.
+pub(crate) fn cut(text: &str, limit: usize) -> String {
+    match text.chars().nth(limit) {
+        Some(_) => text.chars().take(limit - 1).chain(['…']).collect(),
+        None => text.to_owned(),
+    }
 }

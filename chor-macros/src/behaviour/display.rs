@@ -214,7 +214,11 @@ impl<'c> Printer<'c> {
                 );
             }
             (Action::Choose(choice), _) if choice.form == Form::Match => {
-                self.arms(&head(choice), choice.branches.iter().map(arm), branches);
+                self.arms(
+                    &head(choice),
+                    choice.branches.iter().map(Branch::arm),
+                    branches,
+                );
             }
             (Action::Members(..), [_, _]) => {
                 let turns = ["its own turn", "another's turn"].map(str::to_owned);
@@ -285,19 +289,11 @@ fn filter(communication: &Communication) -> String {
 }
 
 fn head(choice: &Choice) -> String {
-    let (guard, pattern) = (&choice.guard.code, arm(&choice.branches[0]));
+    let (guard, pattern) = (&choice.guard.code, choice.branches[0].arm());
     match choice.form {
         Form::If => format!("if {guard}"),
         Form::IfLet => format!("if let {pattern} = {guard}"),
         Form::Match => format!("match {guard}"),
         Form::Next => format!("if there is a next {pattern}"),
     }
-}
-
-/// The pattern of a branch, with its condition.
-pub fn arm(branch: &Branch) -> String {
-    let pattern = branch.pattern.iter().map(ToString::to_string);
-    pattern
-        .chain(branch.condition.iter().map(|c| format!(" if {}", c.code)))
-        .collect()
 }

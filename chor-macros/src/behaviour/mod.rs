@@ -9,7 +9,7 @@ use crate::code::{Pattern, Shape};
 use crate::diagnostics::Place;
 use crate::syntax::{Form, Jump};
 
-pub use display::{Printer, arm};
+pub use display::Printer;
 
 /// A position in [`Behaviour::procedures`].
 pub type ProcedureId = usize;

@@ -53,6 +53,7 @@ impl Checker<'_> {
                 from: decider.clone(),
                 to: to.clone(),
                 label: label.clone(),
+                source: format!("notify {to}").into(),
                 place,
             };
             branch.notices = told.iter().map(notice).collect();

@@ -81,6 +81,7 @@ impl Checker<'_> {
                 to,
                 label,
                 place,
+                source: item.source.clone(),
             });
         };
         Err(self.errors.error(item.place, what, help))
@@ -98,7 +99,9 @@ impl Checker<'_> {
             index,
             comprehension,
             place,
+            source,
         } = item;
+        self.source = source;
         let (Comprehension { binders, filter }, pattern) = (comprehension, target.pattern);
         let ends = self.ends([&value.process, &target.process], &binders)?;
         let value = self.local(&ends[0], value.code)?;

@@ -54,6 +54,7 @@ impl Checker<'_> {
             code,
             variables,
             plain,
+            source: self.source.clone(),
         })
     }
 

@@ -22,7 +22,7 @@ use self::scope::{Declared, Scopes};
 use crate::choreography::{Actor, Block, Choreography, Kind, Let, ProcessId, Statement, Who};
 use crate::code::{Pattern, Type};
 use crate::diagnostics::{Diagnostics, Place, Reported, Result};
-use crate::syntax::{self, Header};
+use crate::syntax::{self, Header, Source};
 
 struct Checker<'c> {
     errors: &'c mut Diagnostics,
@@ -40,6 +40,8 @@ struct Checker<'c> {
     reported: HashSet<String>,
     /// Names seen called as functions.
     functions: HashSet<String>,
+    /// Of the statement or item that is being checked.
+    source: Source,
 }
 
 pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) -> Choreography {
@@ -55,6 +57,7 @@ pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) 
         unreachable: Vec::new(),
         reported: HashSet::new(),
         functions: HashSet::new(),
+        source: Source::default(),
     };
     if header.processes.is_empty() {
         // Every statement would only repeat the parser's error.
@@ -104,7 +107,13 @@ impl Checker<'_> {
         let mut defs = self.defs.enter(&block, self.errors).into_iter();
         let mut statements = Block::new();
         let mut live = None;
-        for syntax::Statement { kind, place } in block {
+        for syntax::Statement {
+            kind,
+            place,
+            source,
+        } in block
+        {
+            self.source.clone_from(&source);
             let kind = match kind {
                 syntax::Kind::Def(_, body) => {
                     self.def(defs.next().unwrap_or_default(), body);
@@ -129,7 +138,11 @@ impl Checker<'_> {
                 }
             };
             let kind = kind.unwrap_or(Kind::Broken);
-            statements.push(Statement { kind, place });
+            statements.push(Statement {
+                kind,
+                place,
+                source,
+            });
             if live.is_none() && returns::always_leaves(&statements) {
                 live = Some(statements.len());
             }

@@ -91,6 +91,7 @@ pub fn multisel(items: &[Selection], errors: &mut Diagnostics) -> Result<()> {
              to,
              label,
              place,
+             ..
          }: &Selection| { format!("`{from} -> {to}[{label}]` on line {}", place.line()) };
     for item in items {
         if let Some(first) = targets.insert(item.to.who, item) {

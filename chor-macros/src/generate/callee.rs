@@ -13,7 +13,7 @@ use quote::{quote, quote_spanned};
 
 use super::Generator;
 use super::peers::{member_index, role};
-use super::step::{at, binding};
+use super::step::{begin, binding};
 use crate::choreography::{ProcessId, Run, Seat};
 use crate::syntax::Header;
 
@@ -126,7 +126,7 @@ pub(super) fn call(run: &Run, position: usize, header: &Header, span: Span) -> T
     let (module, generics, arguments) =
         (callee.module.iter(), &callee.generics, &part.arguments.code);
     let (at, method) = (
-        at(callee.place),
+        begin(callee.place, &part.arguments.source),
         method(position, super::span(arguments.place)),
     );
     let (pattern, ty) = part

@@ -4,20 +4,23 @@ use proc_macro2::{Span, TokenStream};
 use quote::quote_spanned;
 
 use super::peers::{bind, member_index, own_index, role};
-use super::step::{Steps, at, bind_again};
+use super::step::{Steps, at, begin, bind_again};
 use crate::behaviour::{Action, Block, Step, Turns};
 use crate::choreography::{Choice, Expr, Members, Seat, Who};
 use crate::syntax::Form;
 
 impl Steps<'_> {
     pub(super) fn choose(&self, choice: &Choice, blocks: &[Block<'_>], span: Span) -> TokenStream {
-        let (at, guard) = (at(choice.place), choice.guard.code.guarded());
+        let (at, guard) = (
+            begin(choice.place, &choice.guard.source),
+            choice.guard.code.guarded(),
+        );
         let patterns: Vec<_> = choice
             .branches
             .iter()
             .map(|branch| &branch.pattern)
             .collect();
-        let bodies = choice.branches.iter().zip(blocks).map(|(branch, block)| {
+        let bodies = choice.branches.iter().zip(blocks).enumerate().map(|(position, (branch, block))| {
             // Only the variables of the pattern count as used by the arm's condition.
             let used = branch
                 .condition
@@ -27,7 +30,8 @@ impl Steps<'_> {
                 branch.pattern.iter().flat_map(bind_again),
                 self.block(block),
             );
-            quote_spanned!(span=> { #(#used #mutable)* #block })
+            let outcome = choice.outcome(position);
+            quote_spanned!(span=> { __chor_run.chose(#position, #outcome); #(#used #mutable)* #block })
         });
         let bodies: Vec<_> = bodies.collect();
         let (pattern, first, last) = (patterns[0], &bodies[0], &bodies[bodies.len() - 1]);
@@ -68,11 +72,11 @@ impl Steps<'_> {
             self.block(body),
         );
         let repeat = quote_spanned!(span=> loop { #cooperate #body });
-        let Some(Expr { code, .. }) = iterable else {
+        let Some(Expr { code, source, .. }) = iterable else {
             return repeat;
         };
         // As in Rust's own `for`, the `match` keeps temporaries for the whole loop.
-        let at = at(code.place);
+        let at = at(code.place, source);
         quote_spanned! {super::span(code.place)=>
             #at
             match ::core::iter::IntoIterator::into_iter(#code) { mut __chor_items => #repeat }

@@ -4,6 +4,7 @@ use proc_macro2::{Ident, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::ext::IdentExt;
 
+use super::gates::Gates;
 use super::step::{Steps, bind_again};
 use super::{Generator, callee, has_docs, peers, pieces, span};
 use crate::behaviour::Printer;
@@ -16,7 +17,7 @@ impl Generator<'_> {
     pub(super) fn endpoint(&self, id: ProcessId, endpoint: Option<&Endpoint<'_>>) -> TokenStream {
         let header = &self.choreography.header;
         let process @ Process { name, inputs, .. } = &header.processes[id];
-        let (chor, span, site) = (self.chor, span(name), Place::from(name).site());
+        let (chor, span, site) = (self.chor, span(name), Place::from(name).site(""));
         // Spanned as the process, so that "go to definition" leads to its declaration.
         let function = Ident::new(&format!("run_{}", name.unraw()), name.span());
         let names =
@@ -72,8 +73,8 @@ impl Generator<'_> {
                     ::core::borrow::BorrowMut::borrow_mut(&mut ctx), &PROTOCOL, #id, #site,
                 )?;
                 __chor_run.ready().await?;
-                let (__chor_span, __chor_cast) = (__chor_run.span(), __chor_run.cast::<#count>());
-                let __chor_ending = __chor::supervise(__chor_span, #future).await;
+                let (__chor_watch, __chor_cast) = (__chor_run.supervisor(), __chor_run.cast::<#count>());
+                let __chor_ending = __chor_watch.supervise(#future).await;
                 __chor_run.finish(__chor_ending).await
             }
         }
@@ -139,6 +140,7 @@ impl Generator<'_> {
             header,
             result: &result,
             in_pieces,
+            gates: Gates::new(&endpoint.apart, in_pieces),
         }
         .block(&endpoint.body);
         quote_spanned! {span=>

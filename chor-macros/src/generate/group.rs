@@ -4,7 +4,6 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
 use super::peers::{End, role};
-use super::step::at;
 use crate::choreography::Selection;
 
 /// Something that a group waits for, and the pattern that takes its output.
@@ -37,42 +36,32 @@ fn tree(parts: &[Part], span: Span) -> Part {
 }
 
 pub(super) fn select(selections: &[&Selection], span: Span) -> TokenStream {
-    let (mut sends, mut parts) = (TokenStream::new(), Vec::new());
-    for (
-        position,
-        Selection {
-            to, label, place, ..
-        },
-    ) in selections.iter().enumerate()
-    {
-        let (site, at, number) = (place.site(), at(*place), End::To.number(to, span));
-        let send = quote_spanned!(span=> __chor_run.select(#number, #label)?;);
-        let mut part = quote_spanned!(span=> __chor::Room::new(#site, #number));
+    let (mut lists, mut parts) = (TokenStream::new(), Vec::new());
+    for (position, selection @ Selection { to, label, .. }) in selections.iter().enumerate() {
+        let (site, number) = (selection.site(), End::To.number(to, span));
+        let mut part = quote_spanned!(span=> __chor::Select::new(#site, #number, #label));
         if to.each {
             let (many, index, role) = (
                 many(position, span),
                 End::To.index(span),
                 role(to.who.process, span),
             );
-            sends.extend(quote_spanned! {span=>
-                #at
+            lists.extend(quote_spanned! {span=>
                 let mut #many = __chor::Many::new();
-                for #index in #role.indices() { #send #many.push(#part); }
+                for #index in #role.indices() { #many.push(#part); }
             });
             part = quote_spanned!(span=> #many);
-        } else {
-            sends.extend([at, send]);
         }
         parts.push((part, quote_spanned!(span=> _)));
     }
     let join = join(&parts, span);
-    quote_spanned!(span=> #sends #join)
+    quote_spanned!(span=> #lists #join)
 }
 
 /// An expression for the position of the label that arrives.
 pub(super) fn offer(selections: &[&Selection], span: Span) -> TokenStream {
     let (site, from) = (
-        selections[0].place.site(),
+        selections[0].site(),
         End::From.number(&selections[0].from, span),
     );
     let labels = selections.iter().map(|selection| &selection.label);

@@ -7,11 +7,13 @@
 mod callee;
 mod control;
 mod endpoint;
+mod gates;
 mod group;
 mod multicom;
 mod peers;
 mod pieces;
 mod protocol;
+mod script;
 mod step;
 
 use proc_macro2::{Span, TokenStream};
@@ -87,7 +89,7 @@ fn span(place: impl Into<Place>) -> Span {
 }
 
 impl Generator<'_> {
-    /// `local()`, and the method behind it, with which tests also choose the size of channels.
+    /// `local()` and `simulated()`, and the method behind the first, with which tests also choose the size of channels.
     fn local(&self) -> (TokenStream, TokenStream) {
         let (chor, span) = (self.chor, Span::mixed_site());
         let processes = &self.choreography.header.processes;
@@ -122,6 +124,15 @@ impl Generator<'_> {
             #[must_use]
             pub fn local(#(#sizes: ::core::primitive::usize),*) -> (#(#types),*) {
                 __Choreography::local(#chor::__private::CAPACITY, #(#sizes),*)
+            }
+
+            /// The same contexts as from `local`, but scheduled and traced by the simulator.
+            #[allow(dead_code, non_snake_case, unreachable_pub, unused_parens)]
+            #[must_use]
+            #[track_caller]
+            pub fn simulated(sim: &#chor::Sim, #(#sizes: ::core::primitive::usize),*) -> (#(#types),*) {
+                let mut __chor_contexts = #chor::__private::Contexts::simulated(&PROTOCOL, &[#(#all_sizes),*], sim);
+                (#(__chor_contexts.#takes),*)
             }
         };
         let method = quote_spanned! {span=>

@@ -38,8 +38,12 @@ pub(super) fn multicom(
         parts: Vec::new(),
         store,
     };
+    if !sends.is_empty() {
+        code.expect = quote_spanned!(span=> __chor_run.begin_sending(););
+    }
     if receives.iter().any(|item| item.filter.is_some()) {
-        code.expect = quote_spanned!(span=> let mut __chor_stores = __chor::Stores::default(););
+        code.expect
+            .extend(quote_spanned!(span=> let mut __chor_stores = __chor::Stores::default();));
     }
     for item in sends {
         if item.to.each || item.filter.is_some() {
@@ -52,11 +56,8 @@ pub(super) fn multicom(
         if item.from.each || item.filter.is_some() {
             code.receive_many(item, sharing(item, receives).len() > 1);
         } else {
-            let (site, from, codec) = (
-                item.place.site(),
-                End::From.number(&item.from, span),
-                codec(item),
-            );
+            let (site, from, codec) =
+                (item.site(), End::From.number(&item.from, span), codec(item));
             let target = code.target(item);
             code.parts.push((
                 quote_spanned!(span=> __chor::Receive::new(#site, #from, #codec)),
@@ -86,18 +87,14 @@ impl Multicom {
     /// `alone`, an expression has nothing to overlap with, and can borrow as it would in plain Rust.
     fn send_one(&mut self, item: &Communication, alone: bool) {
         let span = self.span;
-        let (site, to, codec) = (
-            item.place.site(),
-            End::To.number(&item.to, span),
-            codec(item),
-        );
+        let (site, to, codec) = (item.site(), End::To.number(&item.to, span), codec(item));
         let (own, evaluate) = (own(item, End::From, span), evaluate(item));
         let mut part = quote_spanned!(span=> __chor::Room::new(#site, #to));
         if item.value.code.facts.awaits && !alone {
             let value = quote_spanned!(span=> async { #own #evaluate __chor::done(__chor_value) });
             part = quote_spanned!(span=> __chor::Later::new(#part, #codec, #value));
         } else {
-            let (at, send) = (at(item.place), send_now(item, span));
+            let (at, send) = (at(item.place, &item.value.source), send_now(item, span));
             self.send.extend(quote_spanned!(span=> { #at #own #send }));
         }
         self.parts.push((part, quote_spanned!(span=> _)));
@@ -105,11 +102,7 @@ impl Multicom {
 
     fn send_many(&mut self, item: &Communication, sharing: &[&Communication]) {
         let (span, position) = (self.span, self.parts.len());
-        let (site, to, codec) = (
-            item.place.site(),
-            End::To.number(&item.to, span),
-            codec(item),
-        );
+        let (site, to, codec) = (item.site(), End::To.number(&item.to, span), codec(item));
         let (many, evaluate) = (many(position, span), evaluate(item));
         let turn =
             (sharing.len() > 1).then(|| quote_spanned!(span=> .in_turn(__chor_run, #position)));
@@ -151,11 +144,7 @@ impl Multicom {
 
     fn receive_many(&mut self, item: &Communication, shared: bool) {
         let (span, position) = (self.span, self.parts.len());
-        let (site, from, codec) = (
-            item.place.site(),
-            End::From.number(&item.from, span),
-            codec(item),
-        );
+        let (site, from, codec) = (item.site(), End::From.number(&item.from, span), codec(item));
         let many = many(position, span);
         let turn = shared.then(|| quote_spanned!(span=> .in_turn(__chor_run, #position)));
         let mut each =
@@ -249,7 +238,7 @@ fn for_each_peer(item: &Communication, end: End, body: &TokenStream, span: Span)
         let (index, role) = (peer_end.index(span), role(peer.who.process, span));
         body = quote_spanned!(span=> for #index in #role.indices() { #body });
     }
-    let (at, own) = (at(item.place), own(item, end, span));
+    let (at, own) = (at(item.place, &item.value.source), own(item, end, span));
     quote_spanned!(span=> { #at #own #body })
 }
 

@@ -12,7 +12,7 @@ use crate::behaviour::{Action, Block, Step, walk};
 use crate::choreography::Target;
 use crate::code::Name;
 
-/// The number of `.await`s in a piece.
+/// The number of steps that may await, in a piece.
 const PIECE: usize = 32;
 
 pub(super) fn is_long(body: &Block<'_>) -> bool {
@@ -61,11 +61,8 @@ pub(super) fn wrap(steps: &[Step<'_>], code: &TokenStream) -> TokenStream {
 fn awaits(steps: &[Step<'_>]) -> usize {
     let mut count = 0;
     walk(steps, &mut |action| {
-        let waits = matches!(
-            action,
-            Action::Multicom { .. } | Action::Select(_) | Action::Offer(_) | Action::Run(..)
-        );
-        count += usize::from(waits || action.code().iter().any(|expr| expr.code.facts.awaits));
+        // Each of the others may have a gate before it.
+        count += usize::from(!matches!(action, Action::Jump(..) | Action::Members(..)));
     });
     count
 }

@@ -10,14 +10,14 @@ use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 
+use super::script::script;
 use super::{Generator, peers};
 use crate::choreography::{
-    Actor, Block, Choice, Choreography, Communication, DefId, Filter, Kind, Level, Seat, Selection,
-    Statement, callees, walk,
+    Actor, Block, Choreography, Communication, DefId, Filter, Kind, Level, Seat, Statement, Told,
+    callees, walk,
 };
 use crate::code::Type;
 use crate::graph;
-use crate::project::Told;
 
 impl Generator<'_> {
     /// Without `told`, there was an error, and the description is empty.
@@ -39,8 +39,11 @@ impl Generator<'_> {
         } = told
             .map(|told| Survey::run(self.choreography, told))
             .unwrap_or_default();
+        let (body, defs) = told
+            .map(|told| script(self.choreography, told))
+            .unwrap_or_default();
         quote! {
-            /// Describes this choreography, for a `chor::Node`.
+            /// Describes this choreography, for a `chor::Node` and for diagrams.
             #[allow(dead_code, unreachable_pub, unused_parens)]
             pub static PROTOCOL: #chor::Protocol = {
                 use #chor::__private as __chor;
@@ -51,6 +54,8 @@ impl Generator<'_> {
                     shape: #shape,
                     edges: &[#(#edges),*],
                     calls: &[#(#calls),*],
+                    body: &[#body],
+                    defs: &[#defs],
                 })
             };
         }
@@ -123,19 +128,13 @@ impl<'c> Survey<'c> {
         walk(block, false, &mut |statement, _| {
             matters |= match &statement.kind {
                 Kind::Multicom(_) | Kind::Multisel(_) | Kind::Run(_) | Kind::Return(_) => true,
-                Kind::Choice(choice) => self.notices(choice).next().is_some(),
+                Kind::Choice(choice) => choice.sent(0, self.told).next().is_some(),
                 Kind::Jump(_, target) => *target < level,
                 Kind::Call(call) => self.matters[call.def],
                 _ => false,
             };
         });
         matters
-    }
-
-    fn notices(&self, choice: &'c Choice) -> impl Iterator<Item = &'c Selection> + use<'c> {
-        let told = self.told;
-        let notices = choice.branches[0].notices.iter();
-        notices.filter(move |notice| !choice.infers || told.contains(&(choice.id, notice.to.who)))
     }
 
     fn write(&mut self, text: std::fmt::Arguments<'_>) {
@@ -167,8 +166,8 @@ impl<'c> Survey<'c> {
                     self.write(format_args!("({})", items.join(",")));
                 }
                 Kind::Choice(choice) => {
-                    let told: BTreeSet<_> = self
-                        .notices(choice)
+                    let told: BTreeSet<_> = choice
+                        .sent(0, self.told)
                         .map(|notice| self.edge(&notice.from, &notice.to))
                         .collect();
                     self.write(format_args!(

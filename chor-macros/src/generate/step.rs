@@ -4,6 +4,7 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::Lifetime;
 
+use super::gates::Gates;
 use super::{callee, control, group, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
@@ -17,31 +18,47 @@ pub(super) struct Steps<'g> {
     /// The type of the process's result.
     pub(super) result: &'g TokenStream,
     pub(super) in_pieces: bool,
+    /// As they are before the block or step that is generated.
+    pub(super) gates: Gates<'g>,
 }
 
 impl Steps<'_> {
     pub(super) fn block(&self, block: &[Step<'_>]) -> TokenStream {
-        if !self.in_pieces {
-            return block.iter().map(|step| self.step(step)).collect();
-        }
-        let whole = Self {
-            in_pieces: false,
-            ..*self
+        let runs = if self.in_pieces {
+            pieces::split(block)
+        } else {
+            vec![(block, false)]
         };
-        let runs = pieces::split(block).into_iter().map(|(steps, is_piece)| {
-            if is_piece {
-                pieces::wrap(steps, &whole.block(steps))
+        let (mut this, mut code) = (*self, TokenStream::new());
+        for (steps, is_piece) in runs {
+            this.in_pieces = self.in_pieces && !is_piece;
+            let run = steps.iter().map(|step| {
+                let code = this.step(step);
+                this.gates = this.gates.after(step);
+                code
+            });
+            let run = run.collect();
+            code.extend(if is_piece {
+                pieces::wrap(steps, &run)
             } else {
-                steps.iter().map(|step| self.step(step)).collect()
-            }
-        });
-        runs.collect()
+                run
+            });
+        }
+        code
     }
 
     fn step(&self, step: &Step<'_>) -> TokenStream {
         let span = Span::mixed_site();
         match step {
-            Step::Do(action, branches) => self.action(action, branches),
+            Step::Do(action, branches) => {
+                let inside = Self {
+                    gates: self.gates.inside(action),
+                    ..*self
+                };
+                [self.gates.before(action), inside.action(action, branches)]
+                    .into_iter()
+                    .collect()
+            }
             Step::Scope(label, body) => {
                 let (label, body) = (label.map(lifetime).into_iter(), self.block(body));
                 quote_spanned!(span=> #(#label:)* { #body })
@@ -54,7 +71,11 @@ impl Steps<'_> {
                 let bodies = bodies.iter().map(|body| self.block(body));
                 quote_spanned!(span=> #({ #bodies })*)
             }
-            Step::Inlined(Some(label), bodies) => self.recursion(*label, bodies),
+            Step::Inlined(Some(label), bodies) => Self {
+                gates: self.gates.in_a_loop(),
+                ..*self
+            }
+            .recursion(*label, bodies),
             Step::Again(label, position) => {
                 let (state, label) = (state(*label), lifetime(*label));
                 quote_spanned!(span=> #state = #position; continue #label;)
@@ -103,7 +124,7 @@ impl Steps<'_> {
             Action::Let(declaration, _) => declare(declaration, place),
             Action::Local(expr) => {
                 // In a block, so that a macro cannot declare variables for later steps.
-                let (at, code) = (at(place), expr.code.guarded());
+                let (at, code) = (begin(place, &expr.source), expr.code.guarded());
                 quote_spanned!(span=> #at { #code; })
             }
             Action::Multicom { sends, receives } => multicom::multicom(sends, receives, span),
@@ -126,7 +147,7 @@ impl Steps<'_> {
             Action::Return(result, _) => {
                 let ty = self.result;
                 let value = result.map_or(quote_spanned!(span=> ()), |r| r.code.to_token_stream());
-                let at = result.map(|result| at(result.code.place));
+                let at = result.map(|result| begin(result.code.place, &result.source));
                 quote_spanned! {span=>
                     #at
                     let __chor_result: #ty = #value;
@@ -140,9 +161,15 @@ impl Steps<'_> {
 }
 
 /// Notes the line, so that a failure of the local code that follows can name it.
-pub(super) fn at(place: Place) -> TokenStream {
-    let site = place.site();
+pub(super) fn at(place: Place, source: &str) -> TokenStream {
+    let site = place.site(source);
     quote_spanned!(span(place)=> __chor_run.at(#site);)
+}
+
+/// The same at the start of a step of local code, which a simulator records.
+pub(super) fn begin(place: Place, source: &str) -> TokenStream {
+    let site = place.site(source);
+    quote_spanned!(span(place)=> __chor_run.begin(#site);)
 }
 
 fn declare(
@@ -151,7 +178,7 @@ fn declare(
     }: &Let,
     place: Place,
 ) -> TokenStream {
-    let at = value.as_ref().map(|_| at(place));
+    let at = value.as_ref().map(|value| begin(place, &value.source));
     let (ty, value) = (ty.iter(), value.iter().map(|value| &value.code));
     let (binding, mutable) = binding(pattern);
     quote_spanned!(span(place)=> #at let #binding #(: #ty)* #(= #value)*; #(#mutable)*)

@@ -79,9 +79,11 @@ impl Parser<'_> {
     }
 
     fn guarded_loop(&mut self, cursor: &mut Cursor, is_for: bool, place: Place) -> Result<Block> {
+        let keyword = cursor.at - 1;
         let mut choice = self.first_branch(cursor, is_for, Written::LoopBody)?;
         let exit = Statement {
             kind: Kind::Jump(Jump::Break, None),
+            source: "break".into(),
             place,
         };
         choice
@@ -89,6 +91,7 @@ impl Parser<'_> {
             .push(branch(None, vec![exit], Written::LoopExit));
         Ok(vec![Statement {
             kind: Kind::Choice(choice),
+            source: cursor.head_since(keyword),
             place,
         }])
     }
@@ -243,10 +246,7 @@ impl Parser<'_> {
             let help = "end the arm with `,`, or put its statements in braces";
             return Err(self.errors.error(cursor.here(), "expected `,`", help));
         }
-        Ok(vec![Statement {
-            kind,
-            place: cursor.place_since(start),
-        }])
+        Ok(vec![Self::written(kind, cursor, start)])
     }
 
     /// Whether the comma at the cursor ends a match arm, and not one result of a `return`.

@@ -5,6 +5,7 @@ use syn::parse::ParseStream;
 
 use crate::code::tokens;
 use crate::diagnostics::Place;
+use crate::syntax::Source;
 
 pub struct Cursor {
     tokens: Vec<TokenTree>,
@@ -144,6 +145,19 @@ impl Cursor {
 
     pub fn text_since(&self, start: usize) -> String {
         tokens::text(&self.since(start))
+    }
+
+    /// The text since `start`, up to the first block. Braces in local code or a pattern are none.
+    pub fn head_since(&self, start: usize) -> Source {
+        let tokens = &self.tokens[start..self.at];
+        let is_block = |at: &usize| {
+            let (before, after) = (tokens[..*at].last(), tokens.get(at + 1));
+            matches!(&tokens[*at], TokenTree::Group(g) if g.delimiter() == Delimiter::Brace)
+                && !['.', '!'].iter().any(|&c| tokens::is_punct(before, c))
+                && after.is_none_or(|after| after.to_string() == "else")
+        };
+        let end = (0..tokens.len()).find(is_block).unwrap_or(tokens.len());
+        tokens::text(&tokens[..end].iter().cloned().collect()).into()
     }
 
     pub fn place_since(&self, start: usize) -> Place {

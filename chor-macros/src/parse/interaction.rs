@@ -46,7 +46,7 @@ impl Parser<'_> {
         if cursor.name_at(0).is_some() || cursor.word_at(0).is_none() {
             let value = self.located(cursor, Position::Other)?;
             if cursor.is("->") {
-                return self.communication(cursor, value);
+                return self.communication(cursor, start, value);
             }
         }
         let what = "braces here make a group, which holds only communications or selections";
@@ -84,6 +84,7 @@ impl Parser<'_> {
             label,
             comprehension: self.comprehension(cursor)?,
             place: cursor.place_since(start),
+            source: cursor.text_since(start).into(),
         })))
     }
 
@@ -115,10 +116,11 @@ impl Parser<'_> {
         self.errors.error(cursor.place_since(start), what, help)
     }
 
-    /// The `-> q.y: T` after `value`.
+    /// The `-> q.y: T` after `value`, which began at `first`.
     pub(super) fn communication(
         &mut self,
         cursor: &mut Cursor,
+        first: usize,
         value: Located,
     ) -> Result<Interaction> {
         cursor.eat("->");
@@ -148,6 +150,7 @@ impl Parser<'_> {
         }
         Ok(Interaction::Communication(Box::new(Communication {
             place: value.place().to(cursor.place_since(start)),
+            source: cursor.text_since(first).into(),
             value,
             target,
             index,

@@ -17,7 +17,7 @@ use self::cursor::Cursor;
 use crate::code::tokens;
 use crate::diagnostics::Diagnostics;
 use crate::limits;
-use crate::syntax::{Block, Header, Kind, Statement};
+use crate::syntax::{Block, Header, Kind, Source, Statement};
 
 struct Parser<'e> {
     errors: &'e mut Diagnostics,
@@ -40,6 +40,7 @@ pub fn parse(input: TokenStream, errors: &mut Diagnostics) -> (Header, Block) {
         let help = "move the inner part into a function, or into a choreography of its own";
         parser.errors.error(bracket, what, help);
         vec![Statement {
+            source: Source::default(),
             kind: Kind::Broken(Vec::new()),
             place: bracket.into(),
         }]

@@ -8,7 +8,7 @@ use super::{Cursor, Parser};
 use crate::code::Code;
 use crate::diagnostics::{Diagnostics, Place, Reported, Result};
 use crate::limits;
-use crate::syntax::{Block, Kind, Let, Statement};
+use crate::syntax::{Block, Kind, Let, Source, Statement};
 
 impl Parser<'_> {
     pub(super) fn statements(&mut self, cursor: &mut Cursor) -> Block {
@@ -54,20 +54,32 @@ impl Parser<'_> {
             let ends = |cursor: &Cursor| cursor.follows_brace() && starts_statement(cursor);
             cursor.skip_until(|cursor| cursor.is(";") || ends(cursor));
         }
-        let place = cursor.place_since(start);
-        let kind = match kind {
-            Ok(kind) => {
-                if !matches!(
-                    kind,
-                    Kind::Choice(_) | Kind::Def(..) | Kind::Loop(..) | Kind::Members(..)
-                ) {
-                    self.semicolon(cursor);
-                }
-                kind
-            }
-            Err(Reported) => Kind::Broken(possible_declarations(cursor.since(start), place)),
+        let needs_semicolon = kind.as_ref().is_ok_and(|kind| !kind.has_blocks());
+        let kind = kind.unwrap_or_else(|Reported| {
+            let place = cursor.place_since(start);
+            Kind::Broken(possible_declarations(cursor.since(start), place))
+        });
+        let statement = Self::written(kind, cursor, start);
+        if needs_semicolon {
+            self.semicolon(cursor);
+        }
+        statement
+    }
+
+    /// The statement that was read since `start`.
+    pub(super) fn written(kind: Kind, cursor: &Cursor, start: usize) -> Statement {
+        let source = match kind {
+            // Its items have their own.
+            Kind::Group(_) => Source::default(),
+            _ if kind.has_blocks() => cursor.head_since(start),
+            _ => cursor.text_since(start).into(),
         };
-        Statement { kind, place }
+        let place = cursor.place_since(start);
+        Statement {
+            kind,
+            place,
+            source,
+        }
     }
 
     pub(super) fn kind(&mut self, cursor: &mut Cursor) -> Result<Kind> {
@@ -123,9 +135,10 @@ impl Parser<'_> {
                 .errors
                 .error(&name, what, format!("write `run {name}(…);`")));
         }
+        let start = cursor.at;
         let code = self.located(cursor, Position::Other)?;
         if cursor.is("->") {
-            return Ok(Kind::Group(vec![self.communication(cursor, code)?]));
+            return Ok(Kind::Group(vec![self.communication(cursor, start, code)?]));
         }
         Ok(Kind::Local(code))
     }
@@ -232,7 +245,11 @@ impl Parser<'_> {
         let place = Place::from(&name);
         let body = self.block(cursor).unwrap_or_else(|Reported| {
             let kind = Kind::Broken(Vec::new());
-            vec![Statement { kind, place }]
+            vec![Statement {
+                kind,
+                place,
+                source: Source::default(),
+            }]
         });
         Ok(Kind::Def(name, body))
     }

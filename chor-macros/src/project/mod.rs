@@ -1,5 +1,6 @@
 //! [`choreography`](crate::choreography) to [`behaviour`](crate::behaviour): endpoint projection.
 
+mod apart;
 mod choice;
 mod equal;
 mod exits;
@@ -12,12 +13,12 @@ mod projector;
 mod stacks;
 mod unprojectable;
 
+pub use self::apart::Apart;
 use self::inline::Overflow;
 use self::layout::{Layout, TooDeep};
 use self::projector::Projection;
-pub use self::projector::Told;
 use crate::behaviour::{Behaviour, Block, Procedure};
-use crate::choreography::Choreography;
+use crate::choreography::{Choreography, Told};
 use crate::diagnostics::{Diagnostics, Result};
 use crate::limits;
 
@@ -31,6 +32,7 @@ pub struct Endpoint<'c> {
     pub behaviour: Behaviour<'c>,
     /// The behaviour with its calls written out.
     pub body: Block<'c>,
+    pub apart: Apart<'c>,
 }
 
 /// The endpoint of each process, unless the choreography has an error, new or old.
@@ -59,6 +61,7 @@ pub fn project<'c>(
     if errors.is_damaged() {
         return None;
     }
+    let mut apart = apart::find(choreography, &told);
     let endpoints = projections.iter().enumerate().map(|(process, projection)| {
         let behaviour = lay_out(projection).map_err(|TooDeep| {
             let name = choreography.name(process);
@@ -67,7 +70,11 @@ pub fn project<'c>(
             errors.error(name, what, help)
         })?;
         let body = inline::inline(&behaviour).map_err(|overflow| report(&overflow, errors))?;
-        Ok(Endpoint { behaviour, body })
+        Ok(Endpoint {
+            behaviour,
+            body,
+            apart: std::mem::take(&mut apart[process]),
+        })
     });
     let endpoints = endpoints.collect::<Result<_>>().ok()?;
     Some(Projected { endpoints, told })

@@ -3,8 +3,6 @@
 //! A block is projected backwards, from the node that follows it. So each statement knows what the
 //! process would still do after it, which decides whether an exit concerns the process.
 
-use std::collections::BTreeSet;
-
 use super::exits::Around;
 use super::flow::{Flow, NodeId, Op};
 use super::merge::Part;
@@ -12,13 +10,10 @@ use super::procedures::{Procedures, Source};
 use super::unprojectable::Unprojectable;
 use crate::behaviour::{Action, Turns};
 use crate::choreography::{
-    Block, ChoiceId, Choreography, Kind, Members, ProcessId, Seat, Statement, Summary, Who,
+    Block, ChoiceId, Choreography, Kind, Members, ProcessId, Seat, Statement, Summary, Told, Who,
 };
 use crate::diagnostics::Place;
 use crate::syntax::Jump;
-
-/// Whom each `notify _` tells.
-pub type Told = BTreeSet<(ChoiceId, Who)>;
 
 #[derive(Default)]
 pub struct Projection<'c> {

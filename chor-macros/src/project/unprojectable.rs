@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ptr;
 
 use super::merge::Conflict;
-use crate::behaviour::{Action, Printer, arm};
+use crate::behaviour::{Action, Printer};
 use crate::choreography::{self, Choice, Choreography, Kind, Seat, Who};
 use crate::diagnostics::{Diagnostics, list};
 use crate::limits;
@@ -139,7 +139,7 @@ impl Report<'_> {
     fn case(&self, position: usize) -> String {
         let branch = &self.choice.branches[position];
         match (branch.written, self.choice.form, position) {
-            (Written::Arm, ..) => format!("for `{}`,", arm(branch)),
+            (Written::Arm, ..) => format!("for `{}`,", branch.arm()),
             (Written::LoopBody, ..) => "if the loop goes on,".to_owned(),
             (Written::LoopExit, ..) => "if the loop ends,".to_owned(),
             (_, Form::If, 0) => "if true,".to_owned(),

@@ -81,7 +81,8 @@ impl<P: Part + Unpin> Part for Many<P> {
         // A part that wakes itself waits for the next poll.
         let due = lock(&this.woken.positions).len();
         for polled in 0..due {
-            if polled > 0 && !coop::has_budget_remaining() {
+            // A simulator's schedule must not depend on the budget.
+            if polled > 0 && !coop::has_budget_remaining() && !process.is_simulated() {
                 // Local code would only be turned away by tokio, one part after the other.
                 cx.waker().wake_by_ref();
                 break;

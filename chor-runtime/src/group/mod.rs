@@ -18,7 +18,7 @@ use tokio::task::coop;
 
 pub use many::Many;
 pub use receive::{Offer, Receive};
-pub use send::{Later, Moved, Room};
+pub use send::{Later, Moved, Room, Select};
 pub use turns::Stores;
 pub(crate) use turns::Turns;
 
@@ -95,13 +95,14 @@ impl<P: Part> Future for Join<'_, P> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
         let budget = ready!(coop::poll_proceed(cx));
+        ready!(this.process.poll_group_start());
         let was_stopped = this.process.is_stopped();
         let mut parts = this.parts.as_mut().poll(this.process, cx);
         if parts.is_pending() && this.process.is_stopped() && !was_stopped {
             // Parts polled before the one that failed have yet to give up.
             parts = this.parts.as_mut().poll(this.process, cx);
         }
-        ready!(parts);
+        ready!(this.process.poll_group_end(parts));
         budget.made_progress();
         let output = this.parts.take().filter(|_| !this.process.is_stopped());
         Poll::Ready(output.ok_or_else(|| Stopped.into()))

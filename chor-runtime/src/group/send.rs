@@ -59,6 +59,40 @@ impl Part for Room {
     }
 }
 
+/// Sends a label.
+pub struct Select {
+    label: Option<&'static str>,
+    room: Room,
+}
+
+impl Select {
+    /// Selects `label` at process `to`.
+    #[must_use]
+    pub fn new(site: Site, to: usize, label: &'static str) -> Self {
+        Self {
+            label: Some(label),
+            room: Room::new(site, to),
+        }
+    }
+}
+
+impl Part for Select {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
+        if let Some(label) = self.label.take().filter(|_| !process.is_stopped()) {
+            process.at(self.room.site);
+            // A failure is recorded in the process, where `Join` finds it.
+            let _ = process.select(self.room.to, label);
+        }
+        Pin::new(&mut self.room).poll(process, cx)
+    }
+
+    fn take(mut self: Pin<&mut Self>) -> Option<()> {
+        Pin::new(&mut self.room).take()
+    }
+}
+
 pin_project! {
     /// Evaluates a send expression that awaits, then sends its value.
     pub struct Later<T, F> {
@@ -89,13 +123,17 @@ impl<T, F: Future<Output = Outcome<T>>> Part for Later<T, F> {
 
     fn poll(self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
         let mut this = self.project();
-        *this.started |= !process.is_stopped();
+        if !*this.started && !process.is_stopped() {
+            *this.started = true;
+            process.awaiting += 1;
+        }
         if *this.started
             && let Some(expression) = this.expression.as_mut().as_pin_mut()
         {
             process.at(this.room.site);
             let outcome = ready!(expression.poll(cx));
             this.expression.set(None);
+            process.awaiting -= 1;
             match outcome {
                 Ok(LocalCodeMayNotReturn(value)) => *this.value = Some(value),
                 Err(error) => process.stop(error),

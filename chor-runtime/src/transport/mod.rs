@@ -40,6 +40,13 @@ pub(crate) struct Limits {
     pub(crate) nesting: usize,
 }
 
+impl Limits {
+    pub(crate) const DEFAULT: Self = Self {
+        size: 64 << 20,
+        nesting: 128,
+    };
+}
+
 /// The error is the failure that the peer closed with.
 pub(crate) type Delivery<T> = Result<T, Arc<Failure>>;
 

@@ -1,0 +1,89 @@
+//! Where an endpoint lets a simulator hold it back.
+//!
+//! A simulator must be able to stop a process before any of its local code. A join stops it by
+//! itself, at both ends, so only code that does not follow a join needs a gate. A gate is an
+//! `.await`, which costs rustc time, and makes all variables in scope count towards `Send`. So
+//! where those may not be `Send`, and the step before is sure to be the process's own, the gate
+//! is a plain call, and the two steps run together.
+
+use proc_macro2::TokenStream;
+use quote::quote_spanned;
+
+use crate::behaviour::{Action, Step};
+use crate::project::Apart;
+
+/// What is known at some point of an endpoint.
+#[derive(Clone, Copy)]
+pub(super) struct Gates<'g> {
+    apart: &'g Apart<'g>,
+    /// Whether the endpoint is so long that it should have as few awaits as it can.
+    sparing: bool,
+    /// Whether the process has just waited for its turn.
+    has_turn: bool,
+    /// Whether something was declared since the last await that may not be `Send`.
+    holds: bool,
+}
+
+impl<'g> Gates<'g> {
+    pub(super) fn new(apart: &'g Apart<'g>, sparing: bool) -> Self {
+        Self {
+            apart,
+            sparing,
+            has_turn: false,
+            holds: false,
+        }
+    }
+
+    /// The gate that `action` needs.
+    pub(super) fn before(self, action: &Action<'_>) -> TokenStream {
+        let code = match action {
+            Action::Choose(choice) => Some(&choice.guard),
+            _ => action.code().first().copied(),
+        };
+        let (Some(code), false) = (code, self.has_turn) else {
+            return TokenStream::new();
+        };
+        // At the statement, a debugger would stop before the process has its turn.
+        let span = proc_macro2::Span::mixed_site();
+        if (self.holds || self.sparing) && !self.apart.contains(code) {
+            quote_spanned!(span=> __chor_run.go_on()?;)
+        } else {
+            quote_spanned!(span=> if __chor_run.is_simulated() { __chor_run.turn().await; })
+        }
+    }
+
+    /// At the start of each block of `action`.
+    pub(super) fn inside(self, action: &Action<'_>) -> Self {
+        match action {
+            Action::Offer(_) => self.with(true, false),
+            Action::Loop(..) => self.in_a_loop(),
+            Action::Choose(_) => self.with(false, self.holds || action.opens_scopes()),
+            _ => self.with(false, self.holds),
+        }
+    }
+
+    pub(super) fn in_a_loop(self) -> Self {
+        self.with(false, false)
+    }
+
+    pub(super) fn after(self, step: &Step<'_>) -> Self {
+        match step {
+            Step::Do(Action::Multicom { .. } | Action::Select(_) | Action::Offer(_), blocks) => {
+                self.with(blocks.is_empty(), false)
+            }
+            Step::Do(action @ Action::Let(..), _) => {
+                self.with(false, self.holds || action.declares_a_resource())
+            }
+            Step::Do(action @ Action::Run(..), _) => self.with(false, action.declares()),
+            _ => self.with(false, self.holds),
+        }
+    }
+
+    fn with(self, has_turn: bool, holds: bool) -> Self {
+        Self {
+            has_turn,
+            holds,
+            ..self
+        }
+    }
+}

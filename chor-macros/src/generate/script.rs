@@ -1,0 +1,156 @@
+//! The choreography as static data, which the sequential simulator follows and diagrams are drawn
+//! from. The runtime's `script` module has its types.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+
+use crate::choreography::{
+    Actor, Block, Choice, Choreography, Communication, Kind, Selection, Statement, Told, Who,
+};
+use crate::syntax::{Form, Jump, Written};
+
+/// The statements of the body, and the `def`s.
+pub(super) fn script(choreography: &Choreography, told: &Told) -> (TokenStream, TokenStream) {
+    let script = Script { choreography, told };
+    let defs = choreography.defs.iter().map(|def| {
+        // Code that is never called is not compiled, so its callees need not exist.
+        let (name, body) = (
+            def.name.to_string(),
+            def.is_called.then(|| script.block(&def.body)),
+        );
+        quote!((#name, &[#body]),)
+    });
+    (script.block(&choreography.body), defs.collect())
+}
+
+struct Script<'c> {
+    choreography: &'c Choreography,
+    told: &'c Told,
+}
+
+fn who(Who { process, seat }: Who) -> TokenStream {
+    let seat = seat as usize;
+    quote!((#process, #seat))
+}
+
+impl Script<'_> {
+    fn block(&self, block: &Block) -> TokenStream {
+        let statements = block
+            .iter()
+            .filter_map(|statement| self.statement(statement));
+        quote!(#(__chor::Statement::#statements,)*)
+    }
+
+    fn statement(&self, statement: &Statement) -> Option<TokenStream> {
+        let site = || statement.place.site(&statement.source);
+        let local = |at| {
+            let (site, at) = (site(), who(at));
+            quote!(Local(#site, #at))
+        };
+        Some(match &statement.kind {
+            Kind::Let(declaration) => local(declaration.value.as_ref()?.who),
+            Kind::Local(expr) => local(expr.who),
+            Kind::Multicom(items) => {
+                let arrows = items.iter().map(|item| self.communication(item));
+                quote!(Multicom(&[#(#arrows),*]))
+            }
+            Kind::Multisel(items) => {
+                let arrows = items.iter().map(|item| selection(item, &item.label));
+                quote!(Multisel(&[#(#arrows),*]))
+            }
+            Kind::Choice(choice) => self.choice(choice),
+            Kind::Loop(repeated) => {
+                let (site, level, body) = (site(), repeated.level, self.block(&repeated.body));
+                let is_guarded = matches!(&repeated.body[..], [Statement { kind: Kind::Choice(choice), .. }]
+                    if choice.branches[0].written == Written::LoopBody);
+                quote!(Loop { site: #site, level: #level, is_guarded: #is_guarded, body: &[#body] })
+            }
+            Kind::Members(members) => {
+                let (site, member, body) =
+                    (site(), who(members.member.who), self.block(&members.body));
+                quote!(Members(#site, #member, &[#body]))
+            }
+            Kind::Jump(jump, level) => {
+                let (site, repeats) = (site(), *jump == Jump::Continue);
+                quote!(Jump { site: #site, level: #level, repeats: #repeats })
+            }
+            Kind::Call(call) => {
+                let def = call.def;
+                quote!(Call(#def))
+            }
+            Kind::Run(run) => {
+                let (site, module) = (site(), run.callee.module.iter());
+                let callee = quote_spanned!(super::span(run.callee.place)=> #(#module::)* __Choreography::protocol);
+                let parts = run.parts.iter().map(|part| who(part.actor.who));
+                quote!(Run(#site, #callee, &[#(#parts),*]))
+            }
+            Kind::Return(results) => {
+                let (site, results) = (site(), results.iter().map(|result| who(result.who)));
+                quote!(Return(#site, &[#(#results),*]))
+            }
+            Kind::Broken => return None,
+        })
+    }
+
+    fn choice(&self, choice: &Choice) -> TokenStream {
+        let branches = choice.branches.iter().enumerate().map(|(position, branch)| {
+            let (outcome, body) = (choice.outcome(position), self.block(&branch.body));
+            let notices = choice.sent(position, self.told);
+            let notices = notices.map(|notice| selection(notice, &outcome));
+            quote!(__chor::Branch { outcome: #outcome, notices: &[#(#notices),*], body: &[#body] })
+        });
+        let (site, decider) = (
+            choice.place.site(&choice.guard.source),
+            who(choice.decider.who),
+        );
+        let is_match = choice.form == Form::Match;
+        quote!(Choice { site: #site, decider: #decider, is_match: #is_match, branches: &[#(#branches),*] })
+    }
+
+    fn communication(&self, item: &Communication) -> TokenStream {
+        let (value, target) = (
+            item.value.code.to_string(),
+            item.target.pattern().to_string(),
+        );
+        let index = item.gathers.then(|| format!("[{}]", item.from));
+        let target = format!("{target}{}: {}", index.unwrap_or_default(), item.ty);
+        let label = match target.strip_prefix(value.trim_start_matches('&')) {
+            Some(rest) if rest.starts_with(':') => target,
+            _ => format!("{value} → {target}"),
+        };
+        let mut binders = self.binders([&item.from, &item.to]);
+        binders.extend(
+            item.filter
+                .iter()
+                .map(|filter| format!("if {}", filter.code)),
+        );
+        arrow(&item.site(), [&item.from, &item.to], &label, &binders)
+    }
+
+    fn binders(&self, ends: [&Actor; 2]) -> Vec<String> {
+        let each = ends.into_iter().filter(|end| end.each);
+        each.map(|end| format!("for {end} in {}", self.choreography.name(end.who.process)))
+            .collect()
+    }
+}
+
+/// It has no binders: one arrow to a family says as much as a frame around it would.
+fn selection(item: &Selection, label: &str) -> TokenStream {
+    arrow(
+        &item.site(),
+        [&item.from, &item.to],
+        &format!("[{label}]"),
+        &[],
+    )
+}
+
+fn arrow(site: &str, [from, to]: [&Actor; 2], label: &str, binders: &[String]) -> TokenStream {
+    // An arrow from a family to itself would not say which member is which.
+    let label = if from.who.process == to.who.process {
+        format!("{from} to {to}: {label}")
+    } else {
+        label.to_owned()
+    };
+    let (from, to, binders) = (who(from.who), who(to.who), binders.join(" "));
+    quote!(__chor::Arrow { site: #site, from: #from, to: #to, label: #label, binders: #binders })
+}

@@ -1,0 +1,190 @@
+//! Who gets the baton next.
+
+use std::task::Waker;
+
+use super::conductor::Cue;
+use super::stage::{Current, Fault, Life, Mode, Stage, Want};
+use super::trace::Act;
+
+type Move = (usize, Want);
+
+impl Stage {
+    /// Takes the baton from `process`, if it has it, and passes it on.
+    pub(super) fn release(&mut self, process: usize) {
+        self.holder.take_if(|holder| *holder == process);
+        self.schedule();
+    }
+
+    /// Gives the baton to someone, unless it is held or nothing can happen.
+    pub(super) fn schedule(&mut self) {
+        while self.holder.is_none() {
+            let Some((process, want)) = self.next_move() else {
+                let finished = self.finished_steps();
+                if let Some(terminal) = &mut self.terminal {
+                    terminal.catch_up(&self.trace.steps[..finished]);
+                }
+                return self.due.append(&mut self.observers);
+            };
+            match self.players[process].left.take() {
+                Some(failure) => self.fail(process, &failure),
+                None => self.grant(process, want),
+            }
+        }
+    }
+
+    fn grant(&mut self, process: usize, want: Want) {
+        let player = &mut self.players[process];
+        let waker = player.wants.remove(&want);
+        player.granted = Some((want, waker.unwrap_or_else(|| Waker::noop().clone())));
+        player.has_turn |= want == Want::Turn;
+        player.is_away = false;
+        self.holder = Some(process);
+        self.due.extend(player.task.clone());
+    }
+
+    fn next_move(&mut self) -> Option<Move> {
+        loop {
+            if self.wants_another_run() {
+                self.start_run();
+            }
+            let is_paused = self.trace.steps.len() >= self.limit;
+            match &mut self.mode {
+                Mode::Ending => return None,
+                Mode::Random => {
+                    self.moves().next().filter(|_| !is_paused)?;
+                    if !self.before_step(None) {
+                        return Some(self.random_move());
+                    }
+                }
+                Mode::Conducted(_, current) => {
+                    if let Some(process) = current.waiting.pop_front() {
+                        current.acting.insert(process);
+                        return Some((process, Want::Turn));
+                    } else if !current.acting.is_empty() {
+                        return self.moves().find(|(_, want)| *want != Want::Turn);
+                    } else if is_paused {
+                        return None;
+                    }
+                    self.conduct();
+                }
+            }
+        }
+    }
+
+    /// A process that runs again waits for all others to end the run before.
+    fn wants_another_run(&self) -> bool {
+        let mut players = self.players.iter();
+        !players.clone().any(super::stage::Player::is_running)
+            && players.any(|player| player.is_here && matches!(player.life, Life::Finished))
+    }
+
+    pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
+        let players = self.players.iter().enumerate();
+        let running = players.filter(|(_, player)| player.is_running());
+        running.flat_map(move |(process, player)| {
+            let is_possible = move |want: &Want| match *want {
+                Want::Turn | Want::Return => true,
+                Want::Receive(from) => self.links.arrival(from, process).is_some(),
+                Want::Room(to) => self.links.room(process, to).is_some(),
+            };
+            let back = (player.is_away && player.is_woken).then_some(Want::Return);
+            let wants = player.wants.keys().copied().chain(back);
+            wants.filter(is_possible).map(move |want| (process, want))
+        })
+    }
+
+    fn random_move(&mut self) -> Move {
+        let moves: Vec<_> = self.moves().collect();
+        let weights = moves
+            .iter()
+            .map(|(process, _)| self.players[*process].weight);
+        let ends: Vec<_> = weights
+            .scan(0, |total, weight| {
+                *total += weight;
+                Some(*total)
+            })
+            .collect();
+        let drawn = self.random.below(ends[ends.len() - 1]);
+        moves[ends.partition_point(|&end| end <= drawn)]
+    }
+
+    /// Starts the next step of the source.
+    fn conduct(&mut self) {
+        let Mode::Conducted(conductor, _) = &mut self.mode else {
+            return;
+        };
+        let (cue, is_over) = (conductor.next(), conductor.is_over());
+        match cue {
+            Some(cue) => {
+                if !self.before_step(Some(&cue))
+                    && let Mode::Conducted(_, current) = &mut self.mode
+                {
+                    self.trace
+                        .push(cue.site, Act::Local(cue.processes.clone(), None));
+                    *current = Current {
+                        items: cue.items,
+                        waiting: cue.processes.into(),
+                        ..Current::default()
+                    };
+                }
+            }
+            None if is_over => {
+                self.mode = Mode::Ending;
+                for process in 0..self.players.len() {
+                    let player = &mut self.players[process];
+                    self.due.extend(player.task.take());
+                    if player.is_running()
+                        && let Some(failure) = player.left.take()
+                    {
+                        self.fail(process, &failure);
+                    }
+                }
+            }
+            None => self.mode = Mode::Random,
+        }
+    }
+
+    /// Starts the next step of the holder, which cannot wait here.
+    pub(super) fn go_on(&mut self, process: usize) {
+        self.end_part(process);
+        match self.mode {
+            Mode::Conducted(..) => self.conduct(),
+            _ => drop(self.before_step(None)),
+        }
+        if let Mode::Conducted(_, current) = &mut self.mode {
+            let next = current.waiting.pop_front();
+            assert_eq!(next, Some(process), "chor generated a step out of turn");
+            current.acting.insert(process);
+        }
+    }
+
+    /// Asks the terminal, and injects the faults that are due. Says whether there were any.
+    pub(super) fn before_step(&mut self, cue: Option<&Cue>) -> bool {
+        let number = self.trace.steps.len() + 1;
+        if let Some(terminal) = &mut self.terminal {
+            let crash = terminal.prompt(&self.trace, cue);
+            self.faults
+                .extend(crash.map(|name| (number, Fault::Crash(name))));
+        }
+        while let Some(due) = self
+            .faults
+            .iter()
+            .position(|(step, _)| *step <= self.trace.steps.len() + 1)
+        {
+            let (_, fault) = self.faults.remove(due);
+            self.inject(&fault);
+        }
+        self.trace.steps.len() >= number
+    }
+
+    /// How many steps of the trace have come to their end.
+    pub(super) fn finished_steps(&self) -> usize {
+        let is_under_way = match &self.mode {
+            Mode::Conducted(_, current) => {
+                !current.waiting.is_empty() || !current.acting.is_empty()
+            }
+            _ => self.holder.is_some(),
+        };
+        self.trace.steps.len().saturating_sub(is_under_way.into())
+    }
+}

@@ -1,0 +1,302 @@
+//! All that a simulator knows, and how processes come, end and fail in it.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use super::conductor::{Conductor, Item};
+use super::links::Links;
+use super::random::Random;
+use super::terminal::Terminal;
+use super::trace::{Act, Trace};
+use crate::cast::Cast;
+use crate::error::{ErrorKind, Failure, Site};
+
+pub(super) struct Stage {
+    /// None for the sequential schedule.
+    pub(super) seed: Option<u64>,
+    pub(super) random: Random,
+    pub(super) cast: Option<Cast>,
+    pub(super) players: Vec<Player>,
+    pub(super) links: Links,
+    pub(super) mode: Mode,
+    /// Who has the baton.
+    pub(super) holder: Option<usize>,
+    pub(super) trace: Trace,
+    /// Those yet to come, each with the number of its step.
+    pub(super) faults: Vec<(usize, Fault)>,
+    pub(super) has_had_a_fault: bool,
+    /// The first failure, to which cancellations are put down, as in process.
+    first: Option<Arc<Failure>>,
+    pub(super) terminal: Option<Terminal>,
+    /// No step starts once the trace is this long.
+    pub(super) limit: usize,
+    /// How many steps `Sim::step` has given.
+    pub(super) seen: usize,
+    /// They are woken when nothing more can happen for now.
+    pub(super) observers: Vec<Waker>,
+    /// They are woken as soon as the lock is free.
+    pub(super) due: Vec<Waker>,
+}
+
+pub(super) enum Mode {
+    /// In source order.
+    Conducted(Box<Conductor>, Current),
+    Random,
+    /// The source is at its end, and the endpoints have only to return.
+    Ending,
+}
+
+/// The step that a conductor has called for.
+#[derive(Default)]
+pub(super) struct Current {
+    pub(super) items: Vec<Item>,
+    /// Those who have yet to start their part, and those in the middle of it.
+    pub(super) waiting: VecDeque<usize>,
+    pub(super) acting: BTreeSet<usize>,
+}
+
+pub(super) enum Fault {
+    Crash(String),
+    Cut(String, String),
+}
+
+#[derive(Default)]
+pub(super) struct Player {
+    pub(super) life: Life,
+    /// Whether its endpoint has been polled for the current run, or when it has finished, the next.
+    pub(super) is_here: bool,
+    /// How it went outside a run. The time of that is not ours to choose, so others hear of it only
+    /// when its turn comes.
+    pub(super) left: Option<Arc<Failure>>,
+    /// Its share of the random moves.
+    pub(super) weight: usize,
+    pub(super) task: Option<Waker>,
+    /// Each with the waker of the part of a group that has it.
+    pub(super) wants: BTreeMap<Want, Waker>,
+    /// The want that came with the baton.
+    pub(super) granted: Option<(Want, Waker)>,
+    pub(super) has_turn: bool,
+    pub(super) doing: Doing,
+    /// Whether its last poll ended in a wait for the simulator alone.
+    pub(super) is_parked: bool,
+    pub(super) is_woken: bool,
+    /// Whether it has lost the baton while its local code was waiting.
+    pub(super) is_away: bool,
+    /// The line that it is at, and the value that it is about to send.
+    pub(super) announced: (Site, String),
+    /// The position in the trace of its last local step, and the branch of its last choice.
+    pub(super) last_step: usize,
+    pub(super) last_outcome: &'static str,
+}
+
+#[derive(Default)]
+pub(super) enum Life {
+    #[default]
+    Running,
+    Finished,
+    Failed(Arc<Failure>),
+    Crashed(Arc<Failure>),
+}
+
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub(super) enum Want {
+    /// To start its next statement.
+    Turn,
+    Receive(usize),
+    Room(usize),
+    /// To go on with local code.
+    Return,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Doing {
+    #[default]
+    Nothing,
+    Local,
+    Group,
+    /// Its group is over, and the join waits for the next turn.
+    AfterGroup,
+}
+
+impl Fault {
+    pub(super) fn names(&self) -> Vec<&str> {
+        match self {
+            Self::Crash(process) => vec![process],
+            Self::Cut(a, b) => vec![a, b],
+        }
+    }
+}
+
+impl Player {
+    pub(super) fn is_running(&self) -> bool {
+        matches!(self.life, Life::Running)
+    }
+
+    pub(super) fn failure(&self) -> Option<&Arc<Failure>> {
+        match &self.life {
+            Life::Failed(failure) | Life::Crashed(failure) => Some(failure),
+            Life::Running | Life::Finished => None,
+        }
+    }
+}
+
+impl Stage {
+    pub(super) fn new(seed: Option<u64>) -> Self {
+        Self {
+            seed,
+            random: Random(seed.unwrap_or(0)),
+            cast: None,
+            players: Vec::new(),
+            links: Links::default(),
+            mode: Mode::Ending,
+            holder: None,
+            trace: Trace::new(Vec::new()),
+            faults: Vec::new(),
+            has_had_a_fault: false,
+            first: None,
+            terminal: None,
+            limit: usize::MAX,
+            seen: 0,
+            observers: Vec::new(),
+            due: Vec::new(),
+        }
+    }
+
+    /// Says whether it was still empty.
+    pub(super) fn set(&mut self, cast: &Cast) -> bool {
+        if self.cast.is_some() {
+            return false;
+        }
+        self.cast = Some(cast.clone());
+        let numbers = 0..cast.count();
+        self.trace = Trace::new(numbers.clone().map(|n| cast.name(n).to_string()).collect());
+        // With even odds, no process would ever get far ahead of another.
+        let player = |_| Player {
+            weight: self.random.pick(&[1, 1, 4, 32]),
+            life: Life::Finished,
+            ..Player::default()
+        };
+        self.players = numbers.map(player).collect();
+        self.links.capacity = self
+            .seed
+            .map_or(usize::MAX, |_| self.random.pick(&[0, 0, 1, 8]));
+        self.start_run();
+        true
+    }
+
+    pub(super) fn start_run(&mut self) {
+        self.mode = match &self.cast {
+            Some(cast) if self.seed.is_none() && self.first.is_none() && !self.has_had_a_fault => {
+                Mode::Conducted(Box::new(Conductor::new(cast)), Current::default())
+            }
+            _ => Mode::Random,
+        };
+        for player in self
+            .players
+            .iter_mut()
+            .filter(|player| player.failure().is_none())
+        {
+            (player.life, player.has_turn, player.doing) = (Life::Running, false, Doing::Nothing);
+            player.wants = [(Want::Turn, Waker::noop().clone())].into();
+        }
+    }
+
+    /// Ready once every process has finished or failed, and none has asked for another run.
+    pub(super) fn poll_end(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let has_ended = |player: &Player| match player.life {
+            Life::Running => false,
+            Life::Finished => !player.is_here,
+            Life::Failed(_) | Life::Crashed(_) => true,
+        };
+        if self.cast.is_some() && self.players.iter().all(has_ended) {
+            return Poll::Ready(());
+        }
+        self.observe(cx);
+        Poll::Pending
+    }
+
+    pub(super) fn observe(&mut self, cx: &mut Context<'_>) {
+        if !self
+            .observers
+            .iter()
+            .any(|other| other.will_wake(cx.waker()))
+        {
+            self.observers.push(cx.waker().clone());
+        }
+    }
+
+    /// The part of `process` in the current step is over.
+    pub(super) fn end_part(&mut self, process: usize) {
+        if let Mode::Conducted(_, current) = &mut self.mode {
+            current.acting.remove(&process);
+        }
+    }
+
+    pub(super) fn finish(&mut self, process: usize) {
+        self.end_part(process);
+        let player = &mut self.players[process];
+        (player.life, player.is_here) = (Life::Finished, false);
+        self.release(process);
+    }
+
+    /// Tells the others that `process` has failed.
+    pub(super) fn fail(&mut self, process: usize, failure: &Arc<Failure>) {
+        let failure = Arc::clone(match (&self.first, failure.kind) {
+            (Some(first), ErrorKind::Cancelled | ErrorKind::Dropped) => first,
+            _ => failure,
+        });
+        let text = if failure.origin == self.trace.names[process] {
+            format!("fails: {}", failure.cause)
+        } else {
+            format!("stops, blaming {}", failure.origin)
+        };
+        self.interrupt(
+            self.players[process].announced.0,
+            Act::Failure(process, text),
+        );
+        self.close(process, Life::Failed, failure);
+    }
+
+    pub(super) fn inject(&mut self, fault: &Fault) {
+        let numbers = fault
+            .names()
+            .into_iter()
+            .filter_map(|name| self.trace.find(name).ok());
+        let gone = |name, cause| Failure::new(name, ErrorKind::Disconnected, cause);
+        match (fault, &numbers.collect::<Vec<_>>()[..]) {
+            (Fault::Crash(name), &[process]) if self.players[process].failure().is_none() => {
+                self.interrupt("", Act::Failure(process, "crashes".to_owned()));
+                self.close(
+                    process,
+                    Life::Crashed,
+                    gone(name, "the simulator crashed it"),
+                );
+                self.due.extend(self.players[process].task.take());
+            }
+            (Fault::Cut(first, second), &[a, b]) => {
+                self.interrupt("", Act::Cut(a, b));
+                self.links
+                    .cut(a, b, gone(second, "the simulator cut the link to it"));
+                self.links
+                    .cut(b, a, gone(first, "the simulator cut the link to it"));
+            }
+            _ => return,
+        }
+        self.has_had_a_fault = true;
+    }
+
+    /// The source says nothing of what follows a failure.
+    fn interrupt(&mut self, site: Site, act: Act) {
+        if let Mode::Conducted(..) = self.mode {
+            self.mode = Mode::Random;
+        }
+        self.trace.push(site, act);
+    }
+
+    fn close(&mut self, process: usize, life: fn(Arc<Failure>) -> Life, failure: Arc<Failure>) {
+        self.first.get_or_insert_with(|| Arc::clone(&failure));
+        self.links.close(process, Arc::clone(&failure));
+        self.players[process].life = life(failure);
+    }
+}

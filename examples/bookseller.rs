@@ -81,3 +81,22 @@ async fn main() -> ExitCode {
     }
     ExitCode::SUCCESS
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let shop = Shop {
+        prices: [("Dune", 40)].into(),
+    };
+    for (budget, expected) in [(100, Some(3)), (39, None)] {
+        let scenario = async |sim: &chor::Sim| {
+            let (buyer, seller) = bookseller::simulated(sim);
+            let (receipt, ()) = tokio::try_join!(
+                bookseller::run_buyer(buyer, "Dune".to_owned(), budget),
+                bookseller::run_seller(seller, &shop)
+            )?;
+            Ok(receipt.map(|receipt| receipt.days))
+        };
+        assert_eq!(chor::Check::new().run(scenario).await, expected);
+    }
+}

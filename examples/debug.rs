@@ -62,3 +62,18 @@ async fn main() -> ExitCode {
     }
     ExitCode::SUCCESS
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let scenario = async |sim: &Sim| {
+        let (coordinator, banks) = commit::simulated(sim, 2);
+        let banks = banks.into_iter().map(|ctx| commit::run_banks(ctx, 50));
+        let banks = futures_util::future::try_join_all(banks);
+        tokio::try_join!(commit::run_coordinator(coordinator, &[-60, 60]), banks)
+    };
+    assert_eq!(
+        chor::Check::new().run(scenario).await,
+        (false, vec![50, 50])
+    );
+}

@@ -60,6 +60,7 @@ fn cheapest<const N: usize>(offers: [Option<u32>; N]) -> Option<u32> {
 }
 
 /// What a service does in the end, and the best offer that it found.
+#[derive(Debug, PartialEq)]
 enum Outcome {
     Buys(Option<u32>),
     Yields(Option<u32>),
@@ -116,4 +117,27 @@ async fn main() -> Result<(), chor::Error> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let store = |prices| Store {
+        prices,
+        partner: "bob",
+    };
+    let stores = [store(&[("lamp", 30)]), store(&[]), store(&[("lamp", 35)])];
+    let scenario = async |sim: &chor::Sim| {
+        let (alice, bob, north, east, west) = exchange::simulated(sim);
+        let (alice, bob, ..) = tokio::try_join!(
+            exchange::run_alice(alice, "lamp"),
+            exchange::run_bob(bob, "lamp"),
+            exchange::run_north(north, &stores[0]),
+            exchange::run_east(east, &stores[1]),
+            exchange::run_west(west, &stores[2]),
+        )?;
+        Ok([alice, bob])
+    };
+    let expected = [Outcome::Yields(Some(30)), Outcome::Buys(Some(27))];
+    assert_eq!(chor::Check::new().run(scenario).await, expected);
 }

@@ -64,3 +64,19 @@ async fn main() -> Result<(), Box<dyn Error>> {
     println!("after {steps} steps: {rod:.1?}");
     Ok(())
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let scenario = async |sim: &chor::Sim| {
+        let (monitor, workers) = heat::simulated(sim, 3);
+        for worker in workers {
+            tokio::spawn(heat::run_workers(worker, vec![0.0]));
+        }
+        heat::run_monitor(monitor, 20.0).await
+    };
+    assert_eq!(
+        chor::Check::new().run(scenario).await,
+        (3, vec![62.5, 25.0, 12.5])
+    );
+}

@@ -183,3 +183,27 @@ async fn main() -> ExitCode {
         .inspect_err(|error| eprintln!("{error}"))
         .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let scenario = async |sim: &chor::Sim| {
+        let (client, primary, backups) = kv::simulated(sim, 2);
+        let stores: [Store; 3] = Default::default();
+        let lines = ["put colour green", "", "get colour", "help"].map(|line| Ok(line.to_owned()));
+        let backups = backups
+            .into_iter()
+            .zip(&stores[1..])
+            .map(|(ctx, store)| kv::run_backups(ctx, store));
+        tokio::try_join!(
+            kv::run_client(client, lines.into_iter()),
+            kv::run_primary(primary, &stores[0]),
+            futures_util::future::try_join_all(backups),
+        )?;
+        Ok(stores
+            .iter()
+            .filter_map(|store| store.get("colour"))
+            .collect::<Vec<_>>())
+    };
+    assert_eq!(chor::Check::new().run(scenario).await, ["green"; 3]);
+}

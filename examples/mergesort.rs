@@ -57,3 +57,15 @@ async fn main() -> Result<(), chor::Error> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let scenario = async |sim: &chor::Sim| {
+        let (a, b, c) = sort::simulated(sim);
+        tokio::spawn(sort::run_b::<u8>(b));
+        tokio::spawn(sort::run_c::<u8>(c));
+        sort::run_a(a, vec![3_u8, 1, 4, 1, 2]).await
+    };
+    assert_eq!(chor::Check::new().run(scenario).await, [1, 1, 2, 3, 4]);
+}

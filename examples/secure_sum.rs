@@ -49,3 +49,13 @@ async fn main() -> Result<(), Box<dyn Error>> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let scenario = async |sim: &chor::Sim| {
+        let parties = sum::simulated(sim, 3).into_iter().zip([5, 7, 30]);
+        try_join_all(parties.map(|(ctx, secret)| sum::run_parties(ctx, secret))).await
+    };
+    assert_eq!(chor::Check::new().run(scenario).await, [42; 3]);
+}

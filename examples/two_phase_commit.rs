@@ -78,3 +78,15 @@ async fn main() -> Result<(), Box<dyn Error>> {
     println!("balances: {balances:?}");
     Ok(())
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let transfers = ["0,1,60", "0,2,60"].map(|text| Transfer::parse(text, 3).unwrap());
+    let scenario = async |sim: &chor::Sim| {
+        let (coordinator, banks) = commit::simulated(sim, 3);
+        let banks = try_join_all(banks.into_iter().map(|ctx| commit::run_banks(ctx, 100)));
+        Ok(tokio::try_join!(commit::run_coordinator(coordinator, &transfers), banks)?.1)
+    };
+    assert_eq!(chor::Check::new().run(scenario).await, [40, 160, 100]);
+}

@@ -85,3 +85,20 @@ async fn main() -> ExitCode {
     }
     ExitCode::SUCCESS
 }
+
+#[cfg(test)]
+#[tokio::test]
+async fn every_schedule_and_crash() {
+    let file = std::env::temp_dir().join(format!("word_count_{}", std::process::id()));
+    std::fs::write(&file, "to be or not to be").unwrap();
+    let scenario = async |sim: &chor::Sim| {
+        let (leader, workers) = count::simulated(sim, 2);
+        for worker in workers {
+            tokio::spawn(count::run_workers(worker));
+        }
+        count::run_leader(leader, vec![file.clone(); 2]).await
+    };
+    let counts = chor::Check::new().run(scenario).await;
+    std::fs::remove_file(file).unwrap();
+    assert_eq!(Vec::from_iter(counts.into_values()), [4, 2, 2, 4]);
+}

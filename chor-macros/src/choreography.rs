@@ -262,6 +262,11 @@ pub struct Selection {
 }
 
 impl Selection {
+    /// Whether it is the user's, and not one that `notify` stands for.
+    pub fn is_written(&self) -> bool {
+        !self.label.starts_with('#')
+    }
+
     pub fn site(&self) -> String {
         self.place.site(&self.source)
     }

@@ -185,16 +185,20 @@ pub fn text(tokens: &TokenStream) -> String {
     struct Line {
         text: String,
         end: Option<LineColumn>,
+        /// Both tokens of a lifetime have the span of the whole.
+        is_in_lifetime: bool,
     }
     impl Line {
         fn push(&mut self, word: &str, span: Span) {
-            let tight = self.text.ends_with(['(', '[']) || word.starts_with([')', ']', ',', ';']);
+            let tight = self.text.ends_with(['(', '['])
+                || self.is_in_lifetime
+                || word.starts_with([')', ']', ',', ';']);
             let chained = word == "." && self.end.is_some_and(|end| end.line < span.start().line);
             if self.end.is_some_and(|end| end != span.start()) && !tight && !chained {
                 self.text.push(' ');
             }
             self.text.push_str(word);
-            self.end = Some(span.end());
+            (self.end, self.is_in_lifetime) = (Some(span.end()), word == "'");
         }
 
         fn write(&mut self, tokens: TokenStream) {

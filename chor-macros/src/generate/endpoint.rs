@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 
 use super::gates::Gates;
 use super::step::{Steps, bind_again};
-use super::{Generator, callee, has_docs, peers, pieces, span};
+use super::{Generator, callee, debug_span, has_docs, peers, pieces, span};
 use crate::behaviour::Printer;
 use crate::choreography::ProcessId;
 use crate::diagnostics::Place;
@@ -41,14 +41,13 @@ impl Generator<'_> {
                 self.body(process, endpoint),
             );
             let (attributes, allowed) = (&process.attributes, allowed(endpoint));
-            let future = quote_spanned! {span=> {
-                let __chor_run = __chor_run.process();
-                async move {
-                    if false { return __chor::unreachable::<__chor::Outcome<_>>(); }
-                    let (#(#patterns,)*) = (#(#names,)*);
-                    #body
-                }
-            }};
+            let body = quote_spanned! {span=>
+                if false { return __chor::unreachable::<__chor::Outcome<_>>(); }
+                let (#(#patterns,)*) = (#(#names,)*);
+                #body
+            };
+            let future = quote_spanned!(debug_span(name)=> async move { #body });
+            let future = quote_spanned!(span=> { let __chor_run = __chor_run.process(); #future });
             (quote!(#attributes #allowed), future)
         } else {
             let future = quote_spanned! {span=>
@@ -98,15 +97,14 @@ impl Generator<'_> {
         ];
         let attributes = attributes(process, |name| on_code.iter().any(|kept| name == kept));
         let (allowed, body) = (allowed(endpoint), self.body(process, endpoint));
+        let body = quote_spanned!(span=> let Self(__chor_run, __chor_cast) = self; #body);
+        let body = quote_spanned!(debug_span(name)=> { #body });
         quote_spanned! {span=>
             #attributes #allowed
             pub async fn #method #generics(
                 self,
                 #(#patterns: #types),*
-            ) -> __chor::Outcome<#output> {
-                let Self(__chor_run, __chor_cast) = self;
-                #body
-            }
+            ) -> __chor::Outcome<#output> #body
         }
     }
 

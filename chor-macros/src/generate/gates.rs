@@ -6,7 +6,7 @@
 //! where those may not be `Send`, and the step before is sure to be the process's own, the gate
 //! is a plain call, and the two steps run together.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::quote_spanned;
 
 use crate::behaviour::{Action, Step};
@@ -36,19 +36,21 @@ impl<'g> Gates<'g> {
 
     /// The gate that `action` needs.
     pub(super) fn before(self, action: &Action<'_>) -> TokenStream {
-        let code = match action {
-            Action::Choose(choice) => Some(&choice.guard),
-            _ => action.code().first().copied(),
+        let is_apart = match action {
+            Action::Choose(choice) => Some(self.apart.contains(&choice.guard)),
+            // Its join would wait, but a breakpoint on its line comes before that.
+            Action::Select(selections) if selections[0].is_written() && !self.sparing => Some(true),
+            _ => action.code().first().map(|code| self.apart.contains(code)),
         };
-        let (Some(code), false) = (code, self.has_turn) else {
-            return TokenStream::new();
-        };
-        // At the statement, a debugger would stop before the process has its turn.
-        let span = proc_macro2::Span::mixed_site();
-        if (self.holds || self.sparing) && !self.apart.contains(code) {
-            quote_spanned!(span=> __chor_run.go_on()?;)
-        } else {
-            quote_spanned!(span=> if __chor_run.is_simulated() { __chor_run.turn().await; })
+        let span = Span::mixed_site();
+        match is_apart.filter(|_| !self.has_turn) {
+            None => TokenStream::new(),
+            Some(false) if self.holds || self.sparing => {
+                quote_spanned!(span=> __chor_run.go_on()?;)
+            }
+            Some(_) => {
+                quote_spanned!(span=> if __chor_run.is_simulated() { __chor_run.turn().await; })
+            }
         }
     }
 

@@ -4,6 +4,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
 use super::peers::{End, role};
+use super::step::at;
 use crate::choreography::Selection;
 
 /// Something that a group waits for, and the pattern that takes its output.
@@ -39,6 +40,11 @@ pub(super) fn select(selections: &[&Selection], span: Span) -> TokenStream {
     let (mut lists, mut parts) = (TokenStream::new(), Vec::new());
     for (position, selection @ Selection { to, label, .. }) in selections.iter().enumerate() {
         let (site, number) = (selection.site(), End::To.number(to, span));
+        lists.extend(
+            selection
+                .is_written()
+                .then(|| at(selection.place, &selection.source)),
+        );
         let mut part = quote_spanned!(span=> __chor::Select::new(#site, #number, #label));
         if to.each {
             let (many, index, role) = (

@@ -1,8 +1,8 @@
 //! [`behaviour`](crate::behaviour) to Rust.
 //!
 //! Generated tokens have the macro's hygiene, so they cannot clash with the user's variables and
-//! lints leave them alone. They are located at the user's statement, so that rustc's errors and a
-//! debugger's lines point there.
+//! lints leave them alone. They are located at the user's statement, so that rustc's errors point
+//! there. A debugger should not stop at all of them, though; see [`debug_span`].
 
 mod callee;
 mod control;
@@ -86,6 +86,15 @@ fn has_docs(attributes: &TokenStream) -> bool {
 /// The span for generated tokens that stand for the user's code at `place`.
 fn span(place: impl Into<Place>) -> Span {
     Span::mixed_site().located_at(place.into().start)
+}
+
+/// The span for the braces of an endpoint, and for the one call in each step that keeps its line.
+///
+/// In debug information, rustc gives code from a macro the line of the macro's call, unless it has
+/// the hygiene of the body that it is in. So a breakpoint stops at that call and at the user's own
+/// code, and not each time that a waiting process is polled.
+fn debug_span(place: impl Into<Place>) -> Span {
+    Span::call_site().located_at(place.into().start)
 }
 
 impl Generator<'_> {

@@ -238,7 +238,12 @@ fn for_each_peer(item: &Communication, end: End, body: &TokenStream, span: Span)
         let (index, role) = (peer_end.index(span), role(peer.who.process, span));
         body = quote_spanned!(span=> for #index in #role.indices() { #body });
     }
-    let (at, own) = (at(item.place, &item.value.source), own(item, end, span));
+    let (site, own) = (item.site(), own(item, end, span));
+    // A receiver gets here before its turn, so a breakpoint should not stop it.
+    let at = match end {
+        End::From => at(item.place, &item.value.source),
+        End::To => quote_spanned!(span=> __chor_run.at(#site);),
+    };
     quote_spanned!(span=> { #at #own #body })
 }
 

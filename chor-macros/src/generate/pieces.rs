@@ -49,12 +49,11 @@ pub(super) fn wrap(steps: &[Step<'_>], code: &TokenStream) -> TokenStream {
             }
         }
     }
+    let body = quote_spanned!(Span::mixed_site()=> #code __chor::done((#(#variables,)*)));
+    let piece = quote_spanned!(super::debug_span(Span::call_site())=> async { #body });
     quote_spanned! {Span::mixed_site()=>
         #[allow(unused_variables)]
-        let (#(mut #variables,)*) = __chor::value(async {
-            #code
-            __chor::done((#(#variables,)*))
-        }.await)?;
+        let (#(mut #variables,)*) = __chor::value(#piece.await)?;
     }
 }
 

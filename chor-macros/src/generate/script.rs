@@ -55,7 +55,9 @@ impl Script<'_> {
                 quote!(Multicom(&[#(#arrows),*]))
             }
             Kind::Multisel(items) => {
-                let arrows = items.iter().map(|item| selection(item, &item.label));
+                let arrows = items
+                    .iter()
+                    .map(|item| selection(item, &format!("[{}]", item.label)));
                 quote!(Multisel(&[#(#arrows),*]))
             }
             Kind::Choice(choice) => self.choice(choice),
@@ -96,7 +98,7 @@ impl Script<'_> {
         let branches = choice.branches.iter().enumerate().map(|(position, branch)| {
             let (outcome, body) = (choice.outcome(position), self.block(&branch.body));
             let notices = choice.sent(position, self.told);
-            let notices = notices.map(|notice| selection(notice, &outcome));
+            let notices = notices.map(|notice| selection(notice, &format!("notify: {outcome}")));
             quote!(__chor::Branch { outcome: #outcome, notices: &[#(#notices),*], body: &[#body] })
         });
         let (site, decider) = (
@@ -136,12 +138,7 @@ impl Script<'_> {
 
 /// It has no binders: one arrow to a family says as much as a frame around it would.
 fn selection(item: &Selection, label: &str) -> TokenStream {
-    arrow(
-        &item.site(),
-        [&item.from, &item.to],
-        &format!("[{label}]"),
-        &[],
-    )
+    arrow(&item.site(), [&item.from, &item.to], label, &[])
 }
 
 fn arrow(site: &str, [from, to]: [&Actor; 2], label: &str, binders: &[String]) -> TokenStream {

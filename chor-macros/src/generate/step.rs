@@ -5,7 +5,7 @@ use quote::{ToTokens, quote_spanned};
 use syn::Lifetime;
 
 use super::gates::Gates;
-use super::{callee, control, group, multicom, pieces, span};
+use super::{callee, control, debug_span, group, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
 use crate::code::Pattern;
@@ -162,14 +162,21 @@ impl Steps<'_> {
 
 /// Notes the line, so that a failure of the local code that follows can name it.
 pub(super) fn at(place: Place, source: &str) -> TokenStream {
-    let site = place.site(source);
-    quote_spanned!(span(place)=> __chor_run.at(#site);)
+    mark("at", place, source)
 }
 
 /// The same at the start of a step of local code, which a simulator records.
 pub(super) fn begin(place: Place, source: &str) -> TokenStream {
-    let site = place.site(source);
-    quote_spanned!(span(place)=> __chor_run.begin(#site);)
+    mark("begin", place, source)
+}
+
+fn mark(method: &str, place: Place, source: &str) -> TokenStream {
+    let (site, span) = (place.site(source), debug_span(place));
+    let (method, process) = (
+        Ident::new(method, span),
+        Ident::new("__chor_run", Span::mixed_site()),
+    );
+    quote_spanned!(span=> __chor::Process::#method(#process, #site);)
 }
 
 fn declare(

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use chor_testkit::model::sequential;
 use chor_testkit::scratch::{Scratch, root};
 
 use super::network::{Case, INPUTS, cases};
@@ -10,10 +11,50 @@ const SUPPORT: &str = "
 #![allow(unused)]
 mod world;
 use world::*;
+use std::sync::Mutex;
+use chor::Sim;
+
+/// Rendezvous, channels of one message, and the default. Then come the simulators.
+const CAPACITIES: [usize; 3] = [0, 1, chor::__private::CAPACITY];
+const SEQUENTIAL: usize = 3;
 
 async fn slow(value: u32) -> u32 {
     tokio::task::yield_now().await;
     value
+}
+
+/// The sequential simulator of the moment, and what was logged during which of its steps.
+static LOGS: Mutex<(Option<Sim>, Vec<(usize, u32)>)> = Mutex::new((None, Vec::new()));
+
+fn log(value: u32, world: &mut World) {
+    if let (Some(sim), logs) = &mut *LOGS.lock().unwrap() {
+        logs.push((sim.trace().steps().len(), value));
+    }
+    world::log(value, world);
+}
+
+/// Prints the trace as the model does, which knows nothing of `notify` or of empty groups.
+fn print_trace(singles: usize) {
+    let (Some(sim), logs) = std::mem::take(&mut *LOGS.lock().unwrap()) else { return };
+    let number = |name: &str| {
+        let digits: usize = name.trim_matches(|c: char| !c.is_numeric()).parse().unwrap();
+        if name.starts_with('f') { singles + digits } else { digits }
+    };
+    let (trace, mut lines) = (sim.trace(), Vec::new());
+    for step in trace.steps().iter().filter(|step| !step.source().starts_with(\"notify\")) {
+        let mut words: Vec<_> = step.messages().map(|(p, q, x)| format!(\"{}>{}={x}\", number(p), number(q))).collect();
+        words.sort();
+        if words.is_empty() && step.source().contains(\" -> \") { continue }
+        if words.is_empty() { words.extend(step.processes().map(|p| number(p).to_string())) }
+        words.extend(logs.iter().filter(|(at, _)| *at == step.number()).map(|(_, x)| format!(\"logs {x}\")));
+        lines.push(words.join(\" \"));
+    }
+    println!(\"{lines:?}\");
+}
+
+fn simulator(mode: usize, seed: u32) -> Sim {
+    if mode > SEQUENTIAL { return Sim::seeded(seed.into()) }
+    LOGS.lock().unwrap().0.insert(Sim::sequential()).clone()
 }
 
 /// Runs a process on a task of its own, and prints its result and its world.
@@ -30,16 +71,18 @@ macro_rules! spawn {
 }
 ";
 
-/// Rendezvous, channels of one message, and the default.
-const CAPACITIES: [&str; 3] = ["0", "1", "chor::__private::CAPACITY"];
+/// Three sizes of channel, the sequential simulator and a seeded one.
+const MODES: std::ops::Range<usize> = 0..5;
+const SEQUENTIAL: usize = 3;
 
 #[test]
-fn compiled_endpoints_end_in_the_sequential_memory() {
+fn compiled_endpoints_follow_the_sequential_semantics() {
+    let per_shape = std::env::var("CHOR_COMPILED").map_or(6, |count| count.parse().unwrap());
     let having = |shape: &'static str, seeds| {
         let fits = move |source: &str| source.contains(shape) && source.len() < 1800;
         cases(seeds)
             .filter(move |case| fits(&case.program.to_string()))
-            .take(6)
+            .take(per_shape)
     };
     let shapes = [
         "def Y",
@@ -78,17 +121,20 @@ fn compiled_endpoints_end_in_the_sequential_memory() {
         let _ = write!(
             source,
             "chor::choreography! {{ mod m{seed};\n{program} }}
-            async fn t{seed}(seed: u32, capacity: usize) {{
-                let ({contexts}) = m{seed}::__Choreography::local(capacity{sizes});
+            async fn t{seed}(seed: u32, mode: usize) {{
+                let ({contexts}) = match CAPACITIES.get(mode) {{
+                    Some(&capacity) => m{seed}::__Choreography::local(capacity{sizes}),
+                    None => m{seed}::simulated(&simulator(mode, seed){sizes}),
+                }};
                 let mut tasks = vec![{tasks}];
                 {members}
                 for task in tasks {{ println!(\"{{}}\", task.await.unwrap()); }}
+                print_trace({singles});
             }}\n"
         );
-        let capacities = CAPACITIES.join(", ");
         let _ = writeln!(
             main,
-            "for s in {INPUTS:?} {{ for c in [{capacities}] {{ t{seed}(s, c).await }} }}"
+            "for s in {INPUTS:?} {{ for m in {MODES:?} {{ t{seed}(s, m).await }} }}"
         );
     }
     let _ = write!(source, "#[tokio::main] async fn main() {{ {main} }}");
@@ -101,16 +147,7 @@ fn compiled_endpoints_end_in_the_sequential_memory() {
 
     let mut lines = output.lines();
     for case in &batch {
-        for memory in case
-            .expected
-            .iter()
-            .flat_map(|memories| CAPACITIES.map(|_| memories))
-            .flatten()
-        {
-            let result = memory
-                .result
-                .map_or("()".to_owned(), |result| result.to_string());
-            let expected = format!("{result} {:?}", memory.world);
+        for expected in expected(case) {
             assert_eq!(
                 lines.next(),
                 Some(&*expected),
@@ -121,4 +158,20 @@ fn compiled_endpoints_end_in_the_sequential_memory() {
         }
     }
     assert_eq!(lines.next(), None);
+}
+
+/// The lines that the model says its program prints.
+fn expected(case: &Case) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (input, mode) in INPUTS.flat_map(|input| MODES.map(move |mode| (input, mode))) {
+        let mut trace = Vec::new();
+        for memory in sequential::traced(&case.resolved, input, &mut trace).unwrap() {
+            let result = memory
+                .result
+                .map_or("()".to_owned(), |result| result.to_string());
+            lines.push(format!("{result} {:?}", memory.world));
+        }
+        lines.extend((mode == SEQUENTIAL).then(|| format!("{trace:?}")));
+    }
+    lines
 }

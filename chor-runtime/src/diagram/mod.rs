@@ -5,7 +5,7 @@ pub(crate) mod protocol;
 use std::fmt::Write;
 
 /// Longer text is broken into lines, because Mermaid would widen the whole diagram for it.
-const LINE: usize = 40;
+const LINE: usize = 48;
 
 /// Participants go by their positions, so that no name can be taken for a keyword.
 pub(crate) struct Diagram {
@@ -109,16 +109,25 @@ pub(crate) enum Shape {
     Broken,
 }
 
-/// `text`, escaped and broken at spaces.
+/// `text`, escaped and broken into lines: before its arrow, and at spaces if that is not enough.
 fn lines(text: &str) -> String {
+    let length = |text: &str| text.chars().count();
+    let arrow = text.rfind(" → ").filter(|_| length(text) > LINE);
+    let parts = arrow.map_or(vec![text], |at| vec![&text[..at], &text[at + 1..]]);
     let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
-        match lines.last_mut() {
-            Some(line) if line.chars().count() + word.chars().count() < LINE => {
-                line.push(' ');
-                line.push_str(word);
+    for part in parts {
+        // Lines of like length, so that no word is left alone.
+        let (width, first) = (
+            length(part) / length(part).div_ceil(LINE).max(1),
+            lines.len(),
+        );
+        for word in part.split(' ') {
+            match lines[first..].last_mut() {
+                Some(line) if length(line) + length(word) / 2 < width => {
+                    *line += &[" ", word].concat()
+                }
+                _ => lines.push(word.to_owned()),
             }
-            _ => lines.push(word.to_owned()),
         }
     }
     let lines: Vec<_> = lines.iter().map(|line| escape(line)).collect();

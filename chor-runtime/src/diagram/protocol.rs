@@ -68,7 +68,7 @@ impl Drawing<'_> {
                 self.diagram.open("loop", guard(site));
                 self.branch(round, *decider);
                 self.diagram.close();
-                self.group(exit.notices, Shape::Label);
+                self.notify(exit);
             }
             Statement::Loop { site, body, .. } => {
                 self.frame("loop", source(site).trim_end_matches("loop"), body);
@@ -117,21 +117,37 @@ impl Drawing<'_> {
             return self.diagram.close();
         }
         for (position, branch) in branches.iter().enumerate() {
-            match (position, is_match) {
-                (0, true) => self
-                    .diagram
-                    .open("alt", &format!("{}: {}", guard(site), branch.outcome)),
-                (0, false) => self.diagram.open("alt", guard(site)),
-                (_, true) => self.diagram.divide("else", branch.outcome),
-                (_, false) => self.diagram.divide("else", "else"),
+            let title = match (position, is_match) {
+                (0, true) => format!(
+                    "{} is {}",
+                    guard(site).trim_start_matches("match "),
+                    branch.outcome
+                ),
+                (_, true) => format!("is {}", branch.outcome),
+                (0, false) => guard(site).to_owned(),
+                (_, false) => "otherwise".to_owned(),
+            };
+            match position {
+                0 => self.diagram.open("alt", &title),
+                _ => self.diagram.divide("else", &title),
             }
             self.branch(branch, decider);
         }
         self.diagram.close();
     }
 
+    /// With a `par` in every branch, these would crowd out what the user wrote.
+    fn notify(&mut self, branch: &Branch) {
+        for Arrow {
+            from, to, label, ..
+        } in branch.notices
+        {
+            self.diagram.arrow(from.0, to.0, Shape::Label, label);
+        }
+    }
+
     fn branch(&mut self, branch: &Branch, decider: Actor) {
-        self.group(branch.notices, Shape::Label);
+        self.notify(branch);
         self.block(branch.body);
         if is_empty(branch) {
             // Mermaid cannot lay out a frame with nothing in it.
@@ -172,7 +188,7 @@ fn guard(site: Site) -> &'static str {
     let head = source(site);
     let is_list = |list: &str| {
         list.chars()
-            .all(|c| c.is_alphanumeric() || "_, ".contains(c))
+            .all(|c| c.is_alphanumeric() || "_, …".contains(c))
     };
     let split = head
         .rsplit_once(" notify ")

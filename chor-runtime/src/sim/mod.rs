@@ -120,8 +120,9 @@ impl Sim {
     pub async fn step(&self) -> Option<Step> {
         poll_fn(|cx| {
             self.with(|stage| {
-                stage.limit = stage.seen + 1;
-                stage.schedule();
+                if std::mem::replace(&mut stage.limit, stage.seen + 1) <= stage.seen {
+                    stage.schedule();
+                }
                 if stage.finished_steps() > stage.seen {
                     stage.seen += 1;
                     Poll::Ready(Some(stage.trace.steps[stage.seen - 1].clone()))

@@ -162,7 +162,9 @@ impl Carrier for Seat {
                 stage.finish(me);
                 return Poll::Ready(Ok(()));
             }
-            stage.release(me);
+            if stage.holder == Some(me) {
+                stage.release(me);
+            }
             // An error would make `try_join!` drop the others, before they have met the fault.
             let others_go_on = !matches!(stage.mode, Mode::Ending)
                 && (stage.holder.is_some() || stage.moves().next().is_some());

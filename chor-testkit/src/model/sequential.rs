@@ -1,32 +1,54 @@
 //! The paper's sequential semantics: statements in order, and each group as one step.
 
-use super::Statement;
 use super::memory::Memory;
 use super::resolve::Resolved;
+use super::{Expr, Process, Statement};
 
 /// The final memory, or `None` if the program is still running after many steps.
 pub fn run(program: &Resolved, seed: u32) -> Option<Vec<Memory>> {
+    traced(program, seed, &mut Vec::new())
+}
+
+/// The same, with a line in `trace` for each step that was written: the process and what it logs,
+/// or the messages of a group, sorted.
+pub fn traced(program: &Resolved, seed: u32, trace: &mut Vec<String>) -> Option<Vec<Memory>> {
     let mut memory = Memory::initial(program.processes, seed);
     let mut rest: Vec<_> = program.body.iter().rev().collect();
     for _ in 0..3000 {
         let Some(statement) = rest.pop() else {
             return Some(memory);
         };
+        trace.extend(written_at(statement).map(|process| process.to_string()));
         match statement {
             Statement::Let(process, name, value) => {
                 let value = memory[*process].evaluate(value);
                 memory[*process].store(name, value, true);
             }
-            Statement::Local(process, expr) => drop(memory[*process].evaluate(expr)),
+            Statement::Local(process, expr) => {
+                memory[*process].evaluate(expr);
+                if let Expr::Log(_) = expr {
+                    let logged = memory[*process].world.log.last()?;
+                    *trace.last_mut()? = format!("{process} logs {logged}");
+                }
+            }
             Statement::Multicom(items) => {
                 let values = items
                     .iter()
                     .map(|item| memory[item.from].evaluate(&item.value));
+                let mut messages = Vec::new();
                 for (item, value) in items.iter().zip(values.collect::<Vec<_>>()) {
                     memory[item.to].store(&item.variable, value, item.declares);
+                    messages.push(format!("{}>{}={value}", item.from, item.to));
                 }
+                trace.extend(group(messages));
             }
-            Statement::Multisel(_) | Statement::Def(..) => {}
+            Statement::Multisel(items) => {
+                let labels = items
+                    .iter()
+                    .map(|item| format!("{}>{}=[{}]", item.from, item.to, item.label));
+                trace.extend(group(labels.collect()));
+            }
+            Statement::Def(..) => {}
             Statement::If(process, guard, then, otherwise) => {
                 let branch = if memory[*process].evaluate(guard) == 0 {
                     otherwise
@@ -48,6 +70,7 @@ pub fn run(program: &Resolved, seed: u32) -> Option<Vec<Memory>> {
             Statement::Call(name) => rest.extend(program.defs[name].iter().rev()),
             Statement::Return(results) => {
                 for (process, value) in results {
+                    trace.push(process.to_string());
                     memory[*process].result = Some(memory[*process].evaluate(value));
                 }
                 rest.clear();
@@ -55,4 +78,27 @@ pub fn run(program: &Resolved, seed: u32) -> Option<Vec<Memory>> {
         }
     }
     None
+}
+
+fn group(mut messages: Vec<String>) -> Option<String> {
+    messages.sort();
+    (!messages.is_empty()).then(|| messages.join(" "))
+}
+
+/// The process of a step of local code, unless it is one that only expansion has added.
+fn written_at(statement: &Statement) -> Option<Process> {
+    let is = |name: &str, kinds: &[&str]| {
+        kinds
+            .iter()
+            .any(|kind| name.split('#').next() == Some(kind))
+    };
+    match statement {
+        Statement::Let(_, name, _) if is(name, &["next", "limit", "k"]) => None,
+        Statement::Local(_, Expr::Assign(name, _)) if is(name, &["next"]) => None,
+        Statement::If(_, Expr::Less(_, limit), ..) if matches!(**limit, Expr::Literal(_)) => None,
+        Statement::Let(process, ..) | Statement::Local(process, _) | Statement::If(process, ..) => {
+            Some(*process)
+        }
+        _ => None,
+    }
 }

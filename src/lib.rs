@@ -27,7 +27,8 @@
 //! ```
 //!
 //! The page of [`choreography!`] is the language reference. [`Ctx`] and [`Error`] say how endpoints
-//! run and fail.
+//! run and fail. [`Check`] tests a choreography under many schedules and crashes, and [`Sim`] steps
+//! through one.
 //!
 //! | Feature | Adds |
 //! |---|---|
@@ -68,6 +69,8 @@ mod manual {
     struct Runtime;
     #[doc = include_str!("../docs/patterns.md")]
     struct Patterns;
+    #[doc = include_str!("../docs/testing.md")]
+    struct Testing;
     #[cfg(feature = "tls")]
     #[doc = include_str!("../docs/tls.md")]
     struct Tls;

@@ -16,8 +16,8 @@ use crate::run::panic_message;
 /// How many seeds have their crash points tried, beside the sequential schedule.
 const CRASHED_SEEDS: u64 = 3;
 
-/// Tests a choreography under the sequential schedule, many seeds, and a crash at each step. The
-/// manual's page on testing has an example.
+/// Tests a choreography under the sequential schedule, many seeds, and a crash at each step.
+/// `docs/testing.md` has an example.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Check {

@@ -39,7 +39,7 @@ use crate::transport::lock;
 ///
 /// Give it to the generated `simulated`, once, and use those contexts as you would the ones from
 /// `local`. Each must be run or dropped, on a tokio runtime that has timers. Clones share the
-/// simulator. The manual's page on testing has examples.
+/// simulator. `docs/testing.md` has examples and limits.
 #[derive(Clone)]
 #[must_use]
 pub struct Sim(Arc<Mutex<Stage>>);

@@ -4,6 +4,13 @@
 //! ```text
 //! cargo run --example search -- [STORES] [ITEM]
 //! ```
+//!
+//! With the feature `nats`, each store can be a program of its own; see `docs/nats.md`.
+//!
+//! ```text
+//! cargo run --example search --features nats -- store URL
+//! cargo run --example search --features nats -- client URL [STORES] [ITEM]
+//! ```
 
 use std::error::Error;
 use std::time::Duration;
@@ -29,35 +36,90 @@ fn token_for(store: usize) -> u64 {
 }
 
 struct Store {
-    number: usize,
+    /// A replica has none of its own, and goes by the one that the token was made for.
+    number: Option<usize>,
 }
 
 impl Store {
     async fn price(&self, (item, token): (String, u64)) -> Result<Option<u32>, String> {
-        if token != token_for(self.number) {
+        let in_token = usize::from(u16::try_from(token ^ token_for(0)).unwrap_or(0));
+        let number = self.number.unwrap_or(in_token);
+        if token != token_for(number) {
             return Err("wrong token".to_owned());
         }
         // Every store takes this long, and so does the whole search.
         tokio::time::sleep(Duration::from_millis(100)).await;
-        let price = u32::try_from((self.number * 37 + item.len() * 11) % 101).ok();
+        let price = u32::try_from((number * 37 + item.len() * 11) % 101).ok();
         Ok(price.filter(|&price| price >= 10))
     }
 }
 
-#[tokio::main]
-async fn main() -> Result<(), Box<dyn Error>> {
-    let mut arguments = std::env::args().skip(1);
-    let count = arguments.next().map_or(Ok(20), |count| count.parse());
-    let count = count.map_err(|_| "usage: search [STORES] [ITEM]")?;
-    let item = arguments.next().unwrap_or("kettle".to_owned());
+type Outcome<T> = Result<T, Box<dyn Error>>;
 
-    let (client, stores) = search::local(count);
-    let stores = stores.into_iter().enumerate();
-    let stores = stores.map(|(number, ctx)| search::run_stores(ctx, Store { number }));
-    let (best, _) = tokio::try_join!(search::run_client(client, item), try_join_all(stores))?;
+const USAGE: &str = "usage: search [STORES] [ITEM]; with the feature `nats`, also \
+                     search store URL, and search client URL [STORES] [ITEM]";
+
+#[tokio::main]
+async fn main() -> Outcome<()> {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let best = match arguments.as_slice() {
+        #[cfg(feature = "nats")]
+        [role, url] if role == "store" => return store(url).await,
+        #[cfg(feature = "nats")]
+        [role, url, query @ ..] if role == "client" => client(url, parse(query)?).await?,
+        query => in_process(parse(query)?).await?,
+    };
     match best {
         Some((price, store)) => println!("store {store} is the cheapest, at {price}"),
         None => println!("no store has it"),
     }
     Ok(())
+}
+
+/// The number of stores, and the item.
+fn parse(query: &[String]) -> Outcome<(usize, String)> {
+    let count = query.first().map_or(Ok(20), |count| count.parse());
+    let item = query.get(1).map_or("kettle", String::as_str);
+    Ok((count.map_err(|_| USAGE)?, item.to_owned()))
+}
+
+async fn in_process((count, item): (usize, String)) -> Outcome<Option<(u32, usize)>> {
+    let (client, stores) = search::local(count);
+    let stores = stores.into_iter().enumerate();
+    let stores = stores.map(|(index, ctx)| {
+        search::run_stores(
+            ctx,
+            Store {
+                number: Some(index),
+            },
+        )
+    });
+    let (best, _) = tokio::try_join!(search::run_client(client, item), try_join_all(stores))?;
+    Ok(best)
+}
+
+#[cfg(feature = "nats")]
+async fn store(url: &str) -> Outcome<()> {
+    let connect = async_nats::connect(url.to_owned());
+    let node = chor::Node::builder().nats(connect).start().await?;
+    loop {
+        let ctx = node.accept(&search::PROTOCOL, "stores").await?;
+        tokio::spawn(async {
+            if let Err(error) = search::run_stores(ctx, Store { number: None }).await {
+                eprintln!("{error}");
+            }
+        });
+    }
+}
+
+#[cfg(feature = "nats")]
+async fn client(url: &str, (count, item): (usize, String)) -> Outcome<Option<(u32, usize)>> {
+    let node = chor::Node::builder()
+        .nats(async_nats::connect(url.to_owned()))
+        .family_size("stores", count)
+        .open_timeout(Duration::from_secs(3))
+        .start()
+        .await?;
+    let ctx = node.open(&search::PROTOCOL, "client").await?;
+    Ok(search::run_client(ctx, item).await?)
 }

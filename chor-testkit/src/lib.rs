@@ -8,6 +8,7 @@
 )]
 
 pub mod model;
+pub mod nats;
 pub mod ports;
 pub mod program;
 pub mod scratch;

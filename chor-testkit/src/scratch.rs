@@ -14,12 +14,17 @@ pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
-fn base() -> PathBuf {
+/// The target directory of the test that is running.
+pub fn target() -> PathBuf {
     let test = std::env::current_exe().unwrap();
     let target = test
         .ancestors()
         .find(|directory| directory.join("CACHEDIR.TAG").exists());
-    target.or(test.parent()).unwrap().join("tmp/scratch")
+    target.or(test.parent()).unwrap().to_owned()
+}
+
+fn base() -> PathBuf {
+    target().join("tmp/scratch")
 }
 
 impl Scratch {
@@ -43,6 +48,7 @@ impl Scratch {
             [workspace]
             [features]
             tls = ["{chor}/tls"]
+            nats = []
             [dependencies]
             {chor} = {{ package = "chor", path = {root:?} }}
             fastrand = "2"

@@ -7,10 +7,12 @@ mod networks;
 mod suite;
 
 macro_rules! conform {
-    ($($(#[$condition:meta])* $module:ident: $network:ident,)*) => {$(
+    ($($(#[$condition:meta])* $module:ident: $network:expr,)*) => {$(
         $(#[$condition])*
         mod $module {
-            conform!(@ $network:
+            use crate::networks::Network;
+
+            conform!(@ $network =>
                 messages_keep_their_order_across_runs
                 a_sender_ahead_of_its_receiver_waits
                 large_messages_cross_in_a_pair_and_a_ring
@@ -23,20 +25,22 @@ macro_rules! conform {
             );
         }
     )*};
-    (@ $network:ident: $($test:ident)*) => {$(
+    (@ $network:expr => $($test:ident)*) => {$(
         #[tokio::test(flavor = "multi_thread")]
         async fn $test() {
-            let test = crate::suite::$test(crate::networks::Network::$network);
+            let test = crate::suite::$test($network);
             tokio::time::timeout(std::time::Duration::from_secs(120), test).await.expect("it hangs");
         }
     )*};
 }
 
 conform! {
-    local: Local,
-    tcp: Tcp,
+    local: Network::Local,
+    tcp: Network::Tcp,
     #[cfg(unix)]
-    unix: Unix,
+    unix: Network::Unix,
     #[cfg(feature = "tls")]
-    tls: Tls,
+    tls: Network::Tls,
+    #[cfg(feature = "nats")]
+    nats: Network::Nats(chor_testkit::nats::Server::start("")),
 }

@@ -3,7 +3,6 @@
 use chor::{Ctx, Node, Protocol};
 use futures_util::future::try_join_all;
 
-#[derive(Clone, Copy, PartialEq)]
 pub enum Network {
     Local,
     Tcp,
@@ -11,6 +10,8 @@ pub enum Network {
     Unix,
     #[cfg(feature = "tls")]
     Tls,
+    #[cfg(feature = "nats")]
+    Nats(chor_testkit::nats::Server),
 }
 
 #[cfg(unix)]
@@ -41,10 +42,14 @@ impl chor::Transport for Unix {
 impl Network {
     /// A context for each process, given the size of each declaration. The first is a single process,
     /// and opens the run. Each node knows the addresses of those after it.
-    pub async fn contexts(self, protocol: &'static Protocol, sizes: &[usize]) -> Vec<Ctx> {
-        if self == Self::Local {
+    pub async fn contexts(&self, protocol: &'static Protocol, sizes: &[usize]) -> Vec<Ctx> {
+        if let Self::Local = self {
             let mut contexts = chor::__private::Contexts::local(protocol, sizes, 1);
             return contexts.family(sizes.iter().sum());
+        }
+        #[cfg(feature = "nats")]
+        if let Self::Nats(server) = self {
+            return on_nats(&server.url(), protocol, sizes).await;
         }
         #[cfg(feature = "tls")]
         let authority = crate::authority::Authority::new();
@@ -93,7 +98,29 @@ impl Network {
         [first].into_iter().chain(others).collect()
     }
 
-    pub async fn singles<const N: usize>(self, protocol: &'static Protocol) -> [Ctx; N] {
+    pub async fn singles<const N: usize>(&self, protocol: &'static Protocol) -> [Ctx; N] {
         self.contexts(protocol, &[1; N]).await.try_into().unwrap()
     }
+}
+
+/// Each member of a family is a replica, with a node of its own.
+#[cfg(feature = "nats")]
+async fn on_nats(url: &str, protocol: &'static Protocol, sizes: &[usize]) -> Vec<Ctx> {
+    let prefix = format!("run{}", fastrand::u64(..));
+    let declarations = || protocol.processes().zip(sizes.iter().copied());
+    let names = declarations().flat_map(|(name, size)| std::iter::repeat_n(name, size));
+    let contexts = names.enumerate().map(async |(number, name)| {
+        let builder = Node::builder()
+            .nats(async_nats::connect(url.to_owned()))
+            .nats_prefix(&prefix);
+        let builder = declarations().fold(builder, |builder, (name, size)| {
+            builder.family_size(name, size)
+        });
+        let node = builder.start().await?;
+        match number {
+            0 => node.open(protocol, name).await,
+            _ => node.accept(protocol, name).await,
+        }
+    });
+    try_join_all(contexts).await.unwrap()
 }

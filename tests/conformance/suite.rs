@@ -117,7 +117,10 @@ pub async fn every_kind_of_failure_reaches_all_with_one_story(network: Network) 
             match kind {
                 Dropped => return None,
                 WrongCtx => drop(run_last(&mut first).await),
-                _ => drop(timeout(Duration::from_millis(100), run_first(&mut first, kind)).await),
+                Cancelled => {
+                    drop(timeout(Duration::from_millis(100), run_first(&mut first, kind)).await)
+                }
+                _ => drop(run_first(&mut first, kind).await),
             }
             assert_eq!(
                 run_first(&mut first, kind).await.unwrap_err().kind(),

@@ -18,6 +18,8 @@ pub(super) struct Settings {
     pub(super) transport: Arc<dyn AnyTransport>,
     #[cfg(feature = "tls")]
     pub(super) tls: Option<super::Tls>,
+    #[cfg(feature = "nats")]
+    pub(super) nats: super::nats::Options,
     pub(super) listen: Option<String>,
     pub(super) allow_plaintext: bool,
     /// For each process its address, and for each family those of its members.
@@ -40,6 +42,8 @@ impl NodeBuilder {
             transport: Arc::new(Tcp),
             #[cfg(feature = "tls")]
             tls: None,
+            #[cfg(feature = "nats")]
+            nats: super::nats::Options::default(),
             listen: None,
             allow_plaintext: false,
             addresses: HashMap::new(),
@@ -147,7 +151,8 @@ impl NodeBuilder {
     /// # Errors
     ///
     /// If it cannot listen, or would listen beyond loopback with neither TLS nor
-    /// [`allow_plaintext`](Self::allow_plaintext).
+    /// [`allow_plaintext`](Self::allow_plaintext). On NATS, if it cannot connect, or also has
+    /// addresses or TLS.
     pub async fn start(self) -> Result<Node, Error> {
         Node::start(self.0).await
     }

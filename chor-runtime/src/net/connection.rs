@@ -13,6 +13,7 @@ use tokio::time::timeout;
 
 use super::handshake::{Greeted, Identity, LINGER};
 use super::host::Host;
+use super::lobby::Key;
 use super::session::{Loss, Request, Session, Stop};
 use super::wire::{ChannelId, Frame, Hello, PIECE};
 use crate::cast::Name;
@@ -23,6 +24,7 @@ pub(super) struct Connection {
     session: Mutex<Session>,
     pub(super) peer: Hello,
     pub(super) may_play: Identity,
+    pub(super) scope: Option<Key>,
 }
 
 impl Connection {
@@ -35,6 +37,7 @@ impl Connection {
         let Greeted {
             stream,
             identity,
+            scope,
             peer,
             rest,
         } = greeted;
@@ -43,6 +46,7 @@ impl Connection {
             session,
             peer,
             may_play: identity,
+            scope,
         });
         let (this, host, mut stopped) = (
             Arc::clone(&connection),

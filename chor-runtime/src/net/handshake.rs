@@ -7,6 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
 use super::host::Host;
+use super::lobby::Key;
 use super::transport::Stream;
 use super::wire::{Frame, Hello, PREAMBLE};
 
@@ -23,6 +24,8 @@ const MAX_HELLO: usize = 8192;
 pub(super) struct Greeted {
     pub(super) stream: Stream,
     pub(super) identity: Identity,
+    /// The only process that the peer may invite here, if there is such a limit.
+    pub(super) scope: Option<Key>,
     pub(super) peer: Hello,
     /// What arrived after the hello.
     pub(super) rest: Vec<u8>,
@@ -82,6 +85,7 @@ async fn greet(host: &Host, stream: Stream, side: Side<'_>) -> io::Result<Greete
                 return Ok(Greeted {
                     stream,
                     identity,
+                    scope: None,
                     peer,
                     rest,
                 });

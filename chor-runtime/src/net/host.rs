@@ -11,10 +11,12 @@ use tokio::time::{sleep, timeout};
 use super::builder::Settings;
 use super::connection::Connection;
 use super::dial::Pool;
-use super::handshake::{LINGER, Side, handshake};
+use super::handshake::{Greeted, LINGER, Side, handshake};
 use super::join::Expected;
 use super::lobby::Lobby;
-use super::transport::Incoming;
+#[cfg(feature = "nats")]
+use super::nats::Nats;
+use super::transport::{Incoming, Stream};
 use crate::error::{Error, ErrorKind};
 
 /// How many connections past the limit are told why at a time. Any more are just closed.
@@ -28,6 +30,11 @@ pub(super) struct Host {
     pub(super) pool: Pool,
     pub(super) lobby: Lobby,
     pub(super) expected: Expected,
+    #[cfg(feature = "nats")]
+    pub(super) nats: Option<Nats>,
+    /// For the connections that others make, and for those that are being refused.
+    places: Arc<Semaphore>,
+    refusals: Arc<Semaphore>,
     life: watch::Sender<Life>,
     /// Set once the last run has ended. Each connection holds a receiver.
     pub(super) stopped: watch::Sender<bool>,
@@ -43,13 +50,22 @@ struct Life {
 pub(super) struct Stay(Arc<Host>);
 
 impl Host {
-    pub(super) fn new(settings: Settings, id: u64) -> Arc<Self> {
+    pub(super) fn new(
+        settings: Settings,
+        id: u64,
+        #[cfg(feature = "nats")] nats: Option<Nats>,
+    ) -> Arc<Self> {
+        let places = settings.max_connections.min(Semaphore::MAX_PERMITS);
         Arc::new(Self {
             id,
             runtime: Handle::current(),
             pool: Pool::new(&settings),
             lobby: Lobby::new(settings.max_pending_runs),
             expected: Expected::default(),
+            #[cfg(feature = "nats")]
+            nats,
+            places: Arc::new(Semaphore::new(places)),
+            refusals: Arc::new(Semaphore::new(REFUSALS)),
             life: watch::Sender::default(),
             stopped: watch::Sender::default(),
             settings,
@@ -96,12 +112,24 @@ impl Host {
     pub(super) async fn stop(&self) {
         self.stopped.send_replace(true);
         let _ = timeout(2 * LINGER, self.stopped.closed()).await;
+        #[cfg(feature = "nats")]
+        if let Some(nats) = &self.nats {
+            nats.flush().await;
+        }
+    }
+
+    #[cfg_attr(
+        not(feature = "nats"),
+        expect(clippy::unused_self, reason = "for NATS")
+    )]
+    pub(super) fn is_on_nats(&self) -> bool {
+        #[cfg(feature = "nats")]
+        return self.nats.is_some();
+        #[cfg(not(feature = "nats"))]
+        false
     }
 
     async fn listen(self: &Arc<Self>, mut incoming: Incoming) {
-        let limit = self.settings.max_connections;
-        let [places, refusals] = [limit.min(Semaphore::MAX_PERMITS), REFUSALS]
-            .map(|count| Arc::new(Semaphore::new(count)));
         while let Some(accepted) = incoming.next().await {
             let stream = match accepted {
                 Ok(stream) => stream,
@@ -112,31 +140,40 @@ impl Host {
                     continue;
                 }
             };
-            let (permit, side) = match Arc::clone(&places).try_acquire_owned() {
-                Ok(permit) => (Ok(permit), Side::Listener),
-                Err(_) => {
-                    let reason =
-                        format!("it has {limit} connections, which is its `max_connections`");
-                    (
-                        Arc::clone(&refusals).try_acquire_owned(),
-                        Side::Refuser(reason),
-                    )
-                }
-            };
-            let (Ok(permit), host) = (permit, Arc::clone(self)) else {
-                continue;
-            };
-            tokio::spawn(async move {
-                match handshake(&host, stream, side).await {
-                    Ok(greeted) => Connection::new(&host, greeted, false).1.await,
-                    Err(error) => {
-                        let cause = crate::text::printable(&error.to_string());
-                        tracing::warn!(target: "chor", cause, "refusing a connection");
-                    }
-                }
-                drop(permit);
-            });
+            self.admit(stream, |greeted| greeted);
         }
+    }
+
+    /// Serves a connection that another node made. `vouch` adds what is known of that node.
+    pub(super) fn admit(
+        self: &Arc<Self>,
+        stream: Stream,
+        vouch: impl FnOnce(Greeted) -> Greeted + Send + 'static,
+    ) {
+        let (permit, side) = match Arc::clone(&self.places).try_acquire_owned() {
+            Ok(permit) => (Ok(permit), Side::Listener),
+            Err(_) => {
+                let limit = self.settings.max_connections;
+                let reason = format!("it has {limit} connections, which is its `max_connections`");
+                (
+                    Arc::clone(&self.refusals).try_acquire_owned(),
+                    Side::Refuser(reason),
+                )
+            }
+        };
+        let (Ok(permit), host) = (permit, Arc::clone(self)) else {
+            return;
+        };
+        tokio::spawn(async move {
+            match handshake(&host, stream, side).await {
+                Ok(greeted) => Connection::new(&host, vouch(greeted), false).1.await,
+                Err(error) => {
+                    let cause = crate::text::printable(&error.to_string());
+                    tracing::warn!(target: "chor", cause, "refusing a connection");
+                }
+            }
+            drop(permit);
+        });
     }
 }
 

@@ -13,6 +13,7 @@ use super::endpoint::{Channels, Endpoint, departure, expect, fail};
 use super::handshake::LINGER;
 use super::host::{Host, Stay};
 use super::lobby::Invitation;
+use super::session::Stop;
 use super::wire::{
     Frame, Invite, Link, MAX_PROCESSES, Peer, Player, Seat, Start, Token, kind, message,
 };
@@ -43,7 +44,10 @@ impl Expected {
         let cause = match expected.get(&key).map(|awaited| awaited.from.declared) {
             None => "the node at its address is not in this run".to_owned(),
             Some(declared) if !(connection.may_play)(declared) => {
-                format!("the certificate of `{declared}` does not name it")
+                format!(
+                    "the {} of `{declared}` does not name it",
+                    connection.proof()
+                )
             }
             Some(_) => {
                 let _ = channel.send(message(kind::ACCEPTED, &Vec::<usize>::new()));
@@ -178,24 +182,32 @@ impl Joining {
                 .settings
                 .addresses
                 .get(cast.protocol.0.declarations[declaration].0);
-            addresses
-                .is_some_and(|addresses| addresses.len() >= cast.roles[declaration].family().len())
+            host.is_on_nats()
+                || addresses.is_some_and(|addresses| {
+                    addresses.len() >= cast.roles[declaration].family().len()
+                })
         });
         let _ = opener.send(message(kind::ACCEPTED, &knows.collect::<Vec<_>>()));
-        let Start { dials, patience } = expect(opener.receive().await, kind::START, *name)?;
+        let start = opener.receive().await;
+        let (Start { dials, patience }, nodes): (_, Vec<u64>) = if host.is_on_nats() {
+            expect(start, kind::START, *name)?
+        } else {
+            (expect(start, kind::START, *name)?, Vec::new())
+        };
         if self.peers.is_empty() {
             return Ok(());
         }
 
-        let dials = BTreeSet::from_iter(dials);
+        let nodes = nodes.into_iter().map(Some).chain(std::iter::repeat(None));
+        let dials: HashMap<_, _> = dials.into_iter().zip(nodes).collect();
         let deadline = Instant::now() + Duration::from_millis(patience.min(u32::MAX.into()));
         let links = self
             .peers
             .iter()
             .zip(arrivals)
             .map(async |(peer, arrival)| {
-                if dials.contains(&peer.number) {
-                    return self.link(peer, deadline).await;
+                if let Some(&node) = dials.get(&peer.number) {
+                    return self.link(peer, node, deadline).await;
                 }
                 arrival.await.map_err(|_| {
                     Failure::new(*name, ErrorKind::Refused, "it gave a token that is in use")
@@ -211,23 +223,34 @@ impl Joining {
         Ok(())
     }
 
-    async fn link(&self, &Peer { number, token }: &Peer, deadline: Instant) -> Delivery<()> {
+    /// On NATS, `node` is that of the peer.
+    async fn link(
+        &self,
+        &Peer { number, token }: &Peer,
+        node: Option<u64>,
+        deadline: Instant,
+    ) -> Delivery<()> {
         let name = self.cast.name(number);
-        let linked = async {
-            let connection = self.host.connect(name, deadline).await?;
-            let channel = Arc::new(
-                connection
-                    .open(1, |channel| {
-                        Frame::Link(Link {
-                            channel,
-                            token,
-                            to: number,
-                        })
-                    })
-                    .remove(0),
-            );
+        let ask = async || {
+            let connection = self.connect(number, node, deadline).await?;
+            let request = |channel| {
+                Frame::Link(Link {
+                    channel,
+                    token,
+                    to: number,
+                })
+            };
+            let channel = Arc::new(connection.open(1, request).remove(0));
             lock(&self.channels).insert(number, Arc::clone(&channel));
-            expect::<Vec<usize>>(channel.receive().await, kind::ACCEPTED, name).map(drop)
+            Delivery::Ok(channel.receive().await)
+        };
+        let linked = async {
+            let answer = match ask().await? {
+                // On NATS, a kept connection shows that it has lost a packet only when it is next used.
+                Err(Stop::Lost(_)) if node.is_some() => ask().await?,
+                answer => answer,
+            };
+            expect::<Vec<usize>>(answer, kind::ACCEPTED, name).map(drop)
         };
         let linked = linked.await;
         if linked.is_err() {
@@ -235,6 +258,24 @@ impl Joining {
             sleep(LINGER / 2).await;
         }
         linked
+    }
+
+    #[cfg_attr(not(feature = "nats"), expect(unused_variables, reason = "for NATS"))]
+    async fn connect(
+        &self,
+        number: usize,
+        node: Option<u64>,
+        deadline: Instant,
+    ) -> Delivery<Arc<Connection>> {
+        let (host, cast) = (&self.host, &self.cast);
+        #[cfg(feature = "nats")]
+        if let Some(node) = node
+            && let Ok(Some(post)) = host.post(cast.protocol, cast.declaration_of(self.me))
+        {
+            let target = (cast.declaration_of(number), node);
+            return post.reach(host, target, cast.name(number), deadline).await;
+        }
+        host.connect(cast.name(number), deadline).await
     }
 
     fn finish(self) -> Channels {

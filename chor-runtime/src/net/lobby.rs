@@ -38,6 +38,17 @@ impl Key {
     }
 }
 
+impl Connection {
+    /// What says which processes the peer may play.
+    pub(super) fn proof(&self) -> &'static str {
+        if self.scope.is_some() {
+            "NATS subject"
+        } else {
+            "certificate"
+        }
+    }
+}
+
 pub(super) struct Invitation {
     pub(super) channel: Channel,
     /// Without its seats.
@@ -101,7 +112,8 @@ impl Lobby {
         let (invite, state) = (Arc::new(invite), &mut *lock(&self.state));
         let opener = &invite.opener.declared;
         let refusal = if !(connection.may_play)(opener) {
-            Some(format!("the opener's certificate does not name `{opener}`"))
+            let proof = connection.proof();
+            Some(format!("the opener's {proof} does not name `{opener}`"))
         } else if state.count + seats.len() > self.limit {
             Some(format!(
                 "its node has {} runs waiting, and its `max_pending_runs` is {}",
@@ -122,7 +134,12 @@ impl Lobby {
                 invite: Arc::clone(&invite),
                 seat,
             };
-            if let Some(cause) = &refusal {
+            if connection.scope.as_ref().is_some_and(|scope| *scope != key) {
+                let cause = "the invitation came on the subject of another process or protocol";
+                invitation
+                    .channel
+                    .refuse(ErrorKind::Refused, cause.to_owned());
+            } else if let Some(cause) = &refusal {
                 invitation.channel.refuse(ErrorKind::Refused, cause.clone());
             } else if state.closed {
                 invitation.put_off();
@@ -163,7 +180,8 @@ impl Lobby {
         }
     }
 
-    fn serve(&self, key: &Key) -> Arc<Notify> {
+    /// Notes that this node plays `key`.
+    pub(super) fn serve(&self, key: &Key) -> Arc<Notify> {
         Arc::clone(lock(&self.state).served.entry(key.clone()).or_default())
     }
 
@@ -180,6 +198,11 @@ impl Lobby {
         }
         state.waiting = waiting;
         state.recount();
+    }
+
+    #[cfg(feature = "nats")]
+    pub(super) fn is_closed(&self) -> bool {
+        lock(&self.state).closed
     }
 
     pub(super) fn close(&self) {

@@ -6,6 +6,7 @@
 //! - `wire` and `session` are the format and the multiplexer, with no I/O.
 //! - `transport`, `tls`, `handshake` and `connection` put a session on a stream.
 //! - `plan`, `open`, `lobby` and `join` set up the channels of a run, and `endpoint` lends them to a `Ctx`.
+//! - `nats` finds peers and makes streams to them through NATS, in place of `dial` and `transport`.
 
 mod builder;
 mod connection;
@@ -15,6 +16,8 @@ mod handshake;
 mod host;
 mod join;
 mod lobby;
+#[cfg(feature = "nats")]
+mod nats;
 mod node;
 mod open;
 mod plan;

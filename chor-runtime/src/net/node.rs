@@ -71,7 +71,7 @@ impl Node {
     }
 
     /// Starts a run as `process`, once all other processes have accepted it. This node needs the
-    /// address of each. A member of a family opens as `"name[index]"`.
+    /// address of each, unless it is on NATS. A member of a family opens as `"name[index]"`.
     ///
     /// # Errors
     ///
@@ -104,8 +104,8 @@ impl Node {
     ///
     /// # Errors
     ///
-    /// If the protocol has no such process, or the node does not listen or has been shut down. Runs that
-    /// are refused give no error here.
+    /// If the protocol has no such process, or the node has been shut down, or neither listens nor is
+    /// on NATS. Runs that are refused give no error here.
     ///
     /// # Cancel safety
     ///
@@ -113,11 +113,17 @@ impl Node {
     pub async fn accept(&self, protocol: &'static Protocol, process: &str) -> Result<Ctx, Error> {
         let host = &self.0.host;
         let declaration = protocol.declaration(process)?;
-        if host.settings.listen.is_none() {
+        if host.settings.listen.is_none() && !host.is_on_nats() {
             let cause = format!("to accept runs as `{process}`, the node needs `listen`");
             return Err(Error::at(process, ErrorKind::Setup, cause));
         }
         let key = Key::new(protocol, declaration);
+        #[cfg(feature = "nats")]
+        if let Some(post) = host.post(protocol, declaration)? {
+            // First, or an invitation could find only another version here.
+            host.lobby.serve(&key);
+            post.enlist();
+        }
         loop {
             let invitation = host
                 .lobby
@@ -170,11 +176,22 @@ async fn main(
     running: watch::Receiver<()>,
     started: oneshot::Sender<Result<Node, Error>>,
 ) {
+    #[cfg(feature = "nats")]
+    let nats = match super::nats::Nats::start(&settings).await {
+        Ok(nats) => nats,
+        Err(cause) => return drop(started.send(Err(Error::setup(cause)))),
+    };
     let (incoming, address) = match listen(&settings).await {
         Ok(listener) => listener,
         Err(cause) => return drop(started.send(Err(Error::setup(cause)))),
     };
-    let (host, (still_listening, listening)) = (Host::new(settings, unique()), mpsc::channel());
+    let host = Host::new(
+        settings,
+        unique(),
+        #[cfg(feature = "nats")]
+        nats,
+    );
+    let (still_listening, listening) = mpsc::channel();
     let owner = Owner {
         host: Arc::clone(&host),
         address,
@@ -185,7 +202,8 @@ async fn main(
         return drop((incoming, still_listening, unwanted));
     }
     host.serve(incoming).await;
-    drop(still_listening);
+    // NATS tells nobody that a program has exited, so there a dropped node waits for its goodbyes too.
+    let _until_stopped = host.is_on_nats().then_some(still_listening);
     host.stop().await;
 }
 

@@ -23,16 +23,16 @@ use super::wire::{Field, Frame, Invite, MAX_FRAME, Start, Token, kind, message};
 use crate::error::{ErrorKind, Failure};
 use crate::transport::Delivery;
 
-struct Opening {
-    host: Arc<Host>,
-    plan: Plan,
-    deadline: Instant,
+pub(super) struct Opening {
+    pub(super) host: Arc<Host>,
+    pub(super) plan: Plan,
+    pub(super) deadline: Instant,
     attempt: Token,
     /// To all who are invited.
     channels: Channels,
     /// For each who has accepted, the declarations whose addresses its node has.
-    guests: BTreeMap<usize, Vec<usize>>,
-    departures: Departures,
+    pub(super) guests: BTreeMap<usize, Vec<usize>>,
+    pub(super) departures: Departures,
 }
 
 /// The failures of those who have accepted, who otherwise have nothing to say until the start.
@@ -65,7 +65,10 @@ pub(super) async fn open(host: Arc<Host>, plan: Plan) -> Delivery<Channels> {
 }
 
 /// The output of `future`, unless one of `departures` comes first.
-async fn unless<T>(departures: &mut Departures, future: impl Future<Output = T>) -> Delivery<T> {
+pub(super) async fn unless<T>(
+    departures: &mut Departures,
+    future: impl Future<Output = T>,
+) -> Delivery<T> {
     tokio::select! {
         biased;
         Some(failure) = departures.next() => Err(failure),
@@ -75,6 +78,10 @@ async fn unless<T>(departures: &mut Departures, future: impl Future<Output = T>)
 
 impl Opening {
     async fn admit(&mut self) -> Delivery<()> {
+        #[cfg(feature = "nats")]
+        if let Some(post) = self.plan.post.clone() {
+            return self.admit_replicas(&post).await;
+        }
         let mut last = None;
         'survey: loop {
             for (id, (connection, numbers)) in self.nodes().await? {
@@ -98,7 +105,7 @@ impl Opening {
         }
     }
 
-    fn start_again(&mut self) {
+    pub(super) fn start_again(&mut self) {
         let cause = "it starts the run anew, because a node was replaced";
         let failure = Failure::new(
             self.plan.cast.name(self.plan.me),
@@ -142,7 +149,11 @@ impl Opening {
     }
 
     /// Says whether they accepted. If not, the node has gone or is going, and may be replaced.
-    async fn invite(&mut self, connection: &Arc<Connection>, numbers: &[usize]) -> Delivery<bool> {
+    pub(super) async fn invite(
+        &mut self,
+        connection: &Arc<Connection>,
+        numbers: &[usize],
+    ) -> Delivery<bool> {
         let invite = self.plan.invite(numbers, self.attempt);
         if message(0, &invite).len() + size_of::<u64>() > MAX_FRAME {
             let cause = "its node would have too many links in this run; spread its processes over more nodes";
@@ -208,7 +219,7 @@ impl Opening {
             .map(|name| format!(", nor did `{name}`"))
             .collect();
         let (address, limit) = (
-            self.host.address(first).unwrap_or_default(),
+            self.host.address(first).unwrap_or("its replica"),
             self.host.settings.open_timeout,
         );
         let cause = format!(
@@ -242,8 +253,18 @@ impl Opening {
                 dials: dials.get(number).cloned().unwrap_or_default(),
                 patience,
             };
+            let mut body = message(kind::START, &start);
+            if self.host.is_on_nats() {
+                let node = |peer| self.channels[peer].connection.peer.node;
+                start
+                    .dials
+                    .iter()
+                    .map(node)
+                    .collect::<Vec<_>>()
+                    .put(&mut body);
+            }
             channel
-                .send(message(kind::START, &start))
+                .send(body)
                 .map_err(|stop| stop.blame(cast.name(*number)))?;
         }
         let ready = async |&number: &usize| {

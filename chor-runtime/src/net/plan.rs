@@ -1,5 +1,7 @@
 //! What an opener works out before it dials: the cast of the run, and who talks to whom.
 
+use std::sync::Arc;
+
 use super::host::{Host, random, unique};
 use super::survey::{fingerprint, pairs};
 use super::wire::{Invite, MAX_PROCESSES, Peer, Player, Seat, Token};
@@ -13,6 +15,9 @@ pub(super) struct Plan {
     pub(super) run: u64,
     /// The pairs that talk, other than those with the opener.
     pub(super) pairs: Vec<[usize; 2]>,
+    /// The opener's, if it is on NATS.
+    #[cfg(feature = "nats")]
+    pub(super) post: Option<Arc<super::nats::Post>>,
     fingerprint: u128,
     /// For each process, those of the pairs that it is in.
     peers: Vec<Vec<Peer>>,
@@ -20,7 +25,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn new(
-        host: &Host,
+        host: &Arc<Host>,
         protocol: &'static Protocol,
         process: &str,
     ) -> Result<Self, Error> {
@@ -36,6 +41,8 @@ impl Plan {
             peers[b].push(Peer { number: a, token });
         }
         Ok(Self {
+            #[cfg(feature = "nats")]
+            post: host.post(protocol, cast.declaration_of(me))?,
             cast,
             me,
             run: unique(),
@@ -78,7 +85,7 @@ impl Plan {
     }
 }
 
-/// Sizes the families by the node's addresses, and finds the number of `process`.
+/// Sizes the families by the node's settings, and finds the number of `process`.
 fn cast(host: &Host, protocol: &'static Protocol, process: &str) -> Result<(Cast, usize), Error> {
     let member = process
         .strip_suffix(']')
@@ -92,6 +99,21 @@ fn cast(host: &Host, protocol: &'static Protocol, process: &str) -> Result<(Cast
             .iter()
             .enumerate()
             .map(|(declaration, &(name, is_family))| {
+                #[cfg(feature = "nats")]
+                if host.is_on_nats() {
+                    let size = host.settings.nats.sizes.get(name).copied();
+                    return match (size, is_family) {
+                        // The limit is checked below, once the sizes are added up.
+                        (Some(size), true) => Ok(size.min(MAX_PROCESSES + 1)),
+                        (None | Some(1), false) => Ok(1),
+                        (Some(_), false) => Err(refuse(format!(
+                            "`{name}` has a `family_size`, but is not a family"
+                        ))),
+                        (None, true) => Err(refuse(format!(
+                            "to open a run, the node needs `.family_size(\"{name}\", size)`"
+                        ))),
+                    };
+                }
                 match (host.settings.addresses.get(name).map(Vec::len), is_family) {
                     (Some(size), true) => Ok(size),
                     (Some(1), false) => Ok(1),

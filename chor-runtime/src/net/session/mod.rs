@@ -209,6 +209,12 @@ impl Session {
         self.loss.as_ref()
     }
 
+    /// How many channels are in use.
+    #[cfg(feature = "nats")]
+    pub(crate) fn channels(&self) -> usize {
+        self.channels.len()
+    }
+
     fn write(&mut self, id: ChannelId, pieces: usize) {
         let Some(channel) = self.channels.get_mut(&id) else {
             return;

@@ -97,6 +97,17 @@ impl<T: Field> Field for Vec<T> {
     }
 }
 
+impl<A: Field, B: Field> Field for (A, B) {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.0.put(out);
+        self.1.put(out);
+    }
+
+    fn take(input: &mut &[u8]) -> Result<Self> {
+        Ok((A::take(input)?, B::take(input)?))
+    }
+}
+
 /// Declares structs whose form is that of their fields, in order.
 macro_rules! records {
     ($($(#[$doc:meta])* struct $name:ident { $($(#[$field_doc:meta])* $field:ident: $ty:ty,)* })*) => {$(

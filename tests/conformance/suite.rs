@@ -118,7 +118,7 @@ pub async fn every_kind_of_failure_reaches_all_with_one_story(network: Network) 
                 Dropped => return None,
                 WrongCtx => drop(run_last(&mut first).await),
                 Cancelled => {
-                    drop(timeout(Duration::from_millis(100), run_first(&mut first, kind)).await)
+                    drop(timeout(Duration::from_millis(100), run_first(&mut first, kind)).await);
                 }
                 _ => drop(run_first(&mut first, kind).await),
             }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
 
 use chor::ErrorKind::{Cancelled, Unreachable};
 use chor::Node;
@@ -76,6 +77,19 @@ async fn replicas_join_and_drain_under_load_with_no_failed_run() {
         done.store(true, Ordering::Relaxed);
     };
     soon(async { join!(join_all(load), roll) }).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_replica_that_left_is_passed_over_although_a_monitor_hears_its_subjects() {
+    let server = Server::start("");
+    let monitor = async_nats::connect(server.url()).await.unwrap();
+    let _everything = monitor.subscribe(">").await.unwrap();
+    let (leaver, _) = replica(on(&server.url()), 0).await;
+    let client = start(on(&server.url()).handshake_timeout(Duration::MAX)).await;
+    assert_eq!(ask(&client, "").await.unwrap(), 0);
+    leaver.shutdown().await;
+    let _successor = replica(on(&server.url()), 1).await;
+    assert_eq!(ask(&client, "").await.unwrap(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -14,6 +14,8 @@ use super::handshake::LINGER;
 use super::host::{Host, shut_down, unique};
 use super::join;
 use super::lobby::Key;
+#[cfg(feature = "nats")]
+use super::nats::Nats;
 use super::open::open;
 use super::plan::Plan;
 use super::transport::Incoming;
@@ -177,7 +179,7 @@ async fn main(
     started: oneshot::Sender<Result<Node, Error>>,
 ) {
     #[cfg(feature = "nats")]
-    let nats = match super::nats::Nats::start(&settings).await {
+    let nats = match Nats::start(&settings).await {
         Ok(nats) => nats,
         Err(cause) => return drop(started.send(Err(Error::setup(cause)))),
     };
@@ -203,7 +205,14 @@ async fn main(
     }
     host.serve(incoming).await;
     // NATS tells nobody that a program has exited, so there a dropped node waits for its goodbyes too.
-    let _until_stopped = host.is_on_nats().then_some(still_listening);
+    #[cfg(feature = "nats")]
+    let _until_stopped = host
+        .nats
+        .as_ref()
+        .is_some_and(Nats::is_connected)
+        .then_some(still_listening);
+    #[cfg(not(feature = "nats"))]
+    drop(still_listening);
     host.stop().await;
 }
 

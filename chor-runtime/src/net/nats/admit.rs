@@ -10,12 +10,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::dial::Slot;
 use super::post::Post;
 use super::roster::{REFRESH, RETRY};
+use crate::cast::Name;
 use crate::error::{ErrorKind, Failure};
+use crate::net::connection::Connection;
+use crate::net::host::Host;
 use crate::net::open::{Opening, unless};
 use crate::net::plan::Plan;
 use crate::text::printable;
@@ -52,15 +55,9 @@ impl Opening {
             waiting.retain(|number| !self.guests.contains_key(number));
             waiting.sort_by_key(|number| place(&picks[number]));
             let (host, cast, deadline) = (&self.host, &self.plan.cast, self.deadline);
-            let dials = waiting.iter().map(|&number| {
-                let dial = post.connect(host, &picks[&number], cast.name(number));
-                async move {
-                    match timeout_at(deadline, dial).await {
-                        Ok(dialled) => dialled.map_err(ToString::to_string),
-                        Err(_) => Err("it did not finish its handshake".to_owned()),
-                    }
-                }
-            });
+            let dials = waiting
+                .iter()
+                .map(|&number| post.try_out(host, &picks[&number], cast.name(number), deadline));
             let dialled = unless(&mut self.departures, join_all(dials)).await?;
             let mut connections = Vec::new();
             for (&number, dialled) in waiting.iter().zip(dialled) {
@@ -120,6 +117,37 @@ impl Opening {
 }
 
 impl Post {
+    /// The connection to a replica that was picked, or why another is needed.
+    async fn try_out(
+        &self,
+        host: &Arc<Host>,
+        slot: &Slot,
+        name: Name,
+        deadline: Instant,
+    ) -> Result<Arc<Connection>, String> {
+        // The server cannot report a replica that is frozen, or whose subjects a monitor subscribes to.
+        let absent = async {
+            let (declaration, node) = slot.target;
+            while self.is_present(declaration, node) {
+                sleep(RETRY).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            dialled = self.connect(host, slot, name) => dialled.map_err(ToString::to_string),
+            _ = timeout_at(deadline, absent) => Err("it did not finish its handshake".to_owned()),
+        }
+    }
+
+    /// Calls the roll if that is due, or a replica that answered the last call could stay for ever.
+    fn is_present(&self, declaration: usize, node: u64) -> bool {
+        let roster = &mut lock(&self.rosters)[declaration];
+        if roster.call_after(REFRESH, Instant::now()) {
+            self.call(declaration);
+        }
+        roster.has(node)
+    }
+
     fn strike(&self, picks: &mut Picks, number: usize, trouble: String) {
         if let Some((declaration, node)) = picks.remove(&number).map(|slot| slot.target) {
             lock(&self.rosters)[declaration].strike(node, trouble);

@@ -54,6 +54,10 @@ impl Nats {
         }))
     }
 
+    pub(super) fn is_connected(&self) -> bool {
+        self.outbox.is_connected()
+    }
+
     /// Waits a while until all that was sent has been written to the server.
     pub(super) async fn flush(&self) {
         self.outbox.flush().await;

@@ -80,6 +80,10 @@ impl Roster {
         self.settled.filter(|settled| now < *settled)
     }
 
+    pub(super) fn has(&self, node: u64) -> bool {
+        self.replicas.contains_key(&node)
+    }
+
     pub(super) fn nodes(&self) -> impl Iterator<Item = u64> {
         self.replicas.keys().copied()
     }

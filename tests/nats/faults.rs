@@ -65,7 +65,7 @@ async fn a_gap_fails_both_ends_and_the_next_run_works() {
         proxy.copies(move |_| {
             seen += 1;
             usize::from(seen != 1)
-        })
+        });
     };
     let [sent, got] = flow(connect(&source, &sink).await, u32::MAX, lose_one).await;
     assert_error(sent, "sink", Disconnected, "NATS lost a message");
@@ -145,9 +145,9 @@ async fn a_restart_goes_unnoticed_or_fails_the_runs_under_way_and_no_later_one()
         let contexts = connect(&source, &sink).await;
         let midway = || {
             if stays_down {
-                server.kill()
+                server.kill();
             } else {
-                server.restart()
+                server.restart();
             }
         };
         let [sent, got] = flow(contexts, 2000, midway).await;
@@ -204,7 +204,7 @@ async fn a_cluster_carries_runs_and_outlives_a_server() {
     let draining = tokio::spawn(async move { bystander.shutdown().await });
 
     let [sent, got] = flow(connect(&source, &sink).await, u32::MAX, || {
-        servers[1].kill()
+        servers[1].kill();
     })
     .await;
     assert_error(sent, "sink", Disconnected, "");

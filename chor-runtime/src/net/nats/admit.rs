@@ -41,14 +41,17 @@ fn place(slot: &Slot) -> Place {
 /// A declaration that has too few replicas, and how many it has.
 type Shortage = (usize, usize);
 
+/// For each declaration, why a replica of it was first passed over.
+type Troubles = BTreeMap<usize, String>;
+
 impl Opening {
     pub(in crate::net) async fn admit_replicas(&mut self, post: &Post) -> Delivery<()> {
-        let mut picks = Picks::new();
+        let (mut picks, mut troubles) = (Picks::new(), Troubles::new());
         'pick: loop {
             let mut last = self.guests.keys().map(|guest| place(&picks[guest])).max();
             let filled = post.fill(&self.plan, &mut picks, last, self.deadline);
             if let Err(shortages) = unless(&mut self.departures, filled).await? {
-                return Err(self.too_few(post, &shortages));
+                return Err(self.too_few(post, &shortages, &troubles));
             }
 
             let mut waiting: Vec<_> = picks.keys().copied().collect();
@@ -63,7 +66,7 @@ impl Opening {
             for (&number, dialled) in waiting.iter().zip(dialled) {
                 match dialled {
                     Ok(connection) => connections.push((number, connection)),
-                    Err(trouble) => post.strike(&mut picks, number, trouble),
+                    Err(trouble) => post.strike(&mut picks, &mut troubles, number, trouble),
                 }
             }
             if connections.len() < waiting.len() {
@@ -84,7 +87,7 @@ impl Opening {
                 };
                 if !accepted? {
                     let trouble = "it was shutting down, or its connection ended".to_owned();
-                    post.strike(&mut picks, number, trouble);
+                    post.strike(&mut picks, &mut troubles, number, trouble);
                     continue 'pick;
                 }
                 last = last.max(place);
@@ -93,7 +96,7 @@ impl Opening {
         }
     }
 
-    fn too_few(&self, post: &Post, shortages: &[Shortage]) -> Arc<Failure> {
+    fn too_few(&self, post: &Post, shortages: &[Shortage], troubles: &Troubles) -> Arc<Failure> {
         let (cast, limit) = (&self.plan.cast, self.host.settings.open_timeout);
         let (declaration, found) = shortages[0];
         let (declared, is_family) = cast.protocol.0.declarations[declaration];
@@ -109,7 +112,7 @@ impl Opening {
         }
         if !post.outbox.is_connected() {
             cause.push_str("; this node is not connected to NATS");
-        } else if let Some(trouble) = &lock(&post.rosters)[declaration].trouble {
+        } else if let Some(trouble) = troubles.get(&declaration) {
             let _ = write!(cause, "; one was passed over: {trouble}");
         }
         Failure::new(declared, ErrorKind::Unreachable, printable(&cause))
@@ -148,9 +151,10 @@ impl Post {
         roster.has(node)
     }
 
-    fn strike(&self, picks: &mut Picks, number: usize, trouble: String) {
+    fn strike(&self, picks: &mut Picks, troubles: &mut Troubles, number: usize, trouble: String) {
         if let Some((declaration, node)) = picks.remove(&number).map(|slot| slot.target) {
-            lock(&self.rosters)[declaration].strike(node, trouble);
+            lock(&self.rosters)[declaration].strike(node);
+            troubles.entry(declaration).or_insert(trouble);
         }
     }
 

@@ -26,8 +26,6 @@ pub(super) struct Roster {
     called: Option<Instant>,
     settled: Option<Instant>,
     turns: u64,
-    /// Why a replica was struck off, if one was since the last pick.
-    pub(super) trouble: Option<String>,
 }
 
 struct Replica {
@@ -53,9 +51,8 @@ impl Roster {
     }
 
     /// Forgets a replica until it answers again.
-    pub(super) fn strike(&mut self, node: u64, trouble: String) {
+    pub(super) fn strike(&mut self, node: u64) {
         self.replicas.remove(&node);
-        self.trouble = Some(trouble);
     }
 
     pub(super) fn sweep(&mut self) {
@@ -95,7 +92,6 @@ impl Roster {
         count: usize,
         rank: impl Fn(u64) -> R,
     ) -> Vec<u64> {
-        self.trouble = None;
         let ranked = |&node: &u64| (rank(node), self.replicas[&node].turn, node);
         let mut best: Vec<_> = nodes.iter().map(ranked).collect();
         if count < best.len() {

@@ -123,3 +123,19 @@ async fn client(url: &str, (count, item): (usize, String)) -> Outcome<Option<(u3
     let ctx = node.open(&search::PROTOCOL, "client").await?;
     Ok(search::run_client(ctx, item).await?)
 }
+
+#[cfg(test)]
+#[tokio::test(start_paused = true)]
+async fn every_schedule_and_crash() {
+    let scenario = async |sim: &chor::Sim| {
+        let (client, stores) = search::simulated(sim, 3);
+        let stores = stores.into_iter().enumerate();
+        let stores = stores.map(|(number, ctx)| search::run_stores(ctx, Store { number }));
+        Ok(tokio::try_join!(
+            search::run_client(client, "lamp".to_owned()),
+            try_join_all(stores)
+        )?
+        .0)
+    };
+    assert_eq!(chor::Check::new().run(scenario).await, Some((17, 2)));
+}

@@ -16,12 +16,14 @@ pub struct Role {
 
 impl Role {
     /// The number of the member at `index`, which is 0 for a single process.
+    #[inline]
     #[must_use]
     pub fn at(self, index: usize) -> usize {
         self.first + index
     }
 
     /// The role of that member alone.
+    #[inline]
     #[must_use]
     pub fn member(self, index: usize) -> Self {
         Self {
@@ -31,18 +33,21 @@ impl Role {
     }
 
     /// The index of the member numbered `process`.
+    #[inline]
     #[must_use]
     pub fn index_of(self, process: usize) -> usize {
         process - self.first
     }
 
     /// The view that local code has of it.
+    #[inline]
     #[must_use]
     pub fn family(self) -> Family {
         Family(self.size)
     }
 
     /// The indices of the members.
+    #[inline]
     #[must_use]
     pub fn indices(self) -> std::ops::Range<usize> {
         0..self.size

@@ -1,16 +1,18 @@
 //! What users hold between runs.
 
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::cast::Cast;
-use crate::error::ErrorKind;
-use crate::process::Process;
+use crate::error::Failure;
+use crate::process::{Process, State};
 use crate::protocol::Protocol;
-use crate::sim::{Seat, Sim};
+use crate::sim::Sim;
 use crate::transport::{Carrier, local};
 
-/// How many messages a channel holds, each way, before its sender waits.
+/// How many messages a channel holds, each way, before its sender waits. The receiver may have
+/// taken as many more.
 pub const CAPACITY: usize = 64;
 
 /// One process's channels to the others. The generated `local()` makes one for each process,
@@ -23,7 +25,7 @@ pub struct Ctx(pub(crate) Box<Process>);
 
 impl Ctx {
     /// Sets how deep `run` statements may nest at this process. One more fails the run with
-    /// [`ErrorKind::TooDeep`].
+    /// [`ErrorKind::TooDeep`](crate::ErrorKind::TooDeep).
     ///
     /// Each level takes stack, so the limit also allows 12 KiB of it for each level, and no less than
     /// the default does. That is 128 levels and 1.5 MiB, which fits the 2 MiB of a tokio worker.
@@ -35,8 +37,11 @@ impl Ctx {
 
 impl Drop for Ctx {
     fn drop(&mut self) {
-        self.0
-            .fail(ErrorKind::Dropped, "its `Ctx` was dropped", None);
+        match (&self.0.state, &mut self.0.carrier) {
+            (State::Failed(_), _) => {}
+            (_, Carrier::Local(local)) => local.close(None),
+            _ => self.0.close(&Failure::dropped(self.0.name())),
+        }
     }
 }
 
@@ -50,8 +55,18 @@ impl fmt::Debug for Ctx {
     }
 }
 
-/// Connected in-process contexts, to be taken in declaration order.
-pub struct Contexts(std::vec::IntoIter<Ctx>);
+/// Makes connected in-process contexts, in declaration order.
+pub struct Contexts {
+    cast: Cast,
+    network: u64,
+    next: usize,
+    source: Source,
+}
+
+enum Source {
+    Hub(Arc<local::Hub>),
+    Sim(Sim),
+}
 
 impl Contexts {
     /// `sizes` has the number of processes of each declaration. With a `capacity` of zero, every
@@ -59,8 +74,7 @@ impl Contexts {
     #[must_use]
     pub fn local(protocol: &'static Protocol, sizes: &[usize], capacity: usize) -> Self {
         let cast = Cast::new(protocol, sizes);
-        let hub = local::Hub::new(cast.count(), capacity);
-        Self::new(&cast, |number| (Box::new(hub.endpoint(number)), None))
+        Self::new(cast.clone(), Source::Hub(local::Hub::new(cast, capacity)))
     }
 
     /// The same, with `sim` in place of the channels.
@@ -69,30 +83,37 @@ impl Contexts {
     pub fn simulated(protocol: &'static Protocol, sizes: &[usize], sim: &Sim) -> Self {
         let cast = Cast::new(protocol, sizes);
         sim.stage(&cast);
-        Self::new(&cast, |number| {
-            (Box::new(sim.seat(number)), Some(sim.seat(number)))
-        })
+        Self::new(cast, Source::Sim(sim.clone()))
     }
 
-    fn new(cast: &Cast, connect: impl Fn(usize) -> (Box<dyn Carrier>, Option<Seat>)) -> Self {
+    fn new(cast: Cast, source: Source) -> Self {
         static NETWORKS: AtomicU64 = AtomicU64::new(1);
-        let network = NETWORKS.fetch_add(1, Ordering::Relaxed);
-        let contexts = (0..cast.count()).map(|number| {
-            let (carrier, seat) = connect(number);
-            let mut process = Process::new(cast.clone(), number, network, carrier);
-            process.seat = seat;
-            Ctx(Box::new(process))
-        });
-        Self(contexts.collect::<Vec<_>>().into_iter())
+        Self {
+            cast,
+            network: NETWORKS.fetch_add(1, Ordering::Relaxed),
+            next: 0,
+            source,
+        }
     }
 
     /// The context of a single process.
     pub fn process(&mut self) -> Ctx {
-        self.0.next().unwrap_or_else(crate::run::unreachable)
+        let number = self.next;
+        self.next += 1;
+        let carrier = match &self.source {
+            Source::Hub(hub) => Carrier::Local(hub.endpoint(number)),
+            Source::Sim(sim) => Carrier::Sim(sim.seat(number)),
+        };
+        Ctx(Box::new(Process::new(
+            self.cast.clone(),
+            number,
+            self.network,
+            carrier,
+        )))
     }
 
     /// The contexts of a family.
     pub fn family(&mut self, size: usize) -> Vec<Ctx> {
-        self.0.by_ref().take(size).collect()
+        (0..size).map(|_| self.process()).collect()
     }
 }

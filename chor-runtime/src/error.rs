@@ -80,6 +80,10 @@ impl Failure {
             site: None,
         })
     }
+
+    pub(crate) fn dropped(process: Name) -> Arc<Self> {
+        Self::new(process, ErrorKind::Dropped, "its `Ctx` was dropped")
+    }
 }
 
 impl fmt::Display for Failure {

@@ -34,7 +34,7 @@ pub use sim::{Check, Sim, Step, Trace};
 pub mod __private {
     pub use crate::cast::{Family, Role, family};
     pub use crate::ctx::{CAPACITY, Contexts};
-    pub use crate::group::{Both, Later, Many, Moved, Offer, Receive, Room, Select, Stores};
+    pub use crate::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
     pub use crate::message::{Borrowed, Codec, borrowed, message};
     #[cfg(all(feature = "net", any(test, fuzzing)))]
     pub use crate::net::session::exercise::exercise;
@@ -44,6 +44,7 @@ pub mod __private {
     pub use crate::protocol::{Description, protocol};
     pub use crate::run::{LocalCodeMayNotReturn, Outcome, Run, done, unreachable, value};
     pub use crate::script::{Arrow, Branch, Statement};
+    pub use crate::transport::Then;
     pub use std::boxed::Box;
     pub use std::vec::Vec;
     pub use tokio::task::coop::consume_budget;

@@ -1,12 +1,14 @@
-//! What may be sent.
+//! What may be sent, and how a value of such a type gets to and from each carrier.
 
 use std::any::type_name;
+use std::task::{Context, Poll, ready};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::encoding::{decode, encode};
-use crate::transport::{Limits, Parcel, VALUE};
+use crate::error::BoxError;
+use crate::process::Process;
+use crate::transport::{Carrier, Parcel, Trouble};
 
 /// A type that processes can send to each other: any `Serialize + DeserializeOwned + Send + 'static`.
 ///
@@ -23,45 +25,90 @@ pub trait Message: Serialize + DeserializeOwned + Send + 'static {}
 #[diagnostic::do_not_recommend]
 impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 
-/// All that a transport needs to know of a message type.
+/// How to send and receive a message type.
 ///
 /// Sender and receiver both get it from [`message`], the only place with a `Message` bound, so a
 /// type that lacks the bound gives two identical errors, which rustc prints once.
 pub struct Codec<T> {
-    pub(crate) name: fn() -> &'static str,
-    /// The value as a trace shows it.
-    pub(crate) show: fn(&T) -> String,
-    pub(crate) pack: fn(T) -> Parcel,
-    pub(crate) encode: fn(&T, Limits) -> Result<Parcel, String>,
-    /// Gives nothing if the parcel is not a value of this type, and an error if it does not decode.
-    pub(crate) unpack: fn(Parcel) -> Option<Result<T, String>>,
+    pub(crate) send: Sender<T>,
+    pub(crate) receive: Receiver<T>,
 }
 
+pub(crate) type Sender<T> = fn(&mut Process, usize, Value<'_, T>) -> Result<(), BoxError>;
+
+/// Gives nothing if the run has stopped.
+pub(crate) type Receiver<T> = fn(&mut Process, usize, &mut Context<'_>) -> Poll<Option<T>>;
+
 /// The codec of `T`.
+#[inline]
 #[must_use]
 pub fn message<T: Message>() -> Codec<T> {
-    Codec {
-        name: type_name::<T>,
-        show: crate::sim::show,
-        pack: |value| Parcel::Value(Box::new(value)),
-        encode: |value, Limits { size, nesting }| {
-            let mut bytes = vec![VALUE];
-            encode(value, &mut bytes, nesting)?;
-            match bytes.len() - 1 {
-                length if length > size => Err(format!(
-                    "it takes {length} bytes, and `max_message_size` is {size}"
-                )),
-                _ => Ok(Parcel::Encoded { bytes, nesting }),
-            }
-        },
-        unpack: |parcel| match parcel {
-            Parcel::Value(value) => value.downcast().ok().map(|value| Ok(*value)),
-            Parcel::Encoded { bytes, nesting } => {
-                Some(decode(bytes.strip_prefix(&[VALUE])?, nesting))
-            }
-            Parcel::Label(_) => None,
-        },
+    Codec { send, receive }
+}
+
+/// A value to send.
+pub(crate) enum Value<'v, T> {
+    Moved(T),
+    /// With the way to copy it, which is needed only if it is not encoded.
+    Kept(&'v T, fn(&T) -> T),
+}
+
+impl<T> Value<'_, T> {
+    pub(crate) fn get(&self) -> &T {
+        match self {
+            Self::Moved(value) => value,
+            Self::Kept(value, _) => value,
+        }
     }
+
+    #[inline]
+    pub(crate) fn into_parcel(self) -> Parcel
+    where
+        T: Message,
+    {
+        Parcel::of(match self {
+            Self::Moved(value) => value,
+            Self::Kept(value, copy) => copy(value),
+        })
+    }
+}
+
+#[inline]
+fn send<T: Message>(process: &mut Process, to: usize, value: Value<'_, T>) -> Result<(), BoxError> {
+    let sent = match &mut process.carrier {
+        Carrier::Local(local) => local.send(to, value.into_parcel()).map_err(Trouble::Peer),
+        #[cfg(feature = "net")]
+        Carrier::Net(net) => net.send(to, value),
+        Carrier::Sim(seat) => seat.send(process.site, to, value),
+    };
+    process.sent(sent, "send", to, type_name::<T>())
+}
+
+#[inline]
+fn receive<T: Message>(
+    process: &mut Process,
+    from: usize,
+    cx: &mut Context<'_>,
+) -> Poll<Option<T>> {
+    let value = match &mut process.carrier {
+        Carrier::Local(local) => {
+            let parcel = ready!(local.poll_receive(from, cx));
+            parcel.map_err(Trouble::Peer).and_then(Parcel::open)
+        }
+        #[cfg(feature = "net")]
+        Carrier::Net(net) => ready!(net.poll_value(from, cx)),
+        Carrier::Sim(seat) => ready!(seat.poll_value(from, cx)),
+    };
+    Poll::Ready(match value {
+        Ok(value) => {
+            process.trace("receive", from, type_name::<T>());
+            Some(value)
+        }
+        Err(trouble) => {
+            process.not_received(trouble, from, format_args!("`{}`", type_name::<T>()));
+            None
+        }
+    })
 }
 
 /// A message type that `p.(&x)` can send.
@@ -76,6 +123,7 @@ pub trait Borrowed: Clone {}
 impl<T: Clone> Borrowed for T {}
 
 /// A value that the sender keeps, and how to make the receiver's copy.
+#[inline]
 pub fn borrowed<T: Borrowed>(value: &T) -> (&T, fn(&T) -> T) {
     (value, T::clone)
 }

@@ -1,16 +1,19 @@
 //! The state of one process, and the steps that generated code takes with it that never wait.
 
-use std::borrow::{Borrow, Cow};
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
+
+use tracing::level_filters::LevelFilter;
 
 use crate::cast::{Cast, Name};
 use crate::error::{BoxError, Error, ErrorKind, Failure, Site, Witness, location};
 use crate::group::Turns;
-use crate::message::Codec;
+use crate::message::{Codec, Value};
 use crate::sim::{Crashed, Seat};
 use crate::stack;
-use crate::transport::{Carrier, Delivery, Parcel};
+use crate::text::printable;
+use crate::transport::{Carrier, Delivery, IsFull, Then, Trouble};
 
 /// The default of [`Ctx::set_max_depth`](crate::Ctx::set_max_depth).
 const MAX_DEPTH: usize = 128;
@@ -22,9 +25,11 @@ const STACK_PER_LEVEL: usize = 12 << 10;
 pub struct Process {
     pub(crate) cast: Cast,
     number: usize,
-    pub(crate) carrier: Box<dyn Carrier>,
-    /// Under a simulator, the same as `carrier`.
-    pub(crate) seat: Option<Seat>,
+    pub(crate) carrier: Carrier,
+    /// Whether a send of the current group has found its channel full.
+    pub(crate) is_ahead: bool,
+    /// How many more groups may pass before tokio is asked whether to yield. Under a simulator, none.
+    pub(crate) fuel: u8,
     pub(crate) state: State,
     /// Shared by processes that are connected to each other. With `runs`, it names a run in traces.
     pub(crate) network: u64,
@@ -61,12 +66,13 @@ impl std::error::Error for Stopped {}
 
 #[expect(clippy::missing_errors_doc, reason = "only generated code calls these")]
 impl Process {
-    pub(crate) fn new(cast: Cast, number: usize, network: u64, carrier: Box<dyn Carrier>) -> Self {
+    pub(crate) fn new(cast: Cast, number: usize, network: u64, carrier: Carrier) -> Self {
         Self {
             cast,
             number,
             carrier,
-            seat: None,
+            is_ahead: false,
+            fuel: 0,
             state: State::Idle,
             network,
             runs: 0,
@@ -80,6 +86,7 @@ impl Process {
     }
 
     /// Its number among the processes of the run.
+    #[inline]
     #[must_use]
     pub fn number(&self) -> usize {
         self.number
@@ -92,12 +99,14 @@ impl Process {
     }
 
     /// Sends a value without waiting. A [`Room`](crate::group::Room) must follow.
+    #[inline]
     #[expect(clippy::needless_pass_by_value, reason = "keeps generated code short")]
     pub fn send<T>(&mut self, to: usize, codec: Codec<T>, value: T) -> Result<(), BoxError> {
-        self.send_value(to, &codec, value, codec.pack)
+        (codec.send)(self, to, Value::Moved(value))
     }
 
-    /// The same for a value that the sender keeps. `copy` is needed only if it is not encoded.
+    /// The same for a value that the sender keeps.
+    #[inline]
     #[expect(clippy::needless_pass_by_value, reason = "keeps generated code short")]
     pub fn send_borrowed<T>(
         &mut self,
@@ -105,39 +114,29 @@ impl Process {
         codec: Codec<T>,
         (value, copy): (&T, fn(&T) -> T),
     ) -> Result<(), BoxError> {
-        self.send_value(to, &codec, value, |value| (codec.pack)(copy(value)))
+        (codec.send)(self, to, Value::Kept(value, copy))
     }
 
-    pub(crate) fn send_value<T, V: Borrow<T>>(
-        &mut self,
-        to: usize,
-        codec: &Codec<T>,
-        value: V,
-        pack: impl FnOnce(V) -> Parcel,
-    ) -> Result<(), BoxError> {
-        let name = (codec.name)();
-        if let Some(seat) = &self.seat {
-            seat.announce(self.site, (codec.show)(value.borrow()));
-        }
-        let parcel = match self.carrier.limits(to) {
-            None => pack(value),
-            Some(limits) => (codec.encode)(value.borrow(), limits).map_err(|cause| {
-                let cause = format!(
-                    "a `{name}` cannot be sent to `{}`: {cause}",
-                    self.cast.name(to)
-                );
-                self.refuse(ErrorKind::Encoding, cause)
-            })?,
+    /// The same for a label.
+    #[inline]
+    pub fn select(&mut self, to: usize, label: &'static str, then: Then) -> Result<(), BoxError> {
+        let sent = match &mut self.carrier {
+            Carrier::Local(local) => local.select(to, label, then),
+            #[cfg(feature = "net")]
+            Carrier::Net(net) => net.select(to, label, then),
+            Carrier::Sim(seat) => seat.select(self.site, to, label),
         };
-        self.post(to, "send", name, parcel)
+        self.sent(sent.map_err(Trouble::Peer), "select", to, label)
     }
 
-    /// Sends a label without waiting. A [`Room`](crate::group::Room) must follow.
-    pub(crate) fn select(&mut self, to: usize, label: &'static str) -> Result<(), BoxError> {
-        if let Some(seat) = &self.seat {
-            seat.announce_label(self.site, label);
+    /// Whether a group that only sends needs its join. Most do not.
+    #[inline]
+    pub fn must_wait(&mut self) -> bool {
+        if self.is_ahead || self.fuel == 0 {
+            return true;
         }
-        self.post(to, "select", label, Parcel::Label(label))
+        self.fuel -= 1;
+        false
     }
 
     /// Starts a `run` statement.
@@ -171,47 +170,109 @@ impl Process {
         self.cast.name(self.number)
     }
 
-    fn post(
+    #[inline]
+    pub(crate) fn seat(&self) -> Option<&Seat> {
+        match &self.carrier {
+            Carrier::Sim(seat) => Some(seat),
+            _ => None,
+        }
+    }
+
+    /// Takes note of how a send has gone.
+    #[inline]
+    pub(crate) fn sent(
         &mut self,
-        to: usize,
+        sent: Result<IsFull, Trouble>,
         action: &str,
+        to: usize,
         what: &str,
-        parcel: Parcel,
     ) -> Result<(), BoxError> {
-        let delivery = self.carrier.send(to, parcel);
-        self.delivered(delivery).ok_or(Stopped)?;
-        self.trace(action, to, what);
-        Ok(())
+        match sent {
+            Ok(is_full) => {
+                self.is_ahead |= is_full;
+                self.trace(action, to, what);
+                Ok(())
+            }
+            Err(trouble) => Err(self.not_sent(trouble, to, what)),
+        }
     }
 
+    #[cold]
+    fn not_sent(&mut self, trouble: Trouble, to: usize, what: &str) -> BoxError {
+        match trouble {
+            Trouble::Peer(failure) => self.hear_of(failure),
+            Trouble::Encoding(cause) => {
+                let cause = format!(
+                    "a `{what}` cannot be sent to `{}`: {cause}",
+                    self.cast.name(to)
+                );
+                self.refuse(ErrorKind::Encoding, cause);
+            }
+            Trouble::Unexpected => unreachable!("only a receiver expects anything"),
+        }
+        Stopped.into()
+    }
+
+    #[cold]
+    pub(crate) fn not_received(&mut self, trouble: Trouble, from: usize, what: fmt::Arguments<'_>) {
+        let peer = self.cast.name(from);
+        let (kind, cause) = match trouble {
+            Trouble::Peer(failure) => return self.hear_of(failure),
+            Trouble::Encoding(cause) => (
+                ErrorKind::Encoding,
+                format!(
+                    "the {what} from `{peer}` cannot be read: {}",
+                    printable(&cause)
+                ),
+            ),
+            Trouble::Unexpected => (
+                ErrorKind::Mismatch,
+                format!("it expected a {what} from `{peer}`, but something else arrived"),
+            ),
+        };
+        self.refuse(kind, cause);
+    }
+
+    #[inline]
     pub(crate) fn trace(&self, action: &str, peer: usize, what: &str) {
-        tracing::debug!(target: "chor", peer = %self.cast.name(peer), what, at = location(self.site), "{action}");
+        #[cold]
+        fn event(process: &Process, action: &str, peer: usize, what: &str) {
+            let (peer, at) = (process.cast.name(peer), location(process.site));
+            tracing::debug!(target: "chor", %peer, what, at, "{action}");
+        }
+        if LevelFilter::current() >= LevelFilter::DEBUG {
+            event(self, action, peer, what);
+        }
     }
 
+    #[inline]
     pub(crate) fn is_stopped(&self) -> bool {
         self.error.is_some()
     }
 
-    /// Stops the run if a peer has failed, and hands that failure on at once.
+    #[inline]
     pub(crate) fn delivered<T>(&mut self, delivery: Delivery<T>) -> Option<T> {
-        let stop = |failure| {
-            self.close(&failure);
-            let witness = match &self.seat {
-                Some(seat) if seat.has_crashed() => Witness::Origin(None),
-                _ => Witness::Peer {
-                    process: self.name(),
-                    site: self.site,
-                },
-            };
-            self.error = Some(Error::new(failure, witness));
+        delivery.map_err(|failure| self.hear_of(failure)).ok()
+    }
+
+    /// Stops the run because a peer has failed, and hands that failure on at once.
+    #[cold]
+    fn hear_of(&mut self, failure: Arc<Failure>) {
+        self.close(&failure);
+        let witness = match self.seat() {
+            Some(seat) if seat.has_crashed() => Witness::Origin(None),
+            _ => Witness::Peer {
+                process: self.name(),
+                site: self.site,
+            },
         };
-        delivery.map_err(stop).ok()
+        self.error = Some(Error::new(failure, witness));
     }
 
     /// Stops the run because local code failed, unless it has stopped already.
     pub(crate) fn stop(&mut self, error: BoxError) {
         if let Some(Crashed(failure)) = error.downcast_ref() {
-            self.delivered::<()>(Err(Arc::clone(failure)));
+            self.hear_of(Arc::clone(failure));
         } else if !self.is_stopped() {
             let failure = self.fail(ErrorKind::Failed, error.to_string(), Some(self.site));
             self.error = Some(Error::new(failure, Witness::Origin(Some(error))));
@@ -244,11 +305,11 @@ impl Process {
     }
 
     /// Tells the peers of a failure. Only the first counts.
-    fn close(&mut self, failure: &Arc<Failure>) {
+    pub(crate) fn close(&mut self, failure: &Arc<Failure>) {
         if !matches!(self.state, State::Failed(_)) {
             self.state = State::Failed(Arc::clone(failure));
-            if let Some(seat) = &self.seat {
-                seat.announce(self.site, String::new());
+            if let Some(seat) = self.seat() {
+                seat.stop_at(self.site);
             }
             self.carrier.close(failure);
         }

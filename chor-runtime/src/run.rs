@@ -19,7 +19,7 @@ use crate::process::{Process, State};
 use crate::protocol::Protocol;
 use crate::sim::Baton;
 use crate::stack;
-use crate::transport::Delivery;
+use crate::transport::{Carrier, Delivery};
 
 /// The success type of all code that holds local code. Users cannot build one, so a `return Ok(…)`
 /// that a macro hides does not compile, and the name tells them why.
@@ -47,17 +47,21 @@ pub fn unreachable<T>() -> T {
 }
 
 /// What the body of an endpoint is polled under.
-pub struct Supervisor(Span, Option<Baton>);
+pub struct Supervisor(Span, Hook);
+
+/// What the carrier needs to happen around each poll.
+enum Hook {
+    None,
+    #[cfg(feature = "net")]
+    Net(Arc<crate::net::Burst>),
+    Sim(Box<Baton>),
+}
 
 impl Supervisor {
     /// Runs `body` in its span. Panics are caught so that peers learn which process panicked, even
     /// if its task also polls others; [`Run::finish`] resumes them.
     pub fn supervise<F: Future>(self, body: F) -> Instrumented<Supervised<F>> {
-        Supervised {
-            body,
-            baton: self.1,
-        }
-        .instrument(self.0)
+        Supervised { body, hook: self.1 }.instrument(self.0)
     }
 }
 
@@ -66,7 +70,7 @@ pin_project! {
     pub struct Supervised<F> {
         #[pin]
         body: F,
-        baton: Option<Baton>,
+        hook: Hook,
     }
 }
 
@@ -79,15 +83,21 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Supervised<F> {
             let poll = AssertUnwindSafe(|| this.body.as_mut().poll(cx));
             stack::measured(|| catch_unwind(poll))?.map(Ok)
         };
-        let Some(baton) = this.baton else {
-            return poll(cx);
+        let signal = match this.hook {
+            Hook::Sim(baton) => match ready!(baton.poll_take(cx)) {
+                Ok(signal) => Some(signal),
+                Err(crashed) => return Poll::Ready(Ok(Err(crashed.into()))),
+            },
+            _ => None,
         };
-        let polled = match ready!(baton.poll_take(cx)) {
-            Ok(waker) => poll(&mut Context::from_waker(&waker)),
-            Err(crashed) => return Poll::Ready(Ok(Err(crashed.into()))),
-        };
-        if polled.is_pending() {
-            baton.pass(cx);
+        let polled = poll(&mut Context::from_waker(
+            signal.as_ref().unwrap_or(cx.waker()),
+        ));
+        match this.hook {
+            #[cfg(feature = "net")]
+            Hook::Net(burst) if polled.is_pending() => burst.end(),
+            Hook::Sim(baton) if polled.is_pending() => baton.pass(cx),
+            _ => {}
         }
         polled
     }
@@ -153,7 +163,13 @@ impl<'c> Run<'c> {
             process = %self.0.name(),
             id = %format_args!("{}.{}", self.0.network, self.0.runs),
         );
-        Supervisor(span, self.0.seat.clone().map(Baton::new))
+        let hook = match &self.0.carrier {
+            Carrier::Local(_) => Hook::None,
+            #[cfg(feature = "net")]
+            Carrier::Net(net) => Hook::Net(Arc::clone(net.burst())),
+            Carrier::Sim(seat) => Hook::Sim(Box::new(Baton::new(seat.clone()))),
+        };
+        Supervisor(span, hook)
     }
 
     /// Who plays each of the `N` declarations.

@@ -8,12 +8,14 @@ thread_local! {
     static BASE: Cell<usize> = const { Cell::new(0) };
 }
 
+#[inline]
 fn here() -> usize {
     let local = 0_u8;
     std::ptr::from_ref(std::hint::black_box(&local)).addr()
 }
 
 /// Runs `poll`, which must not unwind, with the stack measured from here.
+#[inline]
 pub(crate) fn measured<T>(poll: impl FnOnce() -> T) -> T {
     let outer = BASE.replace(here());
     let polled = poll();

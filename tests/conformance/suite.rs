@@ -39,7 +39,7 @@ pub async fn a_sender_ahead_of_its_receiver_waits(network: Network) {
             .await
             .is_err()
     );
-    assert!((1..4000).contains(&sent.into_inner()));
+    assert!((1..600_000).contains(&sent.into_inner()));
 }
 
 pub async fn large_messages_cross_in_a_pair_and_a_ring(network: Network) {

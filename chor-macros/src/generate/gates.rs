@@ -38,8 +38,9 @@ impl<'g> Gates<'g> {
     pub(super) fn before(self, action: &Action<'_>) -> TokenStream {
         let is_apart = match action {
             Action::Choose(choice) => Some(self.apart.contains(&choice.guard)),
-            // Its join would wait, but a breakpoint on its line comes before that.
-            Action::Select(selections) if selections[0].is_written() && !self.sparing => Some(true),
+            Action::Select(selections) if selections[0].is_written() => Some(true),
+            // It follows its choice, and has no code that a pause could hold back.
+            Action::Select(_) => return quote_spanned!(Span::mixed_site()=> __chor_run.go_on()?;),
             _ => action.code().first().map(|code| self.apart.contains(code)),
         };
         let span = Span::mixed_site();

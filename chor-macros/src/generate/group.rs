@@ -5,6 +5,7 @@ use quote::quote_spanned;
 
 use super::peers::{End, role};
 use super::step::at;
+use crate::behaviour::{Action, Step};
 use crate::choreography::Selection;
 
 /// Something that a group waits for, and the pattern that takes its output.
@@ -24,6 +25,12 @@ pub(super) fn join(parts: &[Part], span: Span) -> TokenStream {
     }
 }
 
+/// The join of a group whose sends have all been made, and that does nothing else.
+pub(super) fn join_rooms(parts: &[Part], span: Span) -> TokenStream {
+    let (parts, _) = tree(parts, span);
+    quote_spanned!(span=> if __chor_run.must_wait() { __chor_run.join(#parts).await?; })
+}
+
 fn tree(parts: &[Part], span: Span) -> Part {
     if let [only] = parts {
         return only.clone();
@@ -36,32 +43,61 @@ fn tree(parts: &[Part], span: Span) -> Part {
     )
 }
 
-pub(super) fn select(selections: &[&Selection], span: Span) -> TokenStream {
-    let (mut lists, mut parts) = (TokenStream::new(), Vec::new());
+/// What the runtime may count on after `selections`, if `next` is the step that follows them.
+fn then(selections: &[&Selection], next: Option<&Step<'_>>) -> &'static str {
+    let Some(Step::Do(Action::Multicom { sends, .. }, _)) = next else {
+        return "Other";
+    };
+    let gets_a_value = |selection: &&Selection| {
+        sends
+            .iter()
+            .any(|send| send.to.who == selection.to.who && send.filter.is_none())
+    };
+    let facts = || sends.iter().map(|send| &send.value.code.facts);
+    if !selections.iter().all(gets_a_value) || facts().any(|facts| facts.awaits) {
+        "Other"
+    } else if facts().any(|facts| facts.has_effects) {
+        "Value"
+    } else {
+        "ValueAtOnce"
+    }
+}
+
+pub(super) fn select(
+    selections: &[&Selection],
+    next: Option<&Step<'_>>,
+    span: Span,
+) -> TokenStream {
+    let (mut sends, mut parts) = (TokenStream::new(), Vec::new());
+    let then = Ident::new(then(selections, next), span);
     for (position, selection @ Selection { to, label, .. }) in selections.iter().enumerate() {
         let (site, number) = (selection.site(), End::To.number(to, span));
-        lists.extend(
-            selection
-                .is_written()
-                .then(|| at(selection.place, &selection.source)),
-        );
-        let mut part = quote_spanned!(span=> __chor::Select::new(#site, #number, #label));
+        // A breakpoint on the line of a choice need not stop again for its `notify`.
+        sends.extend(if selection.is_written() {
+            at(selection.place, &selection.source)
+        } else {
+            quote_spanned!(span=> __chor_run.at(#site);)
+        });
+        let send = quote_spanned!(span=> __chor_run.select(#number, #label, __chor::Then::#then)?;);
+        let mut part = quote_spanned!(span=> __chor::Room::new(#site, #number));
         if to.each {
             let (many, index, role) = (
                 many(position, span),
                 End::To.index(span),
                 role(to.who.process, span),
             );
-            lists.extend(quote_spanned! {span=>
-                let mut #many = __chor::Many::new();
-                for #index in #role.indices() { #many.push(#part); }
+            sends.extend(quote_spanned! {span=>
+                let mut #many = __chor::Many::new(0);
+                for #index in #role.indices() { #send #many.push_room(#part, __chor_run); }
             });
             part = quote_spanned!(span=> #many);
+        } else {
+            sends.extend(send);
         }
         parts.push((part, quote_spanned!(span=> _)));
     }
-    let join = join(&parts, span);
-    quote_spanned!(span=> #lists #join)
+    let join = join_rooms(&parts, span);
+    quote_spanned!(span=> __chor_run.begin_sending(); #sends #join)
 }
 
 /// An expression for the position of the label that arrives.

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
-use super::group::{Part, join, many};
+use super::group::{Part, join, join_rooms, many};
 use super::peers::{End, bind, own_index, passes, role};
 use super::span;
 use super::step::{at, binding};
@@ -65,6 +65,13 @@ pub(super) fn multicom(
             ));
         }
     }
+    let is_at_once =
+        |item: &&Communication| !item.value.code.facts.awaits && sharing(item, sends).len() == 1;
+    let join = if receives.is_empty() && sends.iter().all(is_at_once) {
+        join_rooms
+    } else {
+        join
+    };
     [
         code.expect,
         code.send,
@@ -133,11 +140,11 @@ impl Multicom {
             let send = send_now(item, span);
             (
                 &mut self.send,
-                quote_spanned!(span=> #send #many.push(#room);),
+                quote_spanned!(span=> #send let __chor_room = #room; #many.push_room(__chor_room, __chor_run);),
             )
         };
         let each = for_each_peer(item, End::From, &each, span);
-        phase.extend(quote_spanned!(span=> let mut #many = __chor::Many::new(); #each));
+        phase.extend(quote_spanned!(span=> let mut #many = __chor::Many::new(0); #each));
         self.parts
             .push((quote_spanned!(span=> #many), quote_spanned!(span=> _)));
     }
@@ -176,8 +183,13 @@ impl Multicom {
             self.target(item)
         };
         let each = for_each_peer(item, End::To, &each, span);
+        let senders = role(item.from.who.process, span);
+        let count = match item.filter {
+            Some(_) => quote_spanned!(span=> 0),
+            None => quote_spanned!(span=> #senders.family().len()),
+        };
         self.expect
-            .extend(quote_spanned!(span=> let mut #many = __chor::Many::new(); #each));
+            .extend(quote_spanned!(span=> let mut #many = __chor::Many::new(#count); #each));
         self.parts.push((quote_spanned!(span=> #many), target));
     }
 

@@ -32,8 +32,8 @@ impl Steps<'_> {
         let (mut this, mut code) = (*self, TokenStream::new());
         for (steps, is_piece) in runs {
             this.in_pieces = self.in_pieces && !is_piece;
-            let run = steps.iter().map(|step| {
-                let code = this.step(step);
+            let run = steps.iter().enumerate().map(|(position, step)| {
+                let code = this.step(step, steps.get(position + 1));
                 this.gates = this.gates.after(step);
                 code
             });
@@ -47,7 +47,7 @@ impl Steps<'_> {
         code
     }
 
-    fn step(&self, step: &Step<'_>) -> TokenStream {
+    fn step(&self, step: &Step<'_>, next: Option<&Step<'_>>) -> TokenStream {
         let span = Span::mixed_site();
         match step {
             Step::Do(action, branches) => {
@@ -55,9 +55,12 @@ impl Steps<'_> {
                     gates: self.gates.inside(action),
                     ..*self
                 };
-                [self.gates.before(action), inside.action(action, branches)]
-                    .into_iter()
-                    .collect()
+                [
+                    self.gates.before(action),
+                    inside.action(action, branches, next),
+                ]
+                .into_iter()
+                .collect()
             }
             Step::Scope(label, body) => {
                 let (label, body) = (label.map(lifetime).into_iter(), self.block(body));
@@ -117,7 +120,12 @@ impl Steps<'_> {
         quote_spanned!(span=> match #index { #(#arms)* })
     }
 
-    fn action(&self, action: &Action<'_>, branches: &[Block<'_>]) -> TokenStream {
+    fn action(
+        &self,
+        action: &Action<'_>,
+        branches: &[Block<'_>],
+        next: Option<&Step<'_>>,
+    ) -> TokenStream {
         let place = action.place();
         let span = span(place);
         match action {
@@ -128,7 +136,7 @@ impl Steps<'_> {
                 quote_spanned!(span=> #at { #code; })
             }
             Action::Multicom { sends, receives } => multicom::multicom(sends, receives, span),
-            Action::Select(selections) => group::select(selections, span),
+            Action::Select(selections) => group::select(selections, next, span),
             Action::Offer(selections) => {
                 let chosen = group::offer(selections, span);
                 match branches {

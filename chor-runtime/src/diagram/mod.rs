@@ -124,7 +124,7 @@ fn lines(text: &str) -> String {
         for word in part.split(' ') {
             match lines[first..].last_mut() {
                 Some(line) if length(line) + length(word) / 2 < width => {
-                    *line += &[" ", word].concat()
+                    *line += &[" ", word].concat();
                 }
                 _ => lines.push(word.to_owned()),
             }

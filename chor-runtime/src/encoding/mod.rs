@@ -14,6 +14,7 @@
 
 mod decode;
 mod encode;
+pub(crate) mod plain;
 #[cfg(test)]
 mod tests;
 
@@ -21,6 +22,9 @@ use std::cell::Cell;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use crate::message::Message;
+use crate::transport::{Limits, Trouble};
 
 /// MessagePack's nil, and the start of its extension 0 with two bytes.
 const NIL: u8 = 0xC0;
@@ -50,12 +54,46 @@ impl Depth {
     }
 }
 
-/// Appends `value` to `bytes`.
-pub(crate) fn encode<T: Serialize>(
+/// Appends the message `value` to `bytes`.
+#[inline]
+pub(crate) fn encode_within<T: Message>(
     value: &T,
     bytes: &mut Vec<u8>,
-    depth: usize,
-) -> Result<(), String> {
+    limits: Limits,
+) -> Result<(), Trouble> {
+    let start = bytes.len();
+    if !plain::encode(value, bytes) {
+        encode(value, bytes, limits.nesting).map_err(|cause| Trouble::Encoding(cause.into()))?;
+    }
+    check_size(bytes.len() - start, limits)
+}
+
+#[inline]
+pub(crate) fn decode_within<T: Message>(bytes: &[u8], limits: Limits) -> Result<T, Trouble> {
+    check_size(bytes.len(), limits)?;
+    match plain::decode(bytes) {
+        Some(value) => Ok(value),
+        None => decode(bytes, limits.nesting).map_err(|cause| Trouble::Encoding(cause.into())),
+    }
+}
+
+#[inline]
+pub(crate) fn check_size(length: usize, Limits { size, .. }: Limits) -> Result<(), Trouble> {
+    #[cold]
+    fn too_large(length: usize, size: usize) -> Trouble {
+        Trouble::Encoding(
+            format!("it takes {length} bytes, and `max_message_size` is {size}").into(),
+        )
+    }
+    if length > size {
+        Err(too_large(length, size))
+    } else {
+        Ok(())
+    }
+}
+
+/// The same for any type, through serde.
+fn encode<T: Serialize>(value: &T, bytes: &mut Vec<u8>, depth: usize) -> Result<(), String> {
     let mut format = rmp_serde::Serializer::new(bytes).with_struct_map();
     let wrapped = encode::Wrapped {
         inner: value,

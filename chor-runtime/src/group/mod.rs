@@ -18,7 +18,7 @@ use tokio::task::coop;
 
 pub use many::Many;
 pub use receive::{Offer, Receive};
-pub use send::{Later, Moved, Room, Select};
+pub use send::{Later, Moved, Room};
 pub use turns::Stores;
 pub(crate) use turns::Turns;
 
@@ -57,6 +57,7 @@ impl<A, B> Both<A, B> {
 impl<A: Part, B: Part> Part for Both<A, B> {
     type Output = (A::Output, B::Output);
 
+    #[inline]
     fn poll(self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
         let this = self.project();
         let first = this.first.poll(process, cx);
@@ -79,32 +80,55 @@ pin_project! {
     }
 }
 
+/// How many groups count as one operation in tokio's budget, which takes longer to ask than they do.
+const FUEL: u8 = 8;
+
 impl Process {
     /// Waits for all of `parts`.
+    #[inline]
     pub fn join<P: Part>(&mut self, parts: P) -> Join<'_, P> {
         Join {
             process: self,
             parts,
         }
     }
+
+    /// Yields to tokio if it is time, or waits for a simulator.
+    #[cold]
+    fn poll_refuel(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let Poll::Ready(budget) = coop::poll_proceed(cx) else {
+            #[cfg(feature = "net")]
+            if let crate::transport::Carrier::Net(net) = &self.carrier {
+                net.burst().goes_on();
+            }
+            return Poll::Pending;
+        };
+        budget.made_progress();
+        self.fuel = if self.is_simulated() { 0 } else { FUEL };
+        self.poll_group_start()
+    }
 }
 
 impl<P: Part> Future for Join<'_, P> {
     type Output = Result<P::Output, BoxError>;
 
+    #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
-        let budget = ready!(coop::poll_proceed(cx));
-        ready!(this.process.poll_group_start());
-        let was_stopped = this.process.is_stopped();
-        let mut parts = this.parts.as_mut().poll(this.process, cx);
-        if parts.is_pending() && this.process.is_stopped() && !was_stopped {
-            // Parts polled before the one that failed have yet to give up.
-            parts = this.parts.as_mut().poll(this.process, cx);
+        let process = &mut **this.process;
+        match process.fuel.checked_sub(1) {
+            Some(fuel) => process.fuel = fuel,
+            None => ready!(process.poll_refuel(cx)),
         }
-        ready!(this.process.poll_group_end(parts));
-        budget.made_progress();
-        let output = this.parts.take().filter(|_| !this.process.is_stopped());
+        let was_stopped = process.is_stopped();
+        let parts = this.parts.as_mut().poll(process, cx);
+        if parts.is_pending() && process.is_stopped() && !was_stopped {
+            // Parts polled before the one that failed have yet to give up.
+            cx.waker().wake_by_ref();
+        }
+        ready!(process.poll_group_end(parts));
+        process.is_ahead = false;
+        let output = this.parts.take().filter(|_| !process.is_stopped());
         Poll::Ready(output.ok_or_else(|| Stopped.into()))
     }
 }

@@ -5,42 +5,17 @@ use std::task::{Context, Poll, ready};
 
 use super::Part;
 use super::turns::{Direction, Turn};
-use crate::error::{ErrorKind, Site};
-use crate::message::Codec;
+use crate::error::Site;
+use crate::message::{Codec, Receiver};
 use crate::process::Process;
-use crate::text::printable;
-use crate::transport::Parcel;
-
-/// The next message from a peer, or `None` if the run has stopped.
-fn poll_parcel(
-    process: &mut Process,
-    site: Site,
-    from: usize,
-    turn: Option<Turn>,
-    cx: &mut Context<'_>,
-) -> Poll<Option<Parcel>> {
-    if process.is_stopped() {
-        return Poll::Ready(None);
-    }
-    ready!(process.turns.poll(turn, cx));
-    process.at(site);
-    let delivery = ready!(process.carrier.poll_receive(from, cx));
-    process.turns.finish(turn);
-    Poll::Ready(process.delivered(delivery))
-}
-
-fn mismatch(process: &mut Process, from: usize, expected: &str) {
-    let peer = process.cast.name(from);
-    let cause = format!("it expected {expected} from `{peer}`, but something else arrived");
-    process.refuse(ErrorKind::Mismatch, cause);
-}
+use crate::transport::{Carrier, Trouble};
 
 /// Receives a value.
 pub struct Receive<T> {
     site: Site,
     from: usize,
     turn: Option<Turn>,
-    codec: Codec<T>,
+    receive: Receiver<T>,
     value: Option<T>,
 }
 
@@ -48,13 +23,15 @@ impl<T> Unpin for Receive<T> {}
 
 impl<T> Receive<T> {
     /// Receives from process `from`.
+    #[inline]
     #[must_use]
+    #[expect(clippy::needless_pass_by_value, reason = "keeps generated code short")]
     pub fn new(site: Site, from: usize, codec: Codec<T>) -> Self {
         Self {
             site,
             from,
             turn: None,
-            codec,
+            receive: codec.receive,
             value: None,
         }
     }
@@ -70,29 +47,18 @@ impl<T> Receive<T> {
 impl<T> Part for Receive<T> {
     type Output = T;
 
+    #[inline]
     fn poll(mut self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
-        if self.value.is_none()
-            && let Some(parcel) = ready!(poll_parcel(process, self.site, self.from, self.turn, cx))
-        {
-            let name = (self.codec.name)();
-            match (self.codec.unpack)(parcel) {
-                Some(Ok(value)) => {
-                    self.value = Some(value);
-                    process.trace("receive", self.from, name);
-                }
-                Some(Err(cause)) => {
-                    let (peer, cause) = (process.cast.name(self.from), printable(&cause));
-                    process.refuse(
-                        ErrorKind::Encoding,
-                        format!("the `{name}` from `{peer}` cannot be read: {cause}"),
-                    );
-                }
-                None => mismatch(process, self.from, &format!("a `{name}`")),
-            }
+        if self.value.is_none() && !process.is_stopped() {
+            ready!(process.turns.poll(self.turn, cx));
+            process.at(self.site);
+            self.value = ready!((self.receive)(process, self.from, cx));
+            process.turns.finish(self.turn);
         }
         Poll::Ready(())
     }
 
+    #[inline]
     fn take(mut self: Pin<&mut Self>) -> Option<T> {
         self.value.take()
     }
@@ -108,6 +74,7 @@ pub struct Offer {
 
 impl Offer {
     /// Offers `labels` to process `from`.
+    #[inline]
     #[must_use]
     pub fn new(site: Site, from: usize, labels: &'static [&'static str]) -> Self {
         Self {
@@ -122,23 +89,43 @@ impl Offer {
 impl Part for Offer {
     type Output = usize;
 
+    #[inline]
     fn poll(mut self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
-        if self.chosen.is_none()
-            && let Some(parcel) = ready!(poll_parcel(process, self.site, self.from, None, cx))
-        {
-            self.chosen = self.labels.iter().position(|label| parcel.is_label(label));
-            match self.chosen {
-                Some(chosen) => process.trace("offer", self.from, self.labels[chosen]),
-                None => mismatch(
-                    process,
-                    self.from,
-                    &format!("a label among {:?}", self.labels),
-                ),
+        if self.chosen.is_some() || process.is_stopped() {
+            return Poll::Ready(());
+        }
+        process.at(self.site);
+        let (from, labels) = (self.from, self.labels);
+        // Labels are too short for a call of `memcmp` to pay.
+        let find = |text: &[u8]| {
+            labels.iter().position(|label| {
+                label.len() == text.len() && label.bytes().zip(text).all(|(a, b)| a == *b)
+            })
+        };
+        let chosen = ready!(match &mut process.carrier {
+            Carrier::Local(local) => local
+                .poll_receive(from, cx)
+                .map_ok(|parcel| find(parcel.label()?)),
+            #[cfg(feature = "net")]
+            Carrier::Net(net) => net.poll_label(from, cx, find),
+            Carrier::Sim(seat) => seat
+                .poll_receive(from, cx)
+                .map_ok(|parcel| find(parcel.label()?)),
+        });
+        match chosen {
+            Ok(Some(chosen)) => {
+                self.chosen = Some(chosen);
+                process.trace("offer", from, labels[chosen]);
+            }
+            other => {
+                let trouble = other.err().map_or(Trouble::Unexpected, Trouble::Peer);
+                process.not_received(trouble, from, format_args!("label among {labels:?}"));
             }
         }
         Poll::Ready(())
     }
 
+    #[inline]
     fn take(self: Pin<&mut Self>) -> Option<usize> {
         self.chosen
     }

@@ -8,7 +8,7 @@ use pin_project_lite::pin_project;
 use super::Part;
 use super::turns::{Direction, Turn};
 use crate::error::Site;
-use crate::message::Codec;
+use crate::message::{Codec, Sender, Value};
 use crate::process::Process;
 use crate::run::{LocalCodeMayNotReturn, Outcome};
 
@@ -22,6 +22,7 @@ pub struct Room {
 
 impl Room {
     /// Waits for room in the channel to process `to`.
+    #[inline]
     #[must_use]
     pub fn new(site: Site, to: usize) -> Self {
         Self {
@@ -38,12 +39,19 @@ impl Room {
         let turn = Some(process.turns.join((self.to, Direction::Out, position)));
         Self { turn, ..self }
     }
+
+    /// It must be asked after the send.
+    #[inline]
+    pub(super) fn is_needless(&self, process: &Process) -> bool {
+        !process.is_ahead && self.turn.is_none()
+    }
 }
 
 impl Part for Room {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
+        self.found |= self.is_needless(process);
         if !self.found && !process.is_stopped() {
             ready!(process.turns.poll(self.turn, cx));
             process.at(self.site);
@@ -59,40 +67,6 @@ impl Part for Room {
     }
 }
 
-/// Sends a label.
-pub struct Select {
-    label: Option<&'static str>,
-    room: Room,
-}
-
-impl Select {
-    /// Selects `label` at process `to`.
-    #[must_use]
-    pub fn new(site: Site, to: usize, label: &'static str) -> Self {
-        Self {
-            label: Some(label),
-            room: Room::new(site, to),
-        }
-    }
-}
-
-impl Part for Select {
-    type Output = ();
-
-    fn poll(mut self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
-        if let Some(label) = self.label.take().filter(|_| !process.is_stopped()) {
-            process.at(self.room.site);
-            // A failure is recorded in the process, where `Join` finds it.
-            let _ = process.select(self.room.to, label);
-        }
-        Pin::new(&mut self.room).poll(process, cx)
-    }
-
-    fn take(mut self: Pin<&mut Self>) -> Option<()> {
-        Pin::new(&mut self.room).take()
-    }
-}
-
 pin_project! {
     /// Evaluates a send expression that awaits, then sends its value.
     pub struct Later<T, F> {
@@ -100,19 +74,20 @@ pin_project! {
         expression: Option<F>,
         started: bool,
         value: Option<T>,
-        codec: Codec<T>,
+        send: Sender<T>,
         room: Room,
     }
 }
 
 impl<T, F: Future<Output = Outcome<T>>> Later<T, F> {
     /// Sends the value of `expression` by the channel of `room`.
+    #[expect(clippy::needless_pass_by_value, reason = "keeps generated code short")]
     pub fn new(room: Room, codec: Codec<T>, expression: F) -> Self {
         Self {
             expression: Some(expression),
             started: false,
             value: None,
-            codec,
+            send: codec.send,
             room,
         }
     }
@@ -144,7 +119,7 @@ impl<T, F: Future<Output = Outcome<T>>> Part for Later<T, F> {
             process.at(this.room.site);
             if let Some(value) = this.value.take() {
                 // A failure is recorded in the process, where `Join` finds it.
-                let _ = process.send_value(this.room.to, this.codec, value, this.codec.pack);
+                let _ = (this.send)(process, this.room.to, Value::Moved(value));
             }
         }
         Pin::new(this.room).poll(process, cx)

@@ -26,6 +26,7 @@ impl Turns {
         turn
     }
 
+    #[inline]
     pub(super) fn poll(&mut self, turn: Option<Turn>, cx: &mut Context<'_>) -> Poll<()> {
         match turn {
             Some(turn @ (peer, direction, _))
@@ -38,6 +39,7 @@ impl Turns {
         }
     }
 
+    #[inline]
     pub(super) fn finish(&mut self, turn: Option<Turn>) {
         if let Some(turn @ (peer, direction, _)) = turn {
             self.0.remove(&turn);

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::node::Node;
 use super::transport::{AnyTransport, Tcp, Transport};
 use crate::error::Error;
+use crate::transport::Limits;
 
 /// Sets up a [`Node`]. An address is anything that displays as one: a `&str`, a `String` or a
 /// `SocketAddr`. For TCP it has a port, and may have a host name.
@@ -50,8 +51,8 @@ impl NodeBuilder {
             open_timeout: Duration::from_secs(30),
             handshake_timeout: Duration::from_secs(10),
             silence_timeout: Duration::from_secs(10),
-            max_message_size: 64 << 20,
-            max_nesting: 128,
+            max_message_size: Limits::DEFAULT.size,
+            max_nesting: Limits::DEFAULT.nesting,
             max_pending_runs: 16_384,
             max_connections: 4096,
         })

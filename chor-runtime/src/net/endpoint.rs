@@ -1,35 +1,36 @@
 //! The channels of one process on a network, as its `Ctx` uses them.
 
-use std::collections::BTreeMap;
-use std::future::poll_fn;
+use std::any::Any;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use futures_util::future::join_all;
 use tokio::sync::oneshot;
-use tokio::time::timeout;
 
-use super::connection::Channel;
-use super::handshake::LINGER;
+use super::burst::Burst;
 use super::host::{Host, Stay};
+use super::port::{Incoming, Pace, Port};
 use super::session::Stop;
-use super::wire::{Field, kind};
-use crate::cast::{Cast, Name};
+use super::setup::{Channels, expect};
+use super::wire::{PIECE, Start, kind};
+use crate::cast::Cast;
 use crate::ctx::{CAPACITY, Ctx};
+use crate::encoding::{check_size, decode_within, encode_within, plain};
 use crate::error::{ErrorKind, Failure};
+use crate::message::{Message, Value};
 use crate::process::Process;
 use crate::transport::channel::End;
-use crate::transport::{Carrier, Delivery, Limits, Parcel};
+use crate::transport::table::Table;
+use crate::transport::{Carrier, Delivery, IsFull, Limits, Then, Trouble};
 
-/// By the number of the process at the other end.
-pub(super) type Channels = BTreeMap<usize, Arc<Channel>>;
-
-pub(super) struct Endpoint {
+pub(crate) struct Endpoint {
     cast: Cast,
     me: usize,
     limits: Limits,
-    channels: Channels,
+    ports: Table<Port>,
+    pace: Pace,
+    /// Values are encoded here, because user code must not run under a lock.
+    scratch: Vec<u8>,
     /// For what a member sends to itself.
     own: Option<End>,
     joining: Option<Joining>,
@@ -40,19 +41,24 @@ pub(super) struct Endpoint {
     _stay: Stay,
 }
 
-/// The ends of the task that gets the channels of a process that has accepted.
-struct Joining {
-    outcome: oneshot::Receiver<Delivery<Channels>>,
-    give_up: oneshot::Sender<Arc<Failure>>,
+/// What a process that has accepted is waiting for.
+pub(super) enum Joining {
+    /// The word of the opener, which has this number and is its only peer.
+    Start(usize),
+    /// The task that gets its channels.
+    Links {
+        outcome: oneshot::Receiver<Delivery<Channels>>,
+        give_up: oneshot::Sender<Arc<Failure>>,
+    },
 }
 
 impl Endpoint {
-    pub(super) fn ready(
+    pub(super) fn new(
         host: &Host,
         stay: Stay,
         cast: Cast,
         me: usize,
-        channels: Channels,
+        joining: Option<Joining>,
     ) -> Self {
         let limits = Limits {
             size: host.settings.max_message_size,
@@ -62,127 +68,205 @@ impl Endpoint {
             cast,
             me,
             limits,
-            channels,
+            ports: Table::default(),
+            pace: Pace {
+                burst: Arc::default(),
+                last: None,
+            },
+            scratch: Vec::new(),
             own: None,
-            joining: None,
+            joining,
             flushing: None,
             closed: false,
             _stay: stay,
         }
     }
 
-    pub(super) fn joining(
-        host: &Host,
-        stay: Stay,
-        cast: Cast,
-        me: usize,
-        outcome: oneshot::Receiver<Delivery<Channels>>,
-        give_up: oneshot::Sender<Arc<Failure>>,
-    ) -> Self {
-        Self {
-            joining: Some(Joining { outcome, give_up }),
-            ..Self::ready(host, stay, cast, me, Channels::new())
-        }
-    }
-
-    pub(super) fn into_ctx(self, run: u64) -> Ctx {
+    pub(super) fn into_ctx(mut self, run: u64, channels: Channels) -> Ctx {
+        self.add(channels);
+        let (cast, me) = (self.cast.clone(), self.me);
         Ctx(Box::new(Process::new(
-            self.cast.clone(),
-            self.me,
+            cast,
+            me,
             run,
-            Box::new(self),
+            Carrier::Net(Box::new(self)),
         )))
     }
 
-    fn own(&mut self) -> &End {
+    fn add(&mut self, channels: Channels) {
+        for (peer, channel) in channels {
+            self.ports.insert(peer, Port::new(channel, self.limits));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn burst(&self) -> &Arc<Burst> {
+        &self.pace.burst
+    }
+
+    /// It is never closed.
+    fn own(&mut self) -> &mut End {
         self.own.get_or_insert_with(|| End::looped(CAPACITY))
     }
 
-    fn channel(&self, peer: usize) -> Delivery<&Channel> {
-        let missing = || {
-            Failure::new(
-                self.cast.name(peer),
+    #[cold]
+    fn blame(&self, peer: usize, stop: Option<Stop>) -> Arc<Failure> {
+        let peer = self.cast.name(peer);
+        match stop {
+            Some(stop) => stop.blame(peer),
+            None => Failure::new(
+                peer,
                 ErrorKind::Mismatch,
                 "the opener made no channel to it",
-            )
-        };
-        Ok(self.channels.get(&peer).ok_or_else(missing)?)
+            ),
+        }
     }
 
+    #[inline]
     fn with<T>(
-        &self,
+        &mut self,
         peer: usize,
-        poll: impl FnOnce(&Channel) -> Poll<Result<T, Stop>>,
+        poll: impl FnOnce(&mut Port, &Burst) -> Poll<Result<T, Stop>>,
     ) -> Poll<Delivery<T>> {
-        poll(self.channel(peer)?).map_err(|stop| stop.blame(self.cast.name(peer)))
+        match self.ports.get(peer) {
+            Some(port) => poll(port, &self.pace.burst).map_err(|stop| self.blame(peer, Some(stop))),
+            None => Poll::Ready(Err(self.blame(peer, None))),
+        }
     }
 }
 
-impl Carrier for Endpoint {
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
-        if let Some(Joining { outcome, .. }) = &mut self.joining {
-            let outcome = ready!(Pin::new(outcome).poll(cx));
-            self.joining = None;
-            let stopped = |_| {
-                Failure::new(
-                    self.cast.name(self.me),
-                    ErrorKind::Disconnected,
-                    "its node has stopped",
-                )
-            };
-            self.channels = outcome.map_err(stopped)??;
+/// See [`Carrier`].
+impl Endpoint {
+    pub(crate) fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        match &mut self.joining {
+            None => {}
+            &mut Some(Joining::Start(opener)) => {
+                let start =
+                    ready!(self.with(opener, |port, _| port.waits(port.channel.poll_message(cx))));
+                self.joining = None;
+                expect::<Start>(Ok(start?), kind::START, self.cast.name(opener))?;
+            }
+            Some(Joining::Links { outcome, .. }) => {
+                let outcome = ready!(Pin::new(outcome).poll(cx));
+                self.joining = None;
+                let stopped = |_| {
+                    Failure::new(
+                        self.cast.name(self.me),
+                        ErrorKind::Disconnected,
+                        "its node has stopped",
+                    )
+                };
+                let channels = outcome.map_err(stopped)??;
+                self.add(channels);
+            }
         }
+        self.pace.burst.start();
         Poll::Ready(Ok(()))
     }
 
-    fn limits(&self, to: usize) -> Option<Limits> {
-        let theirs = self.channels.get(&to)?.connection.peer.max_message;
-        Some(Limits {
-            size: self.limits.size.min(theirs),
-            ..self.limits
-        })
+    #[inline]
+    pub(crate) fn select(
+        &mut self,
+        to: usize,
+        label: &'static str,
+        then: Then,
+    ) -> Delivery<IsFull> {
+        match self.ports.get(to) {
+            Some(port) => port
+                .select(label, then, &mut self.pace)
+                .map_err(|stop| self.blame(to, Some(stop))),
+            None => Err(self.blame(to, None)),
+        }
     }
 
-    fn send(&mut self, to: usize, parcel: Parcel) -> Delivery<()> {
-        let message = match parcel {
-            _ if to == self.me => return self.own().send(parcel),
-            Parcel::Encoded { bytes, .. } => bytes,
-            Parcel::Label(label) => [&[kind::LABEL], label.as_bytes()].concat(),
-            // Only a peer with no channel has no limits, and that is reported below.
-            Parcel::Value(_) => Vec::new(),
+    #[inline]
+    pub(crate) fn send<T: Message>(
+        &mut self,
+        to: usize,
+        mut value: Value<'_, T>,
+    ) -> Result<IsFull, Trouble> {
+        let Some(port) = self.ports.get(to) else {
+            if to == self.me {
+                return Ok(self.own().send(value.into_parcel()).unwrap_or(false));
+            }
+            return Err(self.blame(to, None).into());
         };
-        self.channel(to)?
-            .send(message)
-            .map_err(|stop| stop.blame(self.cast.name(to)))
+        let sent = if let Value::Moved(value) = &mut value
+            && let Some(bytes) = (value as &mut dyn Any).downcast_mut::<Vec<u8>>()
+            && let Some(header) = plain::bytes_header(bytes.len()).filter(|_| bytes.len() >= PIECE)
+        {
+            check_size(header.len() + bytes.len(), port.limits)?;
+            port.send_apart([
+                [&[kind::VALUE], &header[..]].concat(),
+                std::mem::take(bytes),
+            ])
+        } else {
+            self.scratch.clear();
+            encode_within(value.get(), &mut self.scratch, port.limits)?;
+            if self.scratch.len() < PIECE {
+                port.send(kind::VALUE, &self.scratch, Then::Other, &mut self.pace)
+            } else {
+                port.send_apart([vec![kind::VALUE], std::mem::take(&mut self.scratch)])
+            }
+        };
+        sent.map_err(|stop| self.blame(to, Some(stop)).into())
     }
 
-    fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    pub(crate) fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         if to == self.me {
-            return self.own().poll_room(cx);
+            return self.own().poll_room(cx).map(|_| Ok(()));
         }
-        self.with(to, |channel| channel.poll_room(cx))
+        self.with(to, |port, _| port.poll_room(cx))
     }
 
-    fn poll_receive(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Parcel>> {
+    #[inline]
+    pub(crate) fn poll_value<T: Message>(
+        &mut self,
+        from: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<T, Trouble>> {
         if from == self.me {
-            return self.own().poll_receive(cx);
+            let parcel = ready!(self.own().poll_receive(cx));
+            return Poll::Ready(parcel.map_err(|_| Trouble::Unexpected)?.open());
         }
-        let nesting = self.limits.nesting;
-        self.with(from, |channel| channel.poll_receive(cx))
-            .map_ok(|bytes| Parcel::Encoded { bytes, nesting })
+        let limits = self.limits;
+        let read = |incoming: Incoming<'_>| match incoming {
+            Incoming::Encoded([kind::VALUE, bytes @ ..]) => decode_within(bytes, limits),
+            Incoming::Encoded(_) => Err(Trouble::Unexpected),
+            Incoming::Bytes(bytes) => from_bytes(bytes, limits),
+        };
+        Poll::Ready(ready!(
+            self.with(from, |port, burst| port.poll_receive(burst, cx, read))
+        )?)
     }
 
-    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    /// Gives what `find` makes of the label, or nothing if something else arrives.
+    #[inline]
+    pub(crate) fn poll_label(
+        &mut self,
+        from: usize,
+        cx: &mut Context<'_>,
+        find: impl FnOnce(&[u8]) -> Option<usize>,
+    ) -> Poll<Delivery<Option<usize>>> {
+        let read = |incoming: Incoming<'_>| match incoming {
+            Incoming::Encoded([kind::LABEL, label @ ..]) => find(label),
+            _ => None,
+        };
+        self.with(from, |port, burst| port.poll_receive(burst, cx, read))
+    }
+
+    pub(crate) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         // The first poll asks all peers at once, and later ones wait for one at a time.
         let mut peers = self.flushing.take().unwrap_or_else(|| {
-            let unflushed = self
-                .channels
-                .iter()
-                .filter(|(_, channel)| !matches!(channel.poll_flush(cx), Poll::Ready(Ok(()))));
-            unflushed.map(|(peer, _)| *peer).collect()
+            let mut is_flushed =
+                |port: &Port| matches!(port.channel.poll_flush(cx), Poll::Ready(Ok(())));
+            let unflushed = self.ports.iter_mut().filter(|(_, port)| !is_flushed(port));
+            unflushed.map(|(peer, _)| peer).collect()
         });
         while let Some(&peer) = peers.last() {
-            let Poll::Ready(flushed) = self.with(peer, |channel| channel.poll_flush(cx)) else {
+            let Poll::Ready(flushed) =
+                self.with(peer, |port, _| port.waits(port.channel.poll_flush(cx)))
+            else {
                 self.flushing = Some(peers);
                 return Poll::Pending;
             };
@@ -193,61 +277,40 @@ impl Carrier for Endpoint {
         Poll::Ready(Ok(()))
     }
 
-    fn close(&mut self, failure: &Arc<Failure>) {
-        if let Some(Joining {
+    pub(crate) fn close(&mut self, failure: &Arc<Failure>) {
+        if let Some(Joining::Links {
             mut outcome,
             give_up,
         }) = self.joining.take()
         {
             let _ = give_up.send(Arc::clone(failure));
             outcome.close();
-            self.channels = outcome
-                .try_recv()
-                .ok()
-                .and_then(Result::ok)
-                .unwrap_or_default();
+            self.add(
+                outcome
+                    .try_recv()
+                    .ok()
+                    .and_then(Result::ok)
+                    .unwrap_or_default(),
+            );
         }
         (self.closed, self.flushing) = (true, None);
-        self.channels
-            .values()
-            .for_each(|channel| channel.close(failure));
+        for (_, port) in self.ports.iter_mut() {
+            port.release();
+            port.channel.close(failure);
+        }
     }
 }
 
-/// The body of a setup message from `peer`, which must be of this kind.
-pub(super) fn expect<T: Field>(answer: Result<Vec<u8>, Stop>, kind: u8, peer: Name) -> Delivery<T> {
-    let answer = answer.map_err(|stop| stop.blame(peer))?;
-    let body = answer
-        .strip_prefix(&[kind])
-        .and_then(|mut body| Field::take(&mut body).ok());
-    body.ok_or_else(|| out_of_turn(peer))
-}
-
-/// Tells `failure` to all, and waits a while until they have it. If the program exited before that,
-/// they would blame this process.
-pub(super) async fn fail(channels: &Channels, failure: Arc<Failure>) -> Arc<Failure> {
-    channels
-        .values()
-        .for_each(|channel| channel.close(&failure));
-    let flushes = channels
-        .values()
-        .map(|channel| poll_fn(|cx| channel.poll_flush(cx)));
-    let _ = timeout(LINGER, join_all(flushes)).await;
-    failure
-}
-
-/// Waits for the failure of a `peer` that has nothing to say.
-pub(super) async fn departure(channel: &Channel, peer: Name) -> Arc<Failure> {
-    channel
-        .receive()
-        .await
-        .map_or_else(|stop| stop.blame(peer), |_| out_of_turn(peer))
-}
-
-fn out_of_turn(peer: Name) -> Arc<Failure> {
-    Failure::new(
-        peer,
-        ErrorKind::Mismatch,
-        "it spoke out of turn while the run was starting",
+/// A `Vec<u8>` takes the bytes as they are. Any other type reads them in their encoding.
+#[cold]
+fn from_bytes<T: Message>(mut bytes: Vec<u8>, limits: Limits) -> Result<T, Trouble> {
+    let mut value = None;
+    plain::fill(&mut value, || Some(std::mem::take(&mut bytes)));
+    value.map_or_else(
+        || {
+            bytes.splice(..0, plain::bytes_header(bytes.len()).into_iter().flatten());
+            decode_within(&bytes, limits)
+        },
+        Ok,
     )
 }

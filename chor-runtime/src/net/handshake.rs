@@ -1,5 +1,6 @@
 //! The start of a connection: TLS if there is any, the preamble, and a hello each way.
 
+use std::any::Any;
 use std::io;
 use std::time::Duration;
 
@@ -8,8 +9,9 @@ use tokio::time::timeout;
 
 use super::host::Host;
 use super::lobby::Key;
+use super::socket::{Movable, Socket};
 use super::transport::Stream;
-use super::wire::{Frame, Hello, PREAMBLE};
+use super::wire::{Frame, Hello, PREAMBLE, Version};
 
 /// Whether the peer may play a process of this name.
 pub(super) type Identity = Box<dyn Fn(&str) -> bool + Send + Sync>;
@@ -23,6 +25,9 @@ const MAX_HELLO: usize = 8192;
 
 pub(super) struct Greeted {
     pub(super) stream: Stream,
+    /// What `stream` is built on, if it is our own TCP.
+    pub(super) socket: Option<Socket>,
+    pub(super) version: Version,
     pub(super) identity: Identity,
     /// The only process that the peer may invite here, if there is such a limit.
     pub(super) scope: Option<Key>,
@@ -57,6 +62,7 @@ pub(super) async fn handshake(host: &Host, stream: Stream, side: Side<'_>) -> io
 }
 
 async fn greet(host: &Host, stream: Stream, side: Side<'_>) -> io::Result<Greeted> {
+    let socket = (&*stream as &dyn Any).downcast_ref().map(Movable::socket);
     let (mut stream, identity) = secure(host, stream, &side).await?;
     let mut ours = PREAMBLE.to_vec();
     match &side {
@@ -81,9 +87,11 @@ async fn greet(host: &Host, stream: Stream, side: Side<'_>) -> io::Result<Greete
         match (parse(&theirs), &side) {
             (_, Side::Refuser(reason)) => break reason.clone(),
             (Err(reason), _) => break reason,
-            (Ok(Some((peer, rest))), _) => {
+            (Ok(Some((version, peer, rest))), _) => {
                 return Ok(Greeted {
                     stream,
+                    socket,
+                    version,
                     identity,
                     scope: None,
                     peer,
@@ -120,9 +128,9 @@ async fn secure(host: &Host, stream: Stream, side: &Side<'_>) -> io::Result<(Str
     Ok((stream, Box::new(|_| true)))
 }
 
-/// The peer's hello and what follows it, once all of it is there.
-fn parse(bytes: &[u8]) -> Result<Option<(Hello, Vec<u8>)>, String> {
-    let [magic @ .., _, version] = PREAMBLE;
+/// The version to speak, the peer's hello and what follows it, once all of it is there.
+fn parse(bytes: &[u8]) -> Result<Option<(Version, Hello, Vec<u8>)>, String> {
+    let [magic @ .., first, last] = PREAMBLE;
     if bytes
         .iter()
         .zip(magic)
@@ -133,13 +141,16 @@ fn parse(bytes: &[u8]) -> Result<Option<(Hello, Vec<u8>)>, String> {
     let Some((&[.., lowest, highest], mut rest)) = bytes.split_first_chunk::<6>() else {
         return Ok(None);
     };
-    if !(lowest..=highest).contains(&version) {
+    let shared = [Version::Two, Version::One]
+        .into_iter()
+        .find(|&version| (lowest..=highest).contains(&(version as u8)));
+    let Some(version) = shared else {
         return Err(format!(
-            "it speaks versions {lowest} to {highest} of the wire format, and this node {version}"
+            "it speaks versions {lowest} to {highest} of the wire format, and this node {first} to {last}"
         ));
-    }
+    };
     match Frame::take(&mut rest) {
-        Ok(Some(Frame::Hello(hello))) => Ok(Some((hello, rest.to_vec()))),
+        Ok(Some(Frame::Hello(hello))) => Ok(Some((version, hello, rest.to_vec()))),
         Ok(Some(Frame::Goodbye(reason))) => Err(reason),
         Ok(None) if bytes.len() < MAX_HELLO => Ok(None),
         _ => Err("it did not say hello".to_owned()),

@@ -9,11 +9,12 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep};
 
 use super::connection::{Channel, Connection};
-use super::endpoint::{Channels, Endpoint, departure, expect, fail};
+use super::endpoint::{self, Endpoint};
 use super::handshake::LINGER;
 use super::host::{Host, Stay};
 use super::lobby::Invitation;
 use super::session::Stop;
+use super::setup::{Channels, departure, expect, fail};
 use super::wire::{
     Frame, Invite, Link, MAX_PROCESSES, Peer, Player, Seat, Start, Token, kind, message,
 };
@@ -97,6 +98,12 @@ pub(super) fn accept(
         return None;
     };
     let (opener, me, channel) = (invite.opener.number, seat.player.number, Arc::new(channel));
+    if seat.peers.is_empty() {
+        // With no links to make, the endpoint can wait for the start by itself.
+        let _ = channel.send(accepted(host, &cast));
+        let endpoint = Endpoint::new(host, stay, cast, me, Some(endpoint::Joining::Start(opener)));
+        return Some(endpoint.into_ctx(invite.run, [(opener, channel)].into()));
+    }
     let channels = Arc::new(Mutex::new([(opener, Arc::clone(&channel))].into()));
     let opener = (cast.name(opener), channel);
     let joining = Joining {
@@ -108,7 +115,13 @@ pub(super) fn accept(
         channels,
     };
     let ((done, outcome), (give_up, mut given_up)) = (oneshot::channel(), oneshot::channel());
-    let endpoint = Endpoint::joining(host, stay.clone(), cast, me, outcome, give_up);
+    let endpoint = Endpoint::new(
+        host,
+        stay.clone(),
+        cast,
+        me,
+        Some(endpoint::Joining::Links { outcome, give_up }),
+    );
     host.runtime.spawn(async move {
         let joined = tokio::select! {
             biased;
@@ -128,7 +141,22 @@ pub(super) fn accept(
         }
         drop(stay);
     });
-    Some(endpoint.into_ctx(invite.run))
+    Some(endpoint.into_ctx(invite.run, Channels::new()))
+}
+
+/// The answer to an invitation, with the declarations that this node can reach.
+fn accepted(host: &Host, cast: &Cast) -> Vec<u8> {
+    let knows = (0..cast.roles.len()).filter(|&declaration| {
+        let (name, _) = cast.protocol.0.declarations[declaration];
+        let size = cast.roles[declaration].family().len();
+        host.is_on_nats()
+            || host
+                .settings
+                .addresses
+                .get(name)
+                .is_some_and(|addresses| addresses.len() >= size)
+    });
+    message(kind::ACCEPTED, &knows.collect::<Vec<_>>())
 }
 
 /// The cast that `invite` describes, if all its numbers and names agree with `protocol`.
@@ -177,26 +205,13 @@ impl Joining {
         });
         let arrivals: Vec<_> = arrivals.collect();
 
-        let knows = (0..cast.roles.len()).filter(|&declaration| {
-            let addresses = host
-                .settings
-                .addresses
-                .get(cast.protocol.0.declarations[declaration].0);
-            host.is_on_nats()
-                || addresses.is_some_and(|addresses| {
-                    addresses.len() >= cast.roles[declaration].family().len()
-                })
-        });
-        let _ = opener.send(message(kind::ACCEPTED, &knows.collect::<Vec<_>>()));
+        let _ = opener.send(accepted(host, cast));
         let start = opener.receive().await;
         let (Start { dials, patience }, nodes): (_, Vec<u64>) = if host.is_on_nats() {
             expect(start, kind::START, *name)?
         } else {
             (expect(start, kind::START, *name)?, Vec::new())
         };
-        if self.peers.is_empty() {
-            return Ok(());
-        }
 
         let nodes = nodes.into_iter().map(Some).chain(std::iter::repeat(None));
         let dials: HashMap<_, _> = dials.into_iter().zip(nodes).collect();

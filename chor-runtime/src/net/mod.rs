@@ -1,14 +1,16 @@
 //! Runs across machines.
 //!
-//! A node does its I/O on a thread of its own. So messages leave, and heartbeats are answered,
-//! whatever the user's runtime is busy with. From the bottom up:
+//! A node has a thread of its own. So messages leave, and heartbeats are answered, whatever the user's
+//! runtime is busy with. From the bottom up:
 //!
 //! - `wire` and `session` are the format and the multiplexer, with no I/O.
-//! - `transport`, `tls`, `handshake` and `connection` put a session on a stream.
-//! - `plan`, `open`, `lobby` and `join` set up the channels of a run, and `endpoint` lends them to a `Ctx`.
+//! - `transport`, `socket`, `tls`, `handshake` and `connection` put a session on a stream.
+//! - `plan`, `open`, `lobby`, `join` and `setup` make the channels of a run.
+//! - `endpoint` lends them to a `Ctx`, with a `port` for each, and `burst` says when to write.
 //! - `nats` finds peers and makes streams to them through NATS, in place of `dial` and `transport`.
 
 mod builder;
+mod burst;
 mod connection;
 mod dial;
 mod endpoint;
@@ -21,7 +23,10 @@ mod nats;
 mod node;
 mod open;
 mod plan;
+mod port;
 pub(crate) mod session;
+mod setup;
+mod socket;
 pub(crate) mod survey;
 #[cfg(feature = "tls")]
 mod tls;
@@ -29,6 +34,8 @@ mod transport;
 mod wire;
 
 pub use builder::NodeBuilder;
+pub(crate) use burst::Burst;
+pub(crate) use endpoint::Endpoint;
 pub use node::Node;
 #[cfg(feature = "tls")]
 pub use tls::Tls;

@@ -93,7 +93,7 @@ impl Node {
         task.spawn_on(open(Arc::clone(host), plan), &host.runtime);
         match task.join_next().await {
             Some(Ok(Ok(channels))) => {
-                Ok(Endpoint::ready(host, stay, cast, me, channels).into_ctx(run))
+                Ok(Endpoint::new(host, stay, cast, me, None).into_ctx(run, channels))
             }
             Some(Ok(Err(failure))) => Err(Error::new(failure, Witness::Origin(None))),
             Some(Err(error)) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),

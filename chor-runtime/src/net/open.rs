@@ -14,11 +14,11 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use super::connection::Connection;
 use super::dial::MAX_PAUSE;
-use super::endpoint::{Channels, departure, expect, fail};
 use super::handshake::LINGER;
 use super::host::Host;
 use super::plan::Plan;
 use super::session::Stop;
+use super::setup::{Channels, departure, expect, fail};
 use super::wire::{Field, Frame, Invite, MAX_FRAME, Start, Token, kind, message};
 use crate::error::{ErrorKind, Failure};
 use crate::transport::Delivery;

@@ -1,5 +1,6 @@
 //! Where a node's streams of bytes come from.
 
+use std::any::Any;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -9,10 +10,13 @@ use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 
+use super::socket::Movable;
+
 /// Makes reliable, ordered streams of bytes for a [`Node`](crate::Node), in place of TCP.
 ///
 /// The node does the rest: framing, flow control, heartbeats, retries and TLS. It calls these methods
-/// on its own tokio runtime, so make sockets here and not beforehand, and do not block.
+/// on its own tokio runtime, so make sockets here and not beforehand, and do not block. Streams are
+/// written to from any thread, in the context of that runtime.
 ///
 /// ```
 /// # #[cfg(unix)] mod unix {
@@ -76,25 +80,25 @@ pub trait Transport: Send + Sync + 'static {
 pub(super) struct Tcp;
 
 impl Transport for Tcp {
-    type Stream = TcpStream;
+    type Stream = Movable;
     type Listener = TcpListener;
 
-    async fn connect(&self, address: &str) -> io::Result<TcpStream> {
+    async fn connect(&self, address: &str) -> io::Result<Movable> {
         let stream = TcpStream::connect(address).await?;
         // Dialling a local port that nobody listens on can connect a socket to itself.
         if stream.local_addr()? == stream.peer_addr()? {
             return Err(io::ErrorKind::ConnectionRefused.into());
         }
-        stream.set_nodelay(true).map(|()| stream)
+        Movable::new(stream)
     }
 
     async fn listen(&self, address: &str) -> io::Result<TcpListener> {
         TcpListener::bind(address).await
     }
 
-    async fn accept(&self, listener: &mut TcpListener) -> io::Result<TcpStream> {
+    async fn accept(&self, listener: &mut TcpListener) -> io::Result<Movable> {
         let (stream, _) = listener.accept().await?;
-        stream.set_nodelay(true).map(|()| stream)
+        Movable::new(stream)
     }
 
     fn local_addr(&self, listener: &TcpListener) -> Option<SocketAddr> {
@@ -102,9 +106,9 @@ impl Transport for Tcp {
     }
 }
 
-pub(super) trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(super) trait Io: Any + AsyncRead + AsyncWrite + Send + Unpin {}
 
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
+impl<T: Any + AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
 pub(super) type Stream = Box<dyn Io>;
 

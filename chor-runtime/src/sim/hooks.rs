@@ -14,7 +14,7 @@ impl Process {
     #[inline]
     #[must_use]
     pub fn is_simulated(&self) -> bool {
-        self.seat.is_some()
+        self.seat().is_some()
     }
 
     #[inline]
@@ -24,7 +24,7 @@ impl Process {
         fn cold<T>(act: impl FnOnce() -> T) -> T {
             act()
         }
-        self.seat.as_ref().map(|seat| cold(|| seat.with(act)))
+        self.seat().map(|seat| cold(|| seat.with(act)))
     }
 
     /// Waits until the process may start its next step.
@@ -62,7 +62,7 @@ impl Process {
         });
     }
 
-    /// Starts a group in which the process evaluates something to send.
+    /// Starts a group in which the process sends something.
     #[inline]
     pub fn begin_sending(&self) {
         self.simulate(|stage, me| stage.start_part(me, Doing::Group));

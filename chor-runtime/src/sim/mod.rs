@@ -6,9 +6,10 @@
 //!
 //! - `stage` is the shared state, `links` the messages in it, and `schedule` passes the baton on.
 //! - `conductor` follows the choreography's source, for the sequential schedule.
-//! - `seat` and `hooks` are the side of an endpoint.
+//! - `seat`, `baton` and `hooks` are the side of an endpoint.
 //! - `trace`, `show` and `terminal` say what happened, and `check` tries many schedules.
 
+mod baton;
 mod check;
 mod conductor;
 mod hooks;
@@ -26,9 +27,9 @@ use std::future::poll_fn;
 use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 
+pub(crate) use self::baton::Baton;
 pub use self::check::Check;
-pub(crate) use self::seat::{Baton, Crashed, Seat};
-pub(crate) use self::show::show;
+pub(crate) use self::seat::{Crashed, Seat};
 use self::stage::{Fault, Stage};
 use self::terminal::Terminal;
 pub use self::trace::{Step, Trace};

@@ -1,27 +1,23 @@
-//! One process's side of a simulator: its channels, and the baton that it must hold to be polled.
+//! One process's side of a simulator, and its channels there.
 
 use std::fmt;
-use std::pin::Pin;
-use std::sync::{Arc, Mutex, Weak};
-use std::task::{Context, Poll, Wake, Waker};
-use std::time::Duration;
-
-use tokio::time::{Sleep, sleep};
+use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use super::Sim;
 use super::links::Letter;
+use super::show::show;
 use super::stage::{Life, Mode, Stage, Want};
 use super::trace::{Act, Half};
+use crate::encoding::{decode_within, encode_within};
 use crate::error::{Failure, Site};
-use crate::transport::{Carrier, Delivery, Limits, Parcel};
-
-/// How long local code may wait before others go on. It may be waiting for them.
-const PATIENCE: Duration = Duration::from_secs(1);
+use crate::message::{Message, Value};
+use crate::transport::{Delivery, IsFull, Limits, Parcel, Trouble};
 
 #[derive(Clone)]
 pub(crate) struct Seat {
-    sim: Sim,
-    me: usize,
+    pub(super) sim: Sim,
+    pub(super) me: usize,
 }
 
 /// Ends an endpoint from outside.
@@ -45,25 +41,9 @@ impl Seat {
         self.sim.with(|stage| act(stage, self.me))
     }
 
-    /// Gives the line and the text of the send or the failure that follows.
-    pub(crate) fn announce(&self, site: Site, text: String) {
-        self.with(|stage, me| stage.players[me].announced = (site, text));
-    }
-
-    /// The labels of `notify` are numbers, so those show as the branch that was taken.
-    pub(crate) fn announce_label(&self, site: Site, label: &'static str) {
-        let outcome = self.with(|stage, me| stage.players[me].last_outcome);
-        self.announce(
-            site,
-            format!(
-                "[{}]",
-                if label.starts_with('#') {
-                    outcome
-                } else {
-                    label
-                }
-            ),
-        );
+    /// Gives the line of the failure that follows.
+    pub(crate) fn stop_at(&self, site: Site) {
+        self.with(|stage, me| stage.players[me].site = site);
     }
 
     pub(crate) fn has_crashed(&self) -> bool {
@@ -96,13 +76,58 @@ impl Stage {
     }
 }
 
-impl Carrier for Seat {
-    fn limits(&self, to: usize) -> Option<Limits> {
-        let is_seeded = self.with(|stage, _| stage.seed.is_some());
-        (is_seeded && to != self.me).then_some(Limits::DEFAULT)
+/// The side of the channels; see [`Carrier`](crate::transport::Carrier).
+impl Seat {
+    fn encodes_for(&self, peer: usize) -> bool {
+        peer != self.me && self.with(|stage, _| stage.seed.is_some())
     }
 
-    fn send(&mut self, to: usize, parcel: Parcel) -> Delivery<()> {
+    #[cold]
+    pub(crate) fn send<T: Message>(
+        &self,
+        site: Site,
+        to: usize,
+        value: Value<'_, T>,
+    ) -> Result<IsFull, Trouble> {
+        let text = show(value.get());
+        let parcel = if self.encodes_for(to) {
+            let mut bytes = Vec::new();
+            encode_within(value.get(), &mut bytes, Limits::DEFAULT)?;
+            Parcel::of(bytes)
+        } else {
+            value.into_parcel()
+        };
+        Ok(self.post(site, to, parcel, text)?)
+    }
+
+    /// The labels of `notify` are numbers, so those show as the branch that was taken.
+    #[cold]
+    pub(crate) fn select(&self, site: Site, to: usize, label: &'static str) -> Delivery<IsFull> {
+        let outcome = self.with(|stage, me| stage.players[me].last_outcome);
+        let text = if label.starts_with('#') {
+            outcome
+        } else {
+            label
+        };
+        self.post(site, to, Parcel::Label(label), format!("[{text}]"))
+    }
+
+    #[cold]
+    pub(crate) fn poll_value<T: Message>(
+        &self,
+        from: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<T, Trouble>> {
+        let parcel = std::task::ready!(self.poll_receive(from, cx))?;
+        Poll::Ready(if self.encodes_for(from) {
+            decode_within(&parcel.open::<Vec<u8>>()?, Limits::DEFAULT)
+        } else {
+            parcel.open()
+        })
+    }
+
+    /// The link always counts as full, so that the sender comes to its join.
+    fn post(&self, site: Site, to: usize, parcel: Parcel, text: String) -> Delivery<IsFull> {
         // If it is refused, the user's value is dropped outside the lock.
         let mut parcel = Some(parcel);
         self.with(|stage, me| {
@@ -110,7 +135,6 @@ impl Carrier for Seat {
                 stage.before_step(None);
             }
             stage.alive(me).and(stage.links.check(me, to))?;
-            let (site, text) = stage.players[me].announced.clone();
             match &stage.mode {
                 Mode::Conducted(_, current) => {
                     stage
@@ -124,15 +148,15 @@ impl Carrier for Seat {
             if let Some(parcel) = parcel.take() {
                 stage.links.send(me, to, Letter { parcel, site, text });
             }
-            Ok(())
+            Ok(true)
         })
     }
 
-    fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    pub(crate) fn poll_room(&self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         self.with(|stage, me| stage.settle(me, Want::Room(to), stage.links.room(me, to), cx))
     }
 
-    fn poll_receive(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Parcel>> {
+    pub(crate) fn poll_receive(&self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Parcel>> {
         self.with(|stage, me| {
             let (want, is_a_step) = (Want::Receive(from), matches!(stage.mode, Mode::Random));
             let granted = stage.players[me]
@@ -156,7 +180,7 @@ impl Carrier for Seat {
         })
     }
 
-    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    pub(crate) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         self.with(|stage, me| {
             if stage.players[me].is_running() {
                 stage.finish(me);
@@ -176,7 +200,7 @@ impl Carrier for Seat {
         })
     }
 
-    fn close(&mut self, failure: &Arc<Failure>) {
+    pub(crate) fn close(&self, failure: &Arc<Failure>) {
         self.with(|stage, me| {
             let player = &mut stage.players[me];
             let is_due =
@@ -188,99 +212,6 @@ impl Carrier for Seat {
                 }
                 Life::Failed(_) | Life::Crashed(_) => {}
             }
-            stage.release(me);
-        });
-    }
-}
-
-/// Wakes an endpoint's task only when the endpoint may be polled.
-struct Signal(Weak<Mutex<Stage>>, usize);
-
-impl Wake for Signal {
-    fn wake(self: Arc<Self>) {
-        let Some(sim) = self.0.upgrade().map(Sim) else {
-            return;
-        };
-        sim.with(|stage| {
-            let player = &mut stage.players[self.1];
-            player.is_woken = true;
-            if player.is_away && player.is_running() {
-                stage.schedule();
-            } else {
-                stage.due.extend(player.task.clone());
-            }
-        });
-    }
-}
-
-/// Stands between an endpoint's task and its body.
-pub(crate) struct Baton {
-    seat: Seat,
-    signal: Waker,
-    patience: Option<Pin<Box<Sleep>>>,
-}
-
-impl Baton {
-    pub(crate) fn new(seat: Seat) -> Self {
-        let signal = Arc::new(Signal(Arc::downgrade(&seat.sim.0), seat.me)).into();
-        Self {
-            seat,
-            signal,
-            patience: None,
-        }
-    }
-
-    /// Ready when the body may be polled, with the waker for that.
-    pub(crate) fn poll_take(&self, cx: &Context<'_>) -> Poll<Result<Waker, Crashed>> {
-        let part = self.seat.with(|stage, me| {
-            if !std::mem::replace(&mut stage.players[me].is_here, true) {
-                stage.schedule();
-            }
-            stage.alive(me).map_err(Crashed)?;
-            let player = &mut stage.players[me];
-            player.task = Some(cx.waker().clone());
-            let may_run = match player.life {
-                Life::Running => stage.holder == Some(me) || matches!(stage.mode, Mode::Ending),
-                Life::Finished => false,
-                // Its group has failed, and only local code is left.
-                Life::Failed(_) | Life::Crashed(_) => true,
-            };
-            let part = player.granted.as_ref().map(|(_, waker)| waker.clone());
-            Poll::Ready(Ok(may_run.then_some(part)))
-        });
-        let Some(part) = std::task::ready!(part)? else {
-            return Poll::Pending;
-        };
-        // Woken here and not with the grant, it is sure to be polled in this turn.
-        part.into_iter().for_each(Waker::wake);
-        self.seat.with(|stage, me| {
-            let player = &mut stage.players[me];
-            (player.is_woken, player.is_parked) = (false, false);
-        });
-        Poll::Ready(Ok(self.signal.clone()))
-    }
-
-    /// Called when the body is pending. It keeps the baton while it is in local code, for a while.
-    pub(crate) fn pass(&mut self, cx: &mut Context<'_>) {
-        let is_busy = self.seat.with(|stage, me| {
-            let player = &mut stage.players[me];
-            if let Some((_, part)) = &mut player.granted {
-                part.clone_from(Waker::noop());
-            }
-            player.is_running() && (player.is_woken || !player.is_parked)
-        });
-        if is_busy {
-            let patience = self
-                .patience
-                .get_or_insert_with(|| Box::pin(sleep(PATIENCE)));
-            if patience.as_mut().poll(cx).is_pending() {
-                return;
-            }
-        }
-        self.patience = None;
-        self.seat.with(|stage, me| {
-            let player = &mut stage.players[me];
-            (player.is_away, player.granted) = (is_busy, None);
             stage.release(me);
         });
     }

@@ -83,8 +83,8 @@ pub(super) struct Player {
     pub(super) is_woken: bool,
     /// Whether it has lost the baton while its local code was waiting.
     pub(super) is_away: bool,
-    /// The line that it is at, and the value that it is about to send.
-    pub(super) announced: (Site, String),
+    /// The line at which it has failed.
+    pub(super) site: Site,
     /// The position in the trace of its last local step, and the branch of its last choice.
     pub(super) last_step: usize,
     pub(super) last_outcome: &'static str,
@@ -251,10 +251,7 @@ impl Stage {
         } else {
             format!("stops, blaming {}", failure.origin)
         };
-        self.interrupt(
-            self.players[process].announced.0,
-            Act::Failure(process, text),
-        );
+        self.interrupt(self.players[process].site, Act::Failure(process, text));
         self.close(process, Life::Failed, failure);
     }
 

@@ -2,36 +2,15 @@
 
 pub(crate) mod channel;
 pub(crate) mod local;
+mod parcel;
+pub(crate) mod table;
 
-use std::any::Any;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
+pub(crate) use self::parcel::Parcel;
 use crate::error::Failure;
-
-/// One message.
-pub(crate) enum Parcel {
-    Value(Box<dyn Any + Send>),
-    Label(&'static str),
-    /// [`VALUE`] and an encoded value, or [`LABEL`] and its text. `nesting` limits the decoding.
-    Encoded {
-        bytes: Vec<u8>,
-        nesting: usize,
-    },
-}
-
-pub(crate) const VALUE: u8 = 0;
-pub(crate) const LABEL: u8 = 1;
-
-impl Parcel {
-    pub(crate) fn is_label(&self, label: &str) -> bool {
-        match self {
-            Self::Label(own) => *own == label,
-            Self::Encoded { bytes, .. } => bytes.strip_prefix(&[LABEL]) == Some(label.as_bytes()),
-            Self::Value(_) => false,
-        }
-    }
-}
+use crate::sim::Seat;
 
 /// What an encoded value must keep within.
 #[derive(Clone, Copy)]
@@ -50,40 +29,95 @@ impl Limits {
 /// The error is the failure that the peer closed with.
 pub(crate) type Delivery<T> = Result<T, Arc<Failure>>;
 
+/// Why a message did not go or come.
+pub(crate) enum Trouble {
+    Peer(Arc<Failure>),
+    Encoding(Box<str>),
+    /// What arrived is not what the step takes.
+    Unexpected,
+}
+
+impl From<Arc<Failure>> for Trouble {
+    fn from(failure: Arc<Failure>) -> Self {
+        Self::Peer(failure)
+    }
+}
+
+/// Whether a sender that has just sent must wait for room.
+pub(crate) type IsFull = bool;
+
+/// What the compiler knows to follow a selection.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Then {
+    /// Anything.
+    Other,
+    /// A value for the same process, which may take time to work out.
+    Value,
+    /// The same with no code to speak of in between, so the label can wait for it.
+    ValueAtOnce,
+}
+
 /// One process's end of a FIFO channel to each peer. A member of a family may be its own peer.
 ///
-/// Sending is split in two: `send` never waits, and `poll_room` then holds the sender back. So a
+/// Sending is split in two: a send never waits, and `poll_room` then holds the sender back. So a
 /// group can start all of its sends before it waits for anything, and a dropped future never
 /// leaves half a message behind. Callers wait for room before their group ends.
-pub(crate) trait Carrier: Send + Sync {
+///
+/// It is an enum so that the sends and receives of values, which are in `message`, can be generic.
+pub(crate) enum Carrier {
+    Local(local::Endpoint),
+    #[cfg(feature = "net")]
+    Net(Box<crate::net::Endpoint>),
+    Sim(Seat),
+}
+
+impl Carrier {
     /// Ready once the channels are there. It comes before all other calls but `close`.
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Delivery<()>> {
-        Poll::Ready(Ok(()))
+    #[inline]
+    #[cfg_attr(not(feature = "net"), expect(unused_variables, reason = "for nodes"))]
+    pub(crate) fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        match self {
+            #[cfg(feature = "net")]
+            Self::Net(net) => net.poll_ready(cx),
+            Self::Local(_) | Self::Sim(_) => Poll::Ready(Ok(())),
+        }
     }
-
-    /// The limits on values for `to`, if they must be encoded.
-    fn limits(&self, _to: usize) -> Option<Limits> {
-        None
-    }
-
-    fn send(&mut self, to: usize, parcel: Parcel) -> Delivery<()>;
 
     /// Ready once the sender is no longer too far ahead of `to`.
-    fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>>;
-
-    /// Gives all that `from` sent before it reports that `from` has closed.
-    fn poll_receive(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Parcel>>;
-
-    /// Ready once peers will get all that was sent, and the closing, even if the program exits.
-    fn poll_flush(&mut self, _: &mut Context<'_>) -> Poll<Delivery<()>> {
-        Poll::Ready(Ok(()))
+    pub(crate) fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        match self {
+            Self::Local(local) => local.poll_room(to, cx),
+            #[cfg(feature = "net")]
+            Self::Net(net) => net.poll_room(to, cx),
+            Self::Sim(seat) => seat.poll_room(to, cx),
+        }
     }
 
-    /// Ends this process's part. It is called once, and only `poll_flush` may follow.
-    fn close(&mut self, failure: &Arc<Failure>);
+    /// Ready once peers will get all that was sent, and the closing, even if the program exits.
+    #[inline]
+    pub(crate) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        match self {
+            Self::Local(_) => Poll::Ready(Ok(())),
+            #[cfg(feature = "net")]
+            Self::Net(net) => net.poll_flush(cx),
+            Self::Sim(seat) => seat.poll_flush(cx),
+        }
+    }
+
+    /// Ends this process's part. It is called once, and only `poll_flush` may follow. Peers get all that
+    /// was sent before they hear of `failure`.
+    pub(crate) fn close(&mut self, failure: &Arc<Failure>) {
+        match self {
+            Self::Local(local) => local.close(Some(failure)),
+            #[cfg(feature = "net")]
+            Self::Net(net) => net.close(failure),
+            Self::Sim(seat) => seat.close(failure),
+        }
+    }
 }
 
 /// No user code runs under the runtime's locks, so a poisoned one still guards consistent state.
+#[inline]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -17,8 +17,6 @@ use crate::net::connection::Connection;
 use crate::net::dial::MAX_PAUSE;
 use crate::net::handshake::{Side, handshake};
 use crate::net::host::{Host, unique};
-use crate::net::session::Loss;
-use crate::net::wire::Frame;
 use crate::text::printable;
 use crate::transport::{Delivery, lock};
 
@@ -79,12 +77,7 @@ impl Slots {
             }
             let is_idle = now > *used + settings.silence_timeout * IDLE;
             if let Some(connection) = slot.connection().filter(|_| is_idle) {
-                let (mut session, cause) = (connection.session(), "it was idle");
-                session.put(&Frame::Goodbye(cause.to_owned()));
-                session.lose(Loss {
-                    cause: cause.into(),
-                    by_peer: false,
-                });
+                connection.end("it was idle", "it was idle");
             }
             !is_idle && !slot.is_spent()
         });

@@ -2,7 +2,7 @@
 
 use std::task::{Context, Poll, Waker};
 
-use super::{Frame, Request, Session};
+use super::{Arrival, Frame, Outgoing, Request, Session, Version};
 use crate::encoding::decode;
 
 /// Plays a node that accepts every channel and echoes what it reads. The bytes arrive in pieces whose
@@ -17,7 +17,7 @@ pub fn exercise(bytes: &[u8]) -> usize {
         return 0;
     };
     let cx = &mut Context::from_waker(Waker::noop());
-    let mut session = Session::new(false, 1000);
+    let mut session = Session::new(false, Version::Two, 1000);
     let (mut buffer, mut channels, mut messages) = (Vec::new(), Vec::new(), 0);
     for piece in bytes.chunks(usize::from(size) + 1) {
         buffer.extend(piece);
@@ -31,15 +31,17 @@ pub fn exercise(bytes: &[u8]) -> usize {
             Request::Link(link) => link.channel..link.channel + 1,
         }));
         for &id in &channels {
-            while let Poll::Ready(Ok(message)) = session.poll_receive(id, cx) {
+            while let Poll::Ready(Ok(arrival)) = session.poll_receive(id, cx) {
+                let (Arrival::Message(message) | Arrival::Bytes(message) | Arrival::Batch(message)) =
+                    arrival;
                 let _ = decode::<serde::de::IgnoredAny>(message.get(1..).unwrap_or_default(), 128);
-                let _ = session.send(id, message);
+                let _ = session.send(id, Outgoing::Message([message, Vec::new()]));
                 let _ = session.poll_flush(id, cx);
                 messages += 1;
             }
         }
         let mut written = Vec::new();
-        let _ = session.poll_output(&mut written, cx);
+        session.take_output(&mut written);
         let mut rest = &written[..];
         while !rest.is_empty() {
             assert!(matches!(Frame::take(&mut rest), Ok(Some(_))));

@@ -6,17 +6,17 @@
 mod channel;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod exercise;
+mod owner;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{HashMap, VecDeque};
+use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
 
-use self::channel::{Channel, Outgoing};
-use super::wire::{
-    self, ChannelId, Close, Credit, Frame, Invite, Link, PIECE, Violation, WINDOW, cost,
-};
+use self::channel::Channel;
+pub(crate) use self::channel::{Arrival, Outgoing, Stage};
+use super::wire::{self, ChannelId, Credit, Frame, Invite, Link, PIECE, Version, Violation};
 use crate::error::Failure;
 
 /// The most that may wait to be written in reply to a peer that does not read.
@@ -43,32 +43,58 @@ pub(crate) struct Loss {
     pub(crate) by_peer: bool,
 }
 
+/// Channels are numbered in order, so a peer cannot pick ids that collide.
+#[derive(Default)]
+struct IdHasher(u64);
+
+impl Hasher for IdHasher {
+    fn finish(&self) -> u64 {
+        let product = u128::from(self.0) * 0x9E37_79B9_7F4A_7C15;
+        ((product >> 64) ^ (product & u128::from(u64::MAX)))
+            .try_into()
+            .unwrap_or(0)
+    }
+
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("ids are numbers");
+    }
+
+    fn write_u64(&mut self, id: u64) {
+        self.0 = id;
+    }
+}
+
 pub(crate) struct Session {
     /// Only the side that dialled makes channels.
     is_dialler: bool,
+    version: Version,
     max_message: usize,
     next_channel: ChannelId,
-    channels: HashMap<ChannelId, Channel>,
+    channels: HashMap<ChannelId, Channel, BuildHasherDefault<IdHasher>>,
+    /// The channels whose stages may have something that nobody else will collect.
+    staged: Vec<ChannelId>,
+    /// Whether the node is about to collect them, and to write what there is.
+    pub(crate) is_ticking: bool,
     /// The channels with pieces of large messages to write, which take turns.
     rotation: VecDeque<ChannelId>,
     out: Vec<u8>,
     replies: usize,
-    writer: Option<Waker>,
     loss: Option<Loss>,
 }
 
-/// The side of the connection.
 impl Session {
-    pub(crate) fn new(is_dialler: bool, max_message: usize) -> Self {
+    pub(crate) fn new(is_dialler: bool, version: Version, max_message: usize) -> Self {
         Self {
             is_dialler,
+            version,
             max_message,
             next_channel: 0,
-            channels: HashMap::new(),
+            channels: HashMap::default(),
+            staged: Vec::new(),
+            is_ticking: false,
             rotation: VecDeque::new(),
             out: Vec::new(),
             replies: 0,
-            writer: None,
             loss: None,
         }
     }
@@ -107,7 +133,16 @@ impl Session {
             Frame::Piece(id, bytes, last) => {
                 if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)
                 {
-                    channel.arrive(bytes, last, self.max_message)?;
+                    channel.arrive(bytes, last, self.max_message, self.version.window())?;
+                }
+            }
+            Frame::Batch(..) if self.version < Version::Two => {
+                return Err(Violation("a frame has an unknown type"));
+            }
+            Frame::Batch(id, batch) => {
+                if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)
+                {
+                    channel.arrive_batch(batch, self.version.window())?;
                 }
             }
             Frame::Credit(Credit {
@@ -168,8 +203,12 @@ impl Session {
         }
     }
 
-    /// Swaps what there is to write into `buffer`, which must be empty.
-    pub(crate) fn poll_output(&mut self, buffer: &mut Vec<u8>, cx: &mut Context<'_>) -> Poll<()> {
+    pub(crate) fn has_output(&self) -> bool {
+        !self.out.is_empty() || !self.rotation.is_empty()
+    }
+
+    /// Swaps what there is to write into `buffer`, which must be empty. Says whether there is more.
+    pub(crate) fn take_output(&mut self, buffer: &mut Vec<u8>) -> bool {
         let enough = self.out.len() + 4 * PIECE;
         while self.out.len() < enough
             && let Some(id) = self.rotation.pop_front()
@@ -180,19 +219,35 @@ impl Session {
             self.write(id, 1);
         }
         self.replies = 0;
-        if self.out.is_empty() {
-            self.writer = Some(cx.waker().clone());
-            return Poll::Pending;
+        if !self.out.is_empty() {
+            std::mem::swap(&mut self.out, buffer);
         }
-        std::mem::swap(&mut self.out, buffer);
-        Poll::Ready(())
+        !self.rotation.is_empty()
     }
 
     pub(crate) fn put(&mut self, frame: &Frame<'_>) {
         if self.loss.is_none() {
             frame.put(&mut self.out);
-            self.writer.take().into_iter().for_each(Waker::wake);
         }
+    }
+
+    /// For a connection that has been quiet, and so can also do with less memory.
+    pub(crate) fn ping(&mut self) {
+        if self.out.is_empty() {
+            self.out = Vec::new();
+            self.put(&Frame::Ping);
+        }
+    }
+
+    /// Empties all stages that wait for it. Says whether there were any.
+    pub(crate) fn collect_all(&mut self) -> bool {
+        let were_any = !self.staged.is_empty();
+        while let Some(id) = self.staged.pop() {
+            if self.channels.contains_key(&id) {
+                let _ = self.collect(id);
+            }
+        }
+        were_any
     }
 
     /// Ends the session. What has arrived can still be read.
@@ -219,7 +274,7 @@ impl Session {
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
-        if channel.write(id, &mut self.out, pieces)
+        if channel.write(id, &mut self.out, pieces, self.version.window())
             && !std::mem::replace(&mut channel.in_rotation, true)
         {
             self.rotation.push_back(id);
@@ -227,134 +282,5 @@ impl Session {
         if channel.released && channel.backlog.is_empty() {
             self.channels.remove(&id);
         }
-        if !self.out.is_empty() || !self.rotation.is_empty() {
-            self.writer.take().into_iter().for_each(Waker::wake);
-        }
-    }
-}
-
-/// The side of a channel's owner. A channel exists until its owner releases it.
-impl Session {
-    /// Makes `count` channels, and tells the peer with the frame that `request` makes of the first.
-    pub(crate) fn open(
-        &mut self,
-        count: usize,
-        request: impl FnOnce(ChannelId) -> Frame<'static>,
-    ) -> ChannelId {
-        let first = self.next_channel;
-        self.add_channels(count);
-        self.put(&request(first));
-        first
-    }
-
-    fn channel(&mut self, id: ChannelId) -> &mut Channel {
-        self.channels.entry(id).or_default()
-    }
-
-    /// Whether the peer can still be reached on the channel.
-    pub(crate) fn check(&mut self, id: ChannelId) -> Result<(), Stop> {
-        match (self.channel(id).closed_by_peer.clone(), &self.loss) {
-            (Some(failure), _) => Err(Stop::Closed(failure)),
-            (None, Some(loss)) => Err(Stop::Lost(loss.clone())),
-            (None, None) => Ok(()),
-        }
-    }
-
-    fn queue(&mut self, id: ChannelId, item: Outgoing) {
-        self.channel(id).backlog.push_back(item);
-        self.write(id, 0);
-    }
-
-    fn queue_frame(&mut self, id: ChannelId, frame: &Frame<'_>) {
-        let mut bytes = Vec::new();
-        frame.put(&mut bytes);
-        self.queue(id, Outgoing::Frame(bytes));
-    }
-
-    pub(crate) fn send(&mut self, id: ChannelId, message: Vec<u8>) -> Result<(), Stop> {
-        self.check(id)?;
-        let channel = self.channel(id);
-        channel.sent += cost(message.len());
-        channel.dirty = true;
-        self.queue(id, Outgoing::Message(message));
-        Ok(())
-    }
-
-    pub(crate) fn poll_room(
-        &mut self,
-        id: ChannelId,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<(), Stop>> {
-        // Room comes first: the receiver may have taken its last message and left.
-        if self.channel(id).sent <= WINDOW {
-            return Poll::Ready(Ok(()));
-        }
-        self.check(id)?;
-        self.channel(id).writer = Some(cx.waker().clone());
-        Poll::Pending
-    }
-
-    pub(crate) fn poll_receive(
-        &mut self,
-        id: ChannelId,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Vec<u8>, Stop>> {
-        let channel = self.channel(id);
-        let Some(message) = channel.inbox.pop_front() else {
-            self.check(id)?;
-            self.channel(id).reader = Some(cx.waker().clone());
-            return Poll::Pending;
-        };
-        if let Some(amount) = channel.note_read(message.len()) {
-            // The sender may be waiting for this, so it must arrive even if we exit at once.
-            channel.dirty = true;
-            self.put(&Frame::Credit(Credit {
-                channel: id,
-                amount,
-            }));
-        }
-        Poll::Ready(Ok(message))
-    }
-
-    /// Ready once the peer's node has all that was sent, or the peer has no more use for it.
-    pub(crate) fn poll_flush(
-        &mut self,
-        id: ChannelId,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<(), Stop>> {
-        let channel = self.channel(id);
-        if !channel.dirty && channel.flushes == 0 {
-            return Poll::Ready(Ok(()));
-        }
-        match self.check(id) {
-            Ok(()) => {}
-            Err(Stop::Lost(loss)) if !loss.by_peer => return Poll::Ready(Err(Stop::Lost(loss))),
-            Err(_) => return Poll::Ready(Ok(())),
-        }
-        let channel = self.channel(id);
-        channel.writer = Some(cx.waker().clone());
-        if std::mem::take(&mut channel.dirty) {
-            channel.flushes += 1;
-            self.queue_frame(id, &Frame::Flush(id));
-        }
-        Poll::Pending
-    }
-
-    /// Only the first call counts, and only then is `failure` called.
-    pub(crate) fn close(&mut self, id: ChannelId, failure: impl FnOnce() -> Arc<Failure>) {
-        let is_open = self.check(id).is_ok();
-        let channel = self.channel(id);
-        channel.inbox.clear();
-        if !std::mem::replace(&mut channel.closed, true) && is_open {
-            channel.drop_blocked();
-            channel.dirty = true;
-            self.queue_frame(id, &Frame::Close(Close::new(id, &failure())));
-        }
-    }
-
-    /// The last call for a channel, after [`Self::close`].
-    pub(crate) fn release(&mut self, id: ChannelId) {
-        self.channel(id).released = true;
-        self.write(id, 0);
     }
 }

@@ -1,8 +1,16 @@
+use std::task::{Context, Poll, Waker};
+
 use fastrand::Rng;
 
 use super::exercise::exercise;
 use super::*;
 use crate::error::ErrorKind;
+use crate::net::wire::Close;
+use crate::transport::lock;
+
+fn whole(message: Vec<u8>) -> Outgoing {
+    Outgoing::Message([message, Vec::new()])
+}
 
 fn cx() -> Context<'static> {
     Context::from_waker(Waker::noop())
@@ -28,8 +36,8 @@ struct Pair {
 }
 
 impl Pair {
-    fn new(channels: usize) -> Self {
-        let sides = [true, false].map(|is_dialler| Session::new(is_dialler, 1 << 20));
+    fn new(version: Version, channels: usize) -> Self {
+        let sides = [true, false].map(|is_dialler| Session::new(is_dialler, version, 1 << 20));
         let mut pair = Self {
             sides,
             wires: Default::default(),
@@ -45,7 +53,7 @@ impl Pair {
     /// Moves up to `limit` bytes to side `to`, and says whether there were any.
     fn carry(&mut self, to: usize, limit: usize) -> bool {
         let mut written = Vec::new();
-        let _ = self.sides[1 - to].poll_output(&mut written, &mut cx());
+        self.sides[1 - to].take_output(&mut written);
         self.wires[to].extend(written);
         let count = limit.min(self.wires[to].len());
         self.buffers[to].extend(&self.wires[to].make_contiguous()[..count]);
@@ -61,26 +69,45 @@ impl Pair {
     }
 }
 
+/// Sends `byte` many times, in one of the ways that the session has. Gives what must arrive.
+fn send_any(session: &mut Session, id: ChannelId, byte: u8, rng: &mut Rng) -> Arrival {
+    let bytes = vec![
+        byte;
+        rng.choice([0, 1, 100, PIECE, PIECE + 1, 6 * PIECE])
+            .unwrap()
+    ];
+    let (head, arrival) = match rng.u8(..3) {
+        0 if session.version == Version::Two && !bytes.is_empty() => {
+            lock(&session.stage(id)).extend(&bytes);
+            session.collect_later(id).unwrap();
+            session.collect_all();
+            return Arrival::Batch(bytes);
+        }
+        1 if !bytes.is_empty() => {
+            let header = crate::encoding::plain::bytes_header(bytes.len()).unwrap();
+            ([&[0], &header[..]].concat(), Arrival::Bytes(bytes.clone()))
+        }
+        _ => (Vec::new(), Arrival::Message(bytes.clone())),
+    };
+    session.send(id, Outgoing::Message([head, bytes])).unwrap();
+    arrival
+}
+
 #[test]
 fn messages_arrive_whole_and_in_order_under_any_schedule() {
-    for seed in 0..20 {
-        let (mut rng, mut pair) = (Rng::with_seed(seed), Pair::new(3));
-        let mut expected: HashMap<_, VecDeque<Vec<u8>>> = HashMap::new();
+    for (seed, version) in (0..30).zip([Version::One, Version::Two].into_iter().cycle()) {
+        let (mut rng, mut pair) = (Rng::with_seed(seed), Pair::new(version, 3));
+        let mut expected: HashMap<_, VecDeque<Arrival>> = HashMap::new();
         for step in 0..u8::MAX {
             let (side, id) = (rng.usize(..2), rng.u64(..3));
             if pair.sides[side].poll_room(id, &mut cx()).is_ready() {
                 // A group may send twice before it waits.
                 for _ in 0..rng.u8(..3) {
-                    let message = vec![
-                        step;
-                        rng.choice([0, 1, 100, PIECE, PIECE + 1, 3 * PIECE])
-                            .unwrap()
-                    ];
+                    let arrival = send_any(&mut pair.sides[side], id, step, &mut rng);
                     expected
                         .entry((1 - side, id))
                         .or_default()
-                        .push_back(message.clone());
-                    pair.sides[side].send(id, message).unwrap();
+                        .push_back(arrival);
                 }
             }
             pair.carry(rng.usize(..2), rng.choice([1, 7, 5000, 300_000]).unwrap());
@@ -104,9 +131,9 @@ fn messages_arrive_whole_and_in_order_under_any_schedule() {
 
 #[test]
 fn a_stalled_or_busy_channel_holds_up_no_other() {
-    let mut pair = Pair::new(2);
-    pair.sides[0].send(0, vec![0; 1 << 20]).unwrap();
-    pair.sides[0].send(1, vec![1]).unwrap();
+    let mut pair = Pair::new(Version::Two, 2);
+    pair.sides[0].send(0, whole(vec![0; 1 << 20])).unwrap();
+    pair.sides[0].send(1, whole(vec![1])).unwrap();
     pair.carry(1, PIECE);
     assert!(pair.sides[1].poll_receive(1, &mut cx()).is_ready());
     pair.settle();
@@ -116,9 +143,9 @@ fn a_stalled_or_busy_channel_holds_up_no_other() {
 
 #[test]
 fn a_flush_waits_for_the_peer_and_closed_channels_leave_nothing() {
-    let mut pair = Pair::new(1);
-    pair.sides[0].send(0, vec![0; 2 * PIECE]).unwrap();
-    pair.sides[0].send(0, vec![1]).unwrap();
+    let mut pair = Pair::new(Version::One, 1);
+    pair.sides[0].send(0, whole(vec![0; 2 * PIECE])).unwrap();
+    pair.sides[0].send(0, whole(vec![1])).unwrap();
     pair.sides[0].close(0, failure);
     assert!(pair.sides[0].poll_flush(0, &mut cx()).is_pending());
     pair.settle();
@@ -144,7 +171,7 @@ fn a_peer_that_breaks_a_limit_is_refused() {
         let mut bytes = Vec::new();
         link(0).put(&mut bytes);
         frames.for_each(|frame| frame.put(&mut bytes));
-        Session::new(false, 100)
+        Session::new(false, Version::One, 100)
             .arrive(&mut &bytes[..], &mut Vec::new())
             .unwrap_err()
             .0
@@ -159,6 +186,12 @@ fn a_peer_that_breaks_a_limit_is_refused() {
         }))
         .contains("gave credit")
     );
+    assert!(repeat(1, || Frame::Batch(0, &[])).contains("unknown type"));
+    let short = [
+        Frame::Piece(0, b"\x00\xC6\0\0\0\x02", false),
+        Frame::Piece(0, b"x", true),
+    ];
+    assert!(violation(&mut short.into_iter()).contains("not as long as it says"));
     assert!(repeat(1, || link(0)).contains("out of turn"));
     assert!(repeat(1_000_000, || Frame::Flush(0)).contains("without reading"));
 }
@@ -173,12 +206,15 @@ fn damaged_streams_never_panic_a_session() {
         Frame::Flush(0),
         link(1),
         Frame::Piece(1, b"\x01Label", true),
+        Frame::Batch(1, b"\x02\x00\x07"),
+        Frame::Piece(0, b"\x00\xC6\0\0\0\x01", false),
+        Frame::Piece(0, b"x", true),
         Frame::Flushed(0),
         Frame::Close(Close::new(1, &failure())),
         Frame::Goodbye("bye".to_owned()),
     ];
     frames.iter().for_each(|frame| frame.put(&mut valid));
-    assert_eq!(exercise(&valid), 2);
+    assert_eq!(exercise(&valid), 4);
     for seed in 0..20_000 {
         let (mut rng, mut bytes) = (Rng::with_seed(seed), valid.clone());
         for _ in 0..rng.u8(1..4) {

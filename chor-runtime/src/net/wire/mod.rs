@@ -1,4 +1,4 @@
-//! Version 1 of the wire format, which `docs/wire.md` describes. Nothing here does I/O.
+//! The wire format, which `docs/wire.md` describes. Nothing here does I/O.
 
 mod bytes;
 #[cfg(test)]
@@ -11,7 +11,24 @@ use self::bytes::{TRUNCATED, records};
 use crate::error::{ErrorKind, Failure};
 
 /// What each side sends first: four letters, and the lowest and highest version that it speaks.
-pub(crate) const PREAMBLE: [u8; 6] = *b"chor\x01\x01";
+pub(crate) const PREAMBLE: [u8; 6] = *b"chor\x01\x02";
+
+/// The second has batches, and a larger window.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) enum Version {
+    One = 1,
+    Two = 2,
+}
+
+impl Version {
+    /// A message or a batch may start while the cost of those not yet credited is at most this.
+    pub(crate) fn window(self) -> usize {
+        match self {
+            Self::One => 128 << 10,
+            Self::Two => 1 << 20,
+        }
+    }
+}
 
 pub(crate) const MAX_FRAME: usize = 1 << 20;
 
@@ -21,10 +38,7 @@ pub(crate) const MAX_PROCESSES: usize = 1 << 16;
 /// The most bytes of a message in one frame, so that a large one holds up no other channel.
 pub(crate) const PIECE: usize = 64 << 10;
 
-/// A message may start while the cost of those not yet credited is at most this.
-pub(crate) const WINDOW: usize = 128 << 10;
-
-/// What a message of `length` bytes takes from the window.
+/// What a message or a batch of `length` bytes takes from the window.
 pub(crate) fn cost(length: usize) -> usize {
     length + 32
 }
@@ -36,8 +50,8 @@ pub(crate) type Token = u128;
 
 /// The first byte of a message.
 pub(crate) mod kind {
-    pub(crate) use crate::transport::{LABEL, VALUE};
-
+    pub(crate) const VALUE: u8 = 0;
+    pub(crate) const LABEL: u8 = 1;
     /// To the opener, with the declarations whose addresses the node has; or in reply to a link.
     pub(crate) const ACCEPTED: u8 = 2;
     /// From the opener, once all have accepted.
@@ -119,6 +133,8 @@ records! {
 pub(crate) enum Frame<'b> {
     /// Part of a message, and whether it is the last.
     Piece(ChannelId, &'b [u8], bool),
+    /// Whole messages, each after its length.
+    Batch(ChannelId, &'b [u8]),
     Hello(Hello),
     /// Also what a frame of an unknown optional type comes to.
     Ping,
@@ -134,26 +150,32 @@ pub(crate) enum Frame<'b> {
 
 impl<'b> Frame<'b> {
     pub(crate) fn put(&self, out: &mut Vec<u8>) {
-        let (mut head, mut tail) = (Vec::new(), &[][..]);
+        let (start, mut tail) = (out.len(), &[][..]);
         let (kind, ()) = match self {
             Self::Piece(channel, bytes, last) => {
                 tail = bytes;
-                (u8::from(!last), channel.put(&mut head))
+                (u8::from(!last), channel.put(out))
             }
-            Self::Hello(hello) => (2, hello.put(&mut head)),
+            Self::Hello(hello) => (2, hello.put(out)),
             Self::Ping => (3, ()),
-            Self::Goodbye(reason) => (4, reason.put(&mut head)),
-            Self::Invite(invite) => (5, invite.put(&mut head)),
-            Self::Link(link) => (6, link.put(&mut head)),
-            Self::Credit(credit) => (7, credit.put(&mut head)),
-            Self::Flush(channel) => (8, channel.put(&mut head)),
-            Self::Flushed(channel) => (9, channel.put(&mut head)),
-            Self::Close(close) => (10, close.put(&mut head)),
+            Self::Goodbye(reason) => (4, reason.put(out)),
+            Self::Invite(invite) => (5, invite.put(out)),
+            Self::Link(link) => (6, link.put(out)),
+            Self::Credit(credit) => (7, credit.put(out)),
+            Self::Flush(channel) => (8, channel.put(out)),
+            Self::Flushed(channel) => (9, channel.put(out)),
+            Self::Close(close) => (10, close.put(out)),
+            Self::Batch(channel, bytes) => {
+                tail = bytes;
+                (11, channel.put(out))
+            }
         };
+        // The type and the length go before the fields, but are known only now.
+        let fields = out.len() - start;
         out.push(kind);
-        (head.len() + tail.len()).put(out);
-        out.extend(head);
-        out.extend(tail);
+        (fields + tail.len()).put(out);
+        out[start..].rotate_left(fields);
+        out.extend_from_slice(tail);
     }
 
     /// Takes a frame from the front of `input`, if all of it is there. Bytes after the known fields
@@ -162,7 +184,7 @@ impl<'b> Frame<'b> {
         let Some((&kind, mut rest)) = input.split_first() else {
             return Ok(None);
         };
-        if (11..0x80).contains(&kind) {
+        if (12..0x80).contains(&kind) {
             return Err(Violation("a frame has an unknown type"));
         }
         let length = match usize::take(&mut rest) {
@@ -185,6 +207,7 @@ impl<'b> Frame<'b> {
             8 => Self::Flush(Field::take(body)?),
             9 => Self::Flushed(Field::take(body)?),
             10 => Self::Close(Field::take(body)?),
+            11 => Self::Batch(Field::take(body)?, body),
             _ => Self::Ping,
         }))
     }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::text::printable;
 
-/// One frame of each type, with its bytes in version 1. Released peers depend on these.
+/// One frame of each type, with its bytes. Released peers depend on these.
 fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
     let player = |number, declared: &str| Player {
         number,
@@ -43,6 +43,10 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
             }),
             b"\x02\x07\x05\x80\x80\x80\x20\x90\x4E".into(),
         ),
+        (
+            Frame::Batch(1, b"\x02\x00\x07"),
+            b"\x0B\x04\x01\x02\x00\x07".into(),
+        ),
         (Frame::Ping, b"\x03\x00".into()),
         (Frame::Goodbye("no".to_owned()), b"\x04\x03\x02no".into()),
         (
@@ -82,8 +86,13 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
 #[test]
 fn version_1_is_pinned() {
     assert_eq!(
-        (&PREAMBLE, WINDOW, cost(0), MAX_FRAME),
-        (b"chor\x01\x01", 131_072, 32, 1_048_576)
+        (
+            &PREAMBLE,
+            [Version::One, Version::Two].map(Version::window),
+            cost(0),
+            MAX_FRAME
+        ),
+        (b"chor\x01\x02", [131_072, 1_048_576], 32, 1_048_576)
     );
     for (frame, bytes) in golden() {
         let mut written = Vec::new();

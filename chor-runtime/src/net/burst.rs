@@ -1,0 +1,60 @@
+//! What an endpoint sends between two waits.
+//!
+//! The first message of a burst to each peer is written at once, since the sender may go on to compute.
+//! Later ones gather, and are written when there are many, when the endpoint waits, or by the node
+//! within a millisecond.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::connection::Connection;
+use crate::transport::lock;
+
+/// Shared by an endpoint and the future around it. One task uses both, so the atomics order nothing.
+#[derive(Default)]
+pub(crate) struct Burst {
+    number: AtomicU64,
+    /// Those on which messages are gathering.
+    connections: Mutex<Vec<Arc<Connection>>>,
+    goes_on: AtomicBool,
+}
+
+impl Burst {
+    pub(super) fn number(&self) -> u64 {
+        self.number.load(Relaxed)
+    }
+
+    /// The next message to each peer is a first one again.
+    pub(super) fn start(&self) {
+        self.number.store(self.number() + 1, Relaxed);
+    }
+
+    pub(super) fn gathers_on(&self, connection: &Arc<Connection>) {
+        let mut connections = lock(&self.connections);
+        // In a long burst, the same ones come again and again.
+        if !connections
+            .iter()
+            .any(|other| Arc::ptr_eq(other, connection))
+        {
+            connections.push(Arc::clone(connection));
+        }
+    }
+
+    /// Says that the endpoint is about to yield to other tasks, and is not waiting for anything.
+    pub(crate) fn goes_on(&self) {
+        self.goes_on.store(true, Relaxed);
+    }
+
+    /// Called when the endpoint is pending.
+    pub(crate) fn end(&self) {
+        if self.goes_on.load(Relaxed) {
+            return self.goes_on.store(false, Relaxed);
+        }
+        self.start();
+        for connection in lock(&self.connections).drain(..) {
+            if connection.session().collect_all() {
+                connection.push();
+            }
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The handle to one channel of a connection.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use super::Connection;
+use crate::cast::Name;
+use crate::error::{ErrorKind, Failure};
+use crate::net::session::{Arrival, Loss, Outgoing, Session, Stop};
+use crate::net::wire::ChannelId;
+
+/// Dropping it closes the channel.
+pub(in crate::net) struct Channel {
+    pub(in crate::net) connection: Arc<Connection>,
+    pub(in crate::net) id: ChannelId,
+}
+
+impl Channel {
+    pub(in crate::net) fn is_open(&self) -> bool {
+        self.connection.session().check(self.id).is_ok()
+    }
+
+    /// Acts on the session, and writes what that leaves in it.
+    pub(in crate::net) fn with<T>(&self, act: impl FnOnce(&mut Session, ChannelId) -> T) -> T {
+        let mut session = self.connection.session();
+        let (result, has_output) = (act(&mut session, self.id), session.has_output());
+        drop(session);
+        if has_output {
+            self.connection.push();
+        }
+        result
+    }
+
+    pub(in crate::net) fn send(&self, message: Vec<u8>) -> Result<(), Stop> {
+        self.with(|session, id| {
+            session
+                .send(id, Outgoing::Message([message, Vec::new()]))
+                .map(drop)
+        })
+    }
+
+    pub(in crate::net) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
+        self.with(|session, id| session.poll_flush(id, cx))
+    }
+
+    /// The next message, while the run is starting. Anything else reads as an empty one.
+    pub(in crate::net) fn poll_message(&self, cx: &mut Context<'_>) -> Poll<Result<Vec<u8>, Stop>> {
+        let arrival = self.with(|session, id| session.poll_receive(id, cx));
+        arrival.map_ok(|arrival| match arrival {
+            Arrival::Message(message) => message,
+            Arrival::Batch(_) | Arrival::Bytes(_) => Vec::new(),
+        })
+    }
+
+    /// Cancel safe.
+    pub(in crate::net) async fn receive(&self) -> Result<Vec<u8>, Stop> {
+        poll_fn(|cx| self.poll_message(cx)).await
+    }
+
+    /// Every run ends with this, and peers are seldom waiting for it, so it may share a later write.
+    pub(in crate::net) fn close(&self, failure: &Arc<Failure>) {
+        let mut session = self.connection.session();
+        session.close(self.id, || Arc::clone(failure));
+        self.connection.push_soon(session);
+    }
+
+    /// Closes it with no origin, for which the peer puts the name that it knows this end by.
+    pub(in crate::net) fn refuse(self, kind: ErrorKind, cause: String) {
+        tracing::warn!(target: "chor", cause, "refusing a run");
+        self.close(&Failure::new("", kind, cause));
+    }
+}
+
+impl Drop for Channel {
+    fn drop(&mut self) {
+        let mut session = self.connection.session();
+        session.close(self.id, || {
+            Failure::new("", ErrorKind::Cancelled, "it gave up before the run began")
+        });
+        session.release(self.id);
+        if session.has_output() {
+            self.connection.push_soon(session);
+        }
+    }
+}
+
+impl Stop {
+    /// The failure, given who is at the other end.
+    pub(in crate::net) fn blame(self, peer: Name) -> Arc<Failure> {
+        match self {
+            Self::Closed(failure) if failure.origin.is_empty() => {
+                Failure::new(peer, failure.kind, failure.cause.clone())
+            }
+            Self::Closed(failure) => failure,
+            Self::Lost(Loss { cause, .. }) => Failure::new(
+                peer,
+                ErrorKind::Disconnected,
+                format!("the connection ended: {cause}"),
+            ),
+        }
+    }
+}

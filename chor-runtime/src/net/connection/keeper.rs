@@ -1,0 +1,109 @@
+//! The node's task for one connection. Whatever the user's runtime is busy with, it sees to it that
+//! messages leave, heartbeats are sent and answered, and the connection ends in good order.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::{Poll, ready};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+
+use super::Connection;
+use crate::net::handshake::{LINGER, linger};
+use crate::net::host::Host;
+use crate::transport::lock;
+
+/// tokio rounds this up to its next millisecond.
+const TICK: Duration = Duration::from_micros(1);
+
+impl Connection {
+    pub(super) async fn keep(self: Arc<Self>, host: Arc<Host>, mut stopped: watch::Receiver<bool>) {
+        let drive = async {
+            loop {
+                poll_fn(|cx| self.poll_drive(None, cx)).await;
+                self.watch_pump().await;
+                if self.session().loss().is_some() {
+                    return;
+                }
+            }
+        };
+        let patience = host.settings.silence_timeout;
+        tokio::select! {
+            biased;
+            () = drive => {}
+            () = self.tick() => {}
+            () = self.send_heartbeats() => {}
+            () = self.silence(patience) => {
+                let cause = format!("it was silent for {patience:?}");
+                self.end(&cause, &cause);
+            }
+            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
+        }
+        self.take_back();
+        let loss = self.session().loss().cloned();
+        tracing::debug!(target: "chor", cause = loss.as_ref().map(|loss| &*loss.cause), "connection ended");
+        let says_goodbye = loss.is_some_and(|loss| !loss.by_peer);
+        if says_goodbye {
+            let _ = timeout(LINGER, self.write_the_rest()).await;
+        }
+        let stream = lock(&self.pipe).stream.take();
+        if let Some(stream) = stream.filter(|_| says_goodbye) {
+            linger(stream).await;
+        }
+    }
+
+    /// Writes what was left for later. It stops when there is none, so an idle node sleeps.
+    async fn tick(&self) {
+        loop {
+            self.alarm.notified().await;
+            loop {
+                sleep(TICK).await;
+                let has_output = {
+                    let mut session = self.session();
+                    // A sender that keeps up its pace is about to come back, and need not wake us.
+                    session.is_ticking = session.collect_all() || session.has_output();
+                    session.is_ticking
+                };
+                if !has_output {
+                    break;
+                }
+                self.push();
+            }
+        }
+    }
+
+    /// The peer hears from us at least four times in the silence that it allows.
+    async fn send_heartbeats(&self) {
+        let period = Duration::from_millis((self.peer.patience / 8).clamp(5, 1_800_000));
+        loop {
+            sleep(period).await;
+            let mut pipe = lock(&self.pipe);
+            if !pipe.has_written {
+                pipe.shrink();
+                self.session().ping();
+                pipe.push(&self.session);
+            }
+            pipe.has_written = false;
+        }
+    }
+
+    /// Ends once nothing has been read for so long.
+    async fn silence(&self, patience: Duration) {
+        let left = || patience.checked_sub(lock(&self.pipe).last_read.elapsed());
+        while let Some(left) = left() {
+            sleep(left).await;
+        }
+    }
+
+    async fn write_the_rest(&self) {
+        poll_fn(|cx| {
+            let mut pipe = lock(&self.pipe);
+            // Nobody else may take over the wakeup.
+            pipe.is_moving = true;
+            while ready!(pipe.poll_write(&self.session, cx)) {}
+            Poll::Ready(())
+        })
+        .await;
+    }
+}

@@ -1,0 +1,181 @@
+//! A stream, and the bytes on their way into and out of it.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Mutex;
+use std::task::{Context, Poll, Waker, ready};
+use std::time::Instant;
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use crate::net::session::{Loss, Request, Session};
+use crate::net::transport::Stream;
+use crate::net::wire::{self, PIECE};
+use crate::transport::lock;
+
+/// The buffer for reading starts at the first size, and doubles up to the second when a read fills it.
+const SMALL: usize = 4 << 10;
+const LARGE: usize = 4 * PIECE;
+
+pub(super) struct Pipe {
+    /// Gone once the connection has ended.
+    pub(super) stream: Option<Stream>,
+    /// Which pump is the driver, if the keeper is not.
+    pub(super) lease: Option<u64>,
+    /// While the socket is between runtimes, nothing is written.
+    pub(super) is_moving: bool,
+    driver: Waker,
+
+    input: Vec<u8>,
+    /// The part of `input` that has been read and not yet handled.
+    start: usize,
+    end: usize,
+    pub(super) last_read: Instant,
+
+    output: Vec<u8>,
+    written: usize,
+    needs_flush: bool,
+    /// Reading goes on after a write fails, because the peer's last words may still be there.
+    cannot_write: bool,
+    pub(super) has_written: bool,
+}
+
+impl Pipe {
+    /// `input` has been read from `stream` already.
+    pub(super) fn new(stream: Stream, input: Vec<u8>) -> Self {
+        Self {
+            stream: Some(stream),
+            lease: None,
+            is_moving: false,
+            driver: Waker::noop().clone(),
+            start: 0,
+            end: input.len(),
+            input,
+            last_read: Instant::now(),
+            output: Vec::new(),
+            written: 0,
+            needs_flush: false,
+            cannot_write: false,
+            has_written: false,
+        }
+    }
+
+    pub(super) fn wake_driver(&self) {
+        self.driver.wake_by_ref();
+    }
+
+    pub(super) fn push(&mut self, session: &Mutex<Session>) {
+        if !self.is_moving {
+            let driver = std::mem::replace(&mut self.driver, Waker::noop().clone());
+            if self.poll_write(session, &mut Context::from_waker(&driver)) == Poll::Ready(true) {
+                driver.wake_by_ref();
+            }
+            self.driver = driver;
+        }
+    }
+
+    /// Writes one buffer, so that a large message does not keep the caller. Says whether there is more.
+    pub(super) fn poll_write(
+        &mut self,
+        session: &Mutex<Session>,
+        cx: &mut Context<'_>,
+    ) -> Poll<bool> {
+        let was_empty = self.output.is_empty();
+        // What is left of an earlier buffer may have kept the next one back.
+        let has_more = !was_empty || lock(session).take_output(&mut self.output);
+        if !self.cannot_write {
+            self.cannot_write = ready!(self.poll_output(cx)).is_err();
+        }
+        self.written = 0;
+        self.output.clear();
+        Poll::Ready(has_more)
+    }
+
+    fn poll_output(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let mut stream = Pin::new(self.stream.as_mut().ok_or(io::ErrorKind::NotConnected)?);
+        while self.written < self.output.len() {
+            match ready!(stream.as_mut().poll_write(cx, &self.output[self.written..]))? {
+                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                count => self.written += count,
+            }
+            (self.needs_flush, self.has_written) = (true, true);
+        }
+        if self.needs_flush {
+            ready!(stream.poll_flush(cx))?;
+            self.needs_flush = false;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// One read and one write of the driver. Pending if it has nothing more to do.
+    pub(super) fn turn(
+        &mut self,
+        session: &Mutex<Session>,
+        requests: &mut Vec<Request>,
+        cx: &mut Context<'_>,
+    ) -> Poll<wire::Result<()>> {
+        self.driver.clone_from(cx.waker());
+        let read = self.poll_read(cx);
+        if self.start < self.end {
+            let mut rest = &self.input[self.start..self.end];
+            let handled = lock(session).arrive(&mut rest, requests);
+            self.start = self.end - rest.len();
+            handled?;
+        }
+        if let Poll::Ready(Err(loss)) = &read {
+            lock(session).lose(loss.clone());
+        }
+        match (read, self.poll_write(session, cx)) {
+            (Poll::Pending, Poll::Pending | Poll::Ready(false))
+                if lock(session).loss().is_none() =>
+            {
+                Poll::Pending
+            }
+            _ => Poll::Ready(Ok(())),
+        }
+    }
+
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Loss>> {
+        self.make_room();
+        let mut buffer = ReadBuf::new(&mut self.input[self.end..]);
+        let read = match &mut self.stream {
+            Some(stream) => ready!(Pin::new(stream).poll_read(cx, &mut buffer)),
+            None => Ok(()),
+        };
+        let (cause, by_peer) = match (read, buffer.filled().len()) {
+            (Ok(()), 0) => ("it was closed".to_owned(), true),
+            (Ok(()), count) => {
+                self.end += count;
+                self.last_read = Instant::now();
+                return Poll::Ready(Ok(()));
+            }
+            (Err(error), _) => match error.kind() {
+                // TLS has its own word for a peer that exits.
+                io::ErrorKind::UnexpectedEof => ("it was closed".to_owned(), true),
+                io::ErrorKind::ConnectionReset => ("it was reset".to_owned(), true),
+                kind => (error.to_string(), kind != io::ErrorKind::TimedOut),
+            },
+        };
+        let cause = cause.into();
+        Poll::Ready(Err(Loss { cause, by_peer }))
+    }
+
+    /// The buffer grows only as bytes really come, whatever length a frame claims.
+    fn make_room(&mut self) {
+        let (length, was_filled) = (self.input.len(), self.end == self.input.len());
+        if was_filled || self.start == self.end {
+            self.input.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.end - self.start);
+        }
+        if was_filled && (length < LARGE || self.end == length) {
+            self.input.resize(SMALL.max(2 * length), 0);
+        }
+    }
+
+    /// Gives back the memory of a busy time.
+    pub(super) fn shrink(&mut self) {
+        self.input.truncate(SMALL.max(self.end));
+        self.input.shrink_to_fit();
+        self.output.shrink_to(SMALL);
+    }
+}

@@ -134,6 +134,25 @@ async fn a_message_far_over_the_limits_of_the_server_goes_in_pieces() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_large_message_waits_for_credit() {
+    let server = Server::start("");
+    let (near, far) = join!(Proxy::to(server.url()), Proxy::to(server.url()));
+    let _replica = replica(on(&far.url), 0).await;
+    let client = start(on(&near.url).silence_timeout(2 * SHORT)).await;
+    let ctx = client.open(&echo::PROTOCOL, "client").await.unwrap();
+    let (report, lengths) = std::sync::mpsc::channel();
+    near.copies(move |payload| {
+        let _ = report.send(payload.len());
+        1
+    });
+    far.copies(|_| 0);
+    let lost = soon(echo::run_client(ctx, "x".repeat(8 << 20))).await;
+    assert_error(lost, "server", Disconnected, "silent");
+    // The window, and the packet that fills it.
+    assert!((1..=640 << 10).contains(&lengths.try_iter().sum::<usize>()));
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_restart_goes_unnoticed_or_fails_the_runs_under_way_and_no_later_one() {
     let mut server = Server::start("");
     let url = server.url();

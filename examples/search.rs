@@ -22,10 +22,10 @@ chor::choreography! {
 
     /// Gives the best price, and the store that has it.
     process client(item: String) -> Option<(u32, usize)>;
-    family stores(store: Store);
+    family stores;
 
     client.(item.clone(), token_for(s)) -> s.query: (String, u64) for s in stores;
-    s.store.price(query).await? -> client.offers[s]: Option<u32> for s in stores;
+    s.price_at(s, query).await? -> client.offers[s]: Option<u32> for s in stores;
 
     let client.offers = offers.into_iter().zip(0..);
     return client.offers.filter_map(|(price, store)| Some((price?, store))).min();
@@ -35,23 +35,14 @@ fn token_for(store: usize) -> u64 {
     0x5EC2_E700 ^ store as u64
 }
 
-struct Store {
-    /// A replica has none of its own, and goes by the one that the token was made for.
-    number: Option<usize>,
-}
-
-impl Store {
-    async fn price(&self, (item, token): (String, u64)) -> Result<Option<u32>, String> {
-        let in_token = usize::from(u16::try_from(token ^ token_for(0)).unwrap_or(0));
-        let number = self.number.unwrap_or(in_token);
-        if token != token_for(number) {
-            return Err("wrong token".to_owned());
-        }
-        // Every store takes this long, and so does the whole search.
-        tokio::time::sleep(Duration::from_millis(100)).await;
-        let price = u32::try_from((number * 37 + item.len() * 11) % 101).ok();
-        Ok(price.filter(|&price| price >= 10))
+async fn price_at(store: usize, (item, token): (String, u64)) -> Result<Option<u32>, String> {
+    if token != token_for(store) {
+        return Err("wrong token".to_owned());
     }
+    // Every store takes this long, and so does the whole search.
+    tokio::time::sleep(Duration::from_millis(100)).await;
+    let price = u32::try_from((store * 37 + item.len() * 11) % 101).ok();
+    Ok(price.filter(|&price| price >= 10))
 }
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -85,15 +76,7 @@ fn parse(query: &[String]) -> Outcome<(usize, String)> {
 
 async fn in_process((count, item): (usize, String)) -> Outcome<Option<(u32, usize)>> {
     let (client, stores) = search::local(count);
-    let stores = stores.into_iter().enumerate();
-    let stores = stores.map(|(index, ctx)| {
-        search::run_stores(
-            ctx,
-            Store {
-                number: Some(index),
-            },
-        )
-    });
+    let stores = stores.into_iter().map(search::run_stores);
     let (best, _) = tokio::try_join!(search::run_client(client, item), try_join_all(stores))?;
     Ok(best)
 }
@@ -105,7 +88,7 @@ async fn store(url: &str) -> Outcome<()> {
     loop {
         let ctx = node.accept(&search::PROTOCOL, "stores").await?;
         tokio::spawn(async {
-            if let Err(error) = search::run_stores(ctx, Store { number: None }).await {
+            if let Err(error) = search::run_stores(ctx).await {
                 eprintln!("{error}");
             }
         });
@@ -129,8 +112,7 @@ async fn client(url: &str, (count, item): (usize, String)) -> Outcome<Option<(u3
 async fn every_schedule_and_crash() {
     let scenario = async |sim: &chor::Sim| {
         let (client, stores) = search::simulated(sim, 3);
-        let stores = stores.into_iter().enumerate();
-        let stores = stores.map(|(number, ctx)| search::run_stores(ctx, Store { number }));
+        let stores = stores.into_iter().map(search::run_stores);
         Ok(tokio::try_join!(
             search::run_client(client, "lamp".to_owned()),
             try_join_all(stores)

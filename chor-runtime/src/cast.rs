@@ -82,8 +82,18 @@ impl Family {
 #[derive(Clone)]
 pub(crate) struct Cast {
     pub(crate) protocol: &'static Protocol,
-    pub(crate) roles: Arc<[Role]>,
+    /// None if each is one process, as in [`SINGLES`], which saves a short run an allocation.
+    roles: Option<Arc<[Role]>>,
 }
+
+static SINGLES: [Role; 16] = {
+    let (mut roles, mut first) = ([Role { first: 0, size: 1 }; 16], 0);
+    while first < roles.len() {
+        roles[first].first = first;
+        first += 1;
+    }
+    roles
+};
 
 impl Cast {
     pub(crate) fn new(protocol: &'static Protocol, sizes: &[usize]) -> Self {
@@ -94,23 +104,32 @@ impl Cast {
         });
         Self {
             protocol,
-            roles: roles.collect(),
+            roles: (sizes.len() > SINGLES.len() || sizes.iter().any(|&size| size != 1))
+                .then(|| roles.collect()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn roles(&self) -> &[Role] {
+        match &self.roles {
+            Some(roles) => roles,
+            None => &SINGLES[..self.protocol.0.declarations.len()],
         }
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.roles.last().map_or(0, |last| last.at(last.size))
+        self.roles().last().map_or(0, |last| last.at(last.size))
     }
 
     pub(crate) fn declaration_of(&self, process: usize) -> usize {
-        self.roles
+        self.roles()
             .partition_point(|role| role.at(role.size) <= process)
     }
 
     pub(crate) fn name(&self, process: usize) -> Name {
         let declaration = self.declaration_of(process);
         let (declared, is_family) = self.protocol.0.declarations[declaration];
-        let index = is_family.then(|| self.roles[declaration].index_of(process));
+        let index = is_family.then(|| self.roles()[declaration].index_of(process));
         Name { declared, index }
     }
 }

@@ -8,7 +8,8 @@ use serde::de::DeserializeOwned;
 
 use crate::error::BoxError;
 use crate::process::Process;
-use crate::transport::{Carrier, Parcel, Trouble};
+use crate::run::unreachable;
+use crate::transport::{Carrier, Trouble};
 
 /// A type that processes can send to each other: any `Serialize + DeserializeOwned + Send + 'static`.
 ///
@@ -61,45 +62,74 @@ impl<T> Value<'_, T> {
         }
     }
 
-    #[inline]
-    pub(crate) fn into_parcel(self) -> Parcel
-    where
-        T: Message,
-    {
-        Parcel::of(match self {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn into_owned(self) -> T {
+        match self {
             Self::Moved(value) => value,
             Self::Kept(value, copy) => copy(value),
-        })
+        }
     }
 }
 
-#[inline]
+// The common case is in process. The others are functions of their own, so that it stays short.
+
 fn send<T: Message>(process: &mut Process, to: usize, value: Value<'_, T>) -> Result<(), BoxError> {
+    let Carrier::Local(local) = &mut process.carrier else {
+        return send_elsewhere(process, to, value);
+    };
+    let sent = local.send(to, value.into_owned()).map_err(Trouble::Peer);
+    process.sent(sent, "send", to, type_name::<T>())
+}
+
+#[inline(never)]
+fn send_elsewhere<T: Message>(
+    process: &mut Process,
+    to: usize,
+    value: Value<'_, T>,
+) -> Result<(), BoxError> {
     let sent = match &mut process.carrier {
-        Carrier::Local(local) => local.send(to, value.into_parcel()).map_err(Trouble::Peer),
         #[cfg(feature = "net")]
         Carrier::Net(net) => net.send(to, value),
         Carrier::Sim(seat) => seat.send(process.site, to, value),
+        Carrier::Local(_) => unreachable(),
     };
     process.sent(sent, "send", to, type_name::<T>())
 }
 
-#[inline]
 fn receive<T: Message>(
     process: &mut Process,
     from: usize,
     cx: &mut Context<'_>,
 ) -> Poll<Option<T>> {
-    let value = match &mut process.carrier {
-        Carrier::Local(local) => {
-            let parcel = ready!(local.poll_receive(from, cx));
-            parcel.map_err(Trouble::Peer).and_then(Parcel::open)
-        }
-        #[cfg(feature = "net")]
-        Carrier::Net(net) => ready!(net.poll_value(from, cx)),
-        Carrier::Sim(seat) => ready!(seat.poll_value(from, cx)),
+    let Carrier::Local(local) = &mut process.carrier else {
+        return receive_elsewhere(process, from, cx);
     };
-    Poll::Ready(match value {
+    let value = ready!(local.poll_value(from, cx)).map_err(Trouble::Peer);
+    Poll::Ready(received(
+        process,
+        from,
+        value.and_then(|value| value.ok_or(Trouble::Unexpected)),
+    ))
+}
+
+#[inline(never)]
+fn receive_elsewhere<T: Message>(
+    process: &mut Process,
+    from: usize,
+    cx: &mut Context<'_>,
+) -> Poll<Option<T>> {
+    let value = ready!(match &mut process.carrier {
+        #[cfg(feature = "net")]
+        Carrier::Net(net) => net.poll_value(from, cx),
+        Carrier::Sim(seat) => seat.poll_value(from, cx),
+        Carrier::Local(_) => unreachable(),
+    });
+    Poll::Ready(received(process, from, value))
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn received<T>(process: &mut Process, from: usize, value: Result<T, Trouble>) -> Option<T> {
+    match value {
         Ok(value) => {
             process.trace("receive", from, type_name::<T>());
             Some(value)
@@ -108,7 +138,7 @@ fn receive<T: Message>(
             process.not_received(trouble, from, format_args!("`{}`", type_name::<T>()));
             None
         }
-    })
+    }
 }
 
 /// A message type that `p.(&x)` can send.

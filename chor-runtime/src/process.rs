@@ -13,7 +13,7 @@ use crate::message::{Codec, Value};
 use crate::sim::{Crashed, Seat};
 use crate::stack;
 use crate::text::printable;
-use crate::transport::{Carrier, Delivery, IsFull, Then, Trouble};
+use crate::transport::{Carrier, Delivery, IsFull, Label, Then, Trouble};
 
 /// The default of [`Ctx::set_max_depth`](crate::Ctx::set_max_depth).
 const MAX_DEPTH: usize = 128;
@@ -118,10 +118,29 @@ impl Process {
     }
 
     /// The same for a label.
-    #[inline]
-    pub fn select(&mut self, to: usize, label: &'static str, then: Then) -> Result<(), BoxError> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn select(&mut self, to: usize, label: Label, then: Then) -> Result<(), BoxError> {
+        let is_held = then == Then::ValueAtOnce
+            && match &mut self.carrier {
+                Carrier::Local(local) => {
+                    local.hold(to, label);
+                    true
+                }
+                #[cfg(feature = "net")]
+                Carrier::Net(net) => net.hold(to, label),
+                Carrier::Sim(_) => false,
+            };
+        if !is_held {
+            return self.select_now(to, label, then);
+        }
+        self.trace("select", to, label);
+        Ok(())
+    }
+
+    #[cfg_attr(not(feature = "net"), expect(unused_variables, reason = "for nodes"))]
+    fn select_now(&mut self, to: usize, label: Label, then: Then) -> Result<(), BoxError> {
         let sent = match &mut self.carrier {
-            Carrier::Local(local) => local.select(to, label, then),
+            Carrier::Local(local) => local.select(to, label),
             #[cfg(feature = "net")]
             Carrier::Net(net) => net.select(to, label, then),
             Carrier::Sim(seat) => seat.select(self.site, to, label),
@@ -179,7 +198,7 @@ impl Process {
     }
 
     /// Takes note of how a send has gone.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn sent(
         &mut self,
         sent: Result<IsFull, Trouble>,
@@ -233,7 +252,7 @@ impl Process {
         self.refuse(kind, cause);
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn trace(&self, action: &str, peer: usize, what: &str) {
         #[cold]
         fn event(process: &Process, action: &str, peer: usize, what: &str) {

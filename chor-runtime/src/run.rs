@@ -10,7 +10,7 @@ use std::task::{Context, Poll, ready};
 
 use pin_project_lite::pin_project;
 use tracing::Span;
-use tracing::instrument::{Instrument, Instrumented};
+use tracing::level_filters::LevelFilter;
 
 use crate::cast::Role;
 use crate::ctx::Ctx;
@@ -47,7 +47,7 @@ pub fn unreachable<T>() -> T {
 }
 
 /// What the body of an endpoint is polled under.
-pub struct Supervisor(Span, Hook);
+pub struct Supervisor(Option<Span>, Hook);
 
 /// What the carrier needs to happen around each poll.
 enum Hook {
@@ -60,8 +60,9 @@ enum Hook {
 impl Supervisor {
     /// Runs `body` in its span. Panics are caught so that peers learn which process panicked, even
     /// if its task also polls others; [`Run::finish`] resumes them.
-    pub fn supervise<F: Future>(self, body: F) -> Instrumented<Supervised<F>> {
-        Supervised { body, hook: self.1 }.instrument(self.0)
+    pub fn supervise<F: Future>(self, body: F) -> Supervised<F> {
+        let Self(span, hook) = self;
+        Supervised { body, span, hook }
     }
 }
 
@@ -70,6 +71,7 @@ pin_project! {
     pub struct Supervised<F> {
         #[pin]
         body: F,
+        span: Option<Span>,
         hook: Hook,
     }
 }
@@ -79,6 +81,7 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Supervised<F> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
+        let _entered = this.span.as_ref().map(Span::enter);
         let mut poll = |cx: &mut Context<'_>| {
             let poll = AssertUnwindSafe(|| this.body.as_mut().poll(cx));
             stack::measured(|| catch_unwind(poll))?.map(Ok)
@@ -156,26 +159,32 @@ impl<'c> Run<'c> {
     /// What the body must be polled under.
     #[must_use]
     pub fn supervisor(&self) -> Supervisor {
-        let span = tracing::info_span!(
-            target: "chor",
-            "run",
-            protocol = self.0.cast.protocol.name(),
-            process = %self.0.name(),
-            id = %format_args!("{}.{}", self.0.network, self.0.runs),
-        );
+        let span = || {
+            tracing::info_span!(
+                target: "chor",
+                "run",
+                protocol = self.0.cast.protocol.name(),
+                process = %self.0.name(),
+                id = %format_args!("{}.{}", self.0.network, self.0.runs),
+            )
+        };
         let hook = match &self.0.carrier {
             Carrier::Local(_) => Hook::None,
             #[cfg(feature = "net")]
             Carrier::Net(net) => Hook::Net(Arc::clone(net.burst())),
             Carrier::Sim(seat) => Hook::Sim(Box::new(Baton::new(seat.clone()))),
         };
-        Supervisor(span, hook)
+        // Even a span that nobody wants costs time at each poll.
+        Supervisor(
+            (LevelFilter::current() >= LevelFilter::INFO).then(span),
+            hook,
+        )
     }
 
     /// Who plays each of the `N` declarations.
     #[must_use]
     pub fn cast<const N: usize>(&self) -> [Role; N] {
-        std::array::from_fn(|declaration| self.0.cast.roles[declaration])
+        std::array::from_fn(|declaration| self.0.cast.roles()[declaration])
     }
 
     /// What the body takes its steps with.

@@ -78,7 +78,8 @@ pub(super) fn select(
         } else {
             quote_spanned!(span=> __chor_run.at(#site);)
         });
-        let send = quote_spanned!(span=> __chor_run.select(#number, #label, __chor::Then::#then)?;);
+        let send =
+            quote_spanned!(span=> __chor_run.select(#number, &#label, __chor::Then::#then)?;);
         let mut part = quote_spanned!(span=> __chor::Room::new(#site, #number));
         if to.each {
             let (many, index, role) = (

@@ -68,7 +68,7 @@ pub(crate) fn encode_within<T: Message>(
     check_size(bytes.len() - start, limits)
 }
 
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn decode_within<T: Message>(bytes: &[u8], limits: Limits) -> Result<T, Trouble> {
     check_size(bytes.len(), limits)?;
     match plain::decode(bytes) {

@@ -18,7 +18,7 @@ pub(crate) fn split_bytes(bytes: &[u8]) -> Option<(usize, &[u8])> {
 }
 
 /// Puts what `make` gives into `slot`, if that is an `Option` of its type.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn fill<U: 'static>(slot: &mut dyn Any, make: impl FnOnce() -> Option<U>) {
     if let Some(slot) = slot.downcast_mut() {
         *slot = make();
@@ -27,20 +27,18 @@ pub(crate) fn fill<U: 'static>(slot: &mut dyn Any, make: impl FnOnce() -> Option
 
 macro_rules! integers {
     ($($ty:ty)*) => {
-        /// Says whether it could.
+        /// The value, if it is an integer that is not negative.
+        #[cfg(feature = "net")]
         #[inline]
-        pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
-            let value: &dyn Any = value;
-            $(if let Some(&integer) = value.downcast_ref::<$ty>() {
-                return integer.try_into().map(|natural| put_natural(natural, out)).is_ok();
+        pub(crate) fn as_natural<T: 'static>(value: &T) -> Option<u64> {
+            $(if let Some(&integer) = (value as &dyn Any).downcast_ref::<$ty>() {
+                return integer.try_into().ok();
             })*
-            let bytes = value.downcast_ref::<Vec<u8>>();
-            let parts = bytes.and_then(|bytes| Some([&bytes_header(bytes.len())?[..], bytes].map(|part| out.extend_from_slice(part))));
-            parts.is_some()
+            None
         }
 
         /// Nothing if serde must have a look, which includes all errors.
-        #[inline]
+        #[cfg_attr(not(debug_assertions), inline(always))]
         pub(super) fn decode<T: 'static>(bytes: &[u8]) -> Option<T> {
             let mut value = None;
             $(fill::<$ty>(&mut value, || natural(bytes)?.try_into().ok());)*
@@ -55,19 +53,38 @@ macro_rules! integers {
 
 integers!(u64 u32 usize i64 i32);
 
+/// Says whether `value` is a `Vec<u8>` that it could write.
 #[inline]
-fn put_natural(value: u64, out: &mut Vec<u8>) {
-    let [a, b, c, d, e, f, g, h] = value.to_be_bytes();
-    match value {
-        0..0x80 => out.push(h),
-        0x80..0x100 => out.extend_from_slice(&[0xCC, h]),
-        0x100..0x1_0000 => out.extend_from_slice(&[0xCD, g, h]),
-        0x1_0000..0x1_0000_0000 => out.extend_from_slice(&[0xCE, e, f, g, h]),
-        _ => out.extend_from_slice(&[0xCF, a, b, c, d, e, f, g, h]),
-    }
+pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
+    let Some(bytes) = (value as &dyn Any).downcast_ref::<Vec<u8>>() else {
+        return false;
+    };
+    let Some(header) = bytes_header(bytes.len()) else {
+        return false;
+    };
+    out.extend_from_slice(&header);
+    out.extend_from_slice(bytes);
+    true
 }
 
+/// Its encoding, with the first byte lowest, and the length of that.
+#[cfg(feature = "net")]
 #[inline]
+pub(crate) fn natural_bytes(value: u64) -> (u128, u8) {
+    let (marker, length) = match value {
+        0..0x80 => return (value.into(), 1),
+        0x80..0x100 => (0xCC, 1),
+        0x100..0x1_0000 => (0xCD, 2),
+        0x1_0000..0x1_0000_0000 => (0xCE, 4),
+        _ => (0xCF, 8),
+    };
+    (
+        u128::from(value.swap_bytes() >> (64 - 8 * length)) << 8 | marker,
+        length + 1,
+    )
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn natural(bytes: &[u8]) -> Option<u64> {
     Some(match *bytes {
         [a @ 0..0x80] | [0xCC, a] => a.into(),

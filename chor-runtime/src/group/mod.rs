@@ -35,6 +35,21 @@ pub trait Part {
 
     /// The output, if it has finished.
     fn take(self: Pin<&mut Self>) -> Option<Self::Output>;
+
+    /// Called at once if the part is all of its group, where the compiler still knows its fields.
+    #[inline]
+    fn begin(&self, _: &mut Process) {}
+
+    /// `poll` and `take` in one, if it can be that simple when the part is all of its group. The output is
+    /// missing if the run has stopped.
+    #[inline]
+    fn poll_alone(
+        &self,
+        _: &mut Process,
+        _: &mut Context<'_>,
+    ) -> Option<Poll<Option<Self::Output>>> {
+        None
+    }
 }
 
 pin_project! {
@@ -80,13 +95,14 @@ pin_project! {
     }
 }
 
-/// How many groups count as one operation in tokio's budget, which takes longer to ask than they do.
-const FUEL: u8 = 8;
+/// So many groups and one more count as one operation in tokio's budget, which takes longer to ask than they do.
+const FUEL: u8 = 15;
 
 impl Process {
     /// Waits for all of `parts`.
     #[inline]
     pub fn join<P: Part>(&mut self, parts: P) -> Join<'_, P> {
+        parts.begin(self);
         Join {
             process: self,
             parts,
@@ -112,8 +128,22 @@ impl Process {
 impl<P: Part> Future for Join<'_, P> {
     type Output = Result<P::Output, BoxError>;
 
-    #[inline]
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.as_mut().project();
+        if this.process.fuel > 0
+            && let Some(output) = this.parts.poll_alone(this.process, cx)
+        {
+            this.process.fuel -= 1;
+            return output.map(|output| output.ok_or_else(|| Stopped.into()));
+        }
+        self.poll_parts(cx)
+    }
+}
+
+impl<P: Part> Join<'_, P> {
+    #[inline(never)]
+    fn poll_parts(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<P::Output, BoxError>> {
         let mut this = self.project();
         let process = &mut **this.process;
         match process.fuel.checked_sub(1) {

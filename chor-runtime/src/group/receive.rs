@@ -1,11 +1,12 @@
 //! The parts of a group that wait for a message.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use super::Part;
 use super::turns::{Direction, Turn};
-use crate::error::Site;
+use crate::error::{Failure, Site};
 use crate::message::{Codec, Receiver};
 use crate::process::Process;
 use crate::transport::{Carrier, Trouble};
@@ -62,6 +63,16 @@ impl<T> Part for Receive<T> {
     fn take(mut self: Pin<&mut Self>) -> Option<T> {
         self.value.take()
     }
+
+    #[inline]
+    fn begin(&self, process: &mut Process) {
+        process.at(self.site);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll_alone(&self, process: &mut Process, cx: &mut Context<'_>) -> Option<Poll<Option<T>>> {
+        Some((self.receive)(process, self.from, cx))
+    }
 }
 
 /// Receives a label, and gives its position among those on offer.
@@ -91,42 +102,72 @@ impl Part for Offer {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
-        if self.chosen.is_some() || process.is_stopped() {
-            return Poll::Ready(());
-        }
-        process.at(self.site);
-        let (from, labels) = (self.from, self.labels);
-        // Labels are too short for a call of `memcmp` to pay.
-        let find = |text: &[u8]| {
-            labels.iter().position(|label| {
-                label.len() == text.len() && label.bytes().zip(text).all(|(a, b)| a == *b)
-            })
-        };
-        let chosen = ready!(match &mut process.carrier {
-            Carrier::Local(local) => local
-                .poll_receive(from, cx)
-                .map_ok(|parcel| find(parcel.label()?)),
-            #[cfg(feature = "net")]
-            Carrier::Net(net) => net.poll_label(from, cx, find),
-            Carrier::Sim(seat) => seat
-                .poll_receive(from, cx)
-                .map_ok(|parcel| find(parcel.label()?)),
-        });
-        match chosen {
-            Ok(Some(chosen)) => {
-                self.chosen = Some(chosen);
-                process.trace("offer", from, labels[chosen]);
-            }
-            other => {
-                let trouble = other.err().map_or(Trouble::Unexpected, Trouble::Peer);
-                process.not_received(trouble, from, format_args!("label among {labels:?}"));
-            }
+        if self.chosen.is_none() && !process.is_stopped() {
+            process.at(self.site);
+            self.chosen = ready!(poll_label(process, self.from, self.labels, cx));
         }
         Poll::Ready(())
     }
 
-    #[inline]
     fn take(self: Pin<&mut Self>) -> Option<usize> {
         self.chosen
     }
+
+    #[inline]
+    fn begin(&self, process: &mut Process) {
+        process.at(self.site);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll_alone(
+        &self,
+        process: &mut Process,
+        cx: &mut Context<'_>,
+    ) -> Option<Poll<Option<usize>>> {
+        Some(poll_label(process, self.from, self.labels, cx))
+    }
+}
+
+/// Gives nothing if the run has stopped.
+fn poll_label(
+    process: &mut Process,
+    from: usize,
+    labels: &[&str],
+    cx: &mut Context<'_>,
+) -> Poll<Option<usize>> {
+    // Labels are too short for a call of `memcmp` to pay.
+    let find = |text: &[u8]| {
+        labels.iter().position(|label| {
+            label.len() == text.len() && label.bytes().zip(text).all(|(a, b)| a == *b)
+        })
+    };
+    let chosen = ready!(match &mut process.carrier {
+        Carrier::Local(local) => local
+            .poll_label(from, cx)
+            .map_ok(|label| find(label?.as_bytes())),
+        #[cfg(feature = "net")]
+        Carrier::Net(net) => net.poll_label(from, cx, find),
+        Carrier::Sim(seat) => seat
+            .poll_label(from, cx)
+            .map_ok(|label| find(label?.as_bytes())),
+    });
+    Poll::Ready(match chosen {
+        Ok(Some(chosen)) => {
+            process.trace("offer", from, labels[chosen]);
+            Some(chosen)
+        }
+        other => refuse(process, from, labels, other.err()),
+    })
+}
+
+#[cold]
+fn refuse(
+    process: &mut Process,
+    from: usize,
+    labels: &[&str],
+    failure: Option<Arc<Failure>>,
+) -> Option<usize> {
+    let trouble = failure.map_or(Trouble::Unexpected, Trouble::Peer);
+    process.not_received(trouble, from, format_args!("label among {labels:?}"));
+    None
 }

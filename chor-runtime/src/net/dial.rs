@@ -63,9 +63,23 @@ impl Host {
                 "its address is not known",
             ));
         };
-        let (kind, cause) = match timeout_at(deadline, self.redial(address, slot, process.declared))
-            .await
-        {
+        let dial = async {
+            let current = slot
+                .connection
+                .try_lock()
+                .ok()
+                .and_then(|current| current.clone());
+            if let Some(live) = current.filter(|live| live.session().loss().is_none()) {
+                return Ok(live);
+            }
+            // Others wait while one dials, so that must not depend on its caller being polled.
+            let (host, address) = (Arc::clone(self), address.clone());
+            let dial = async move { host.redial(&address, process.declared).await };
+            self.delegate(dial)
+                .await
+                .unwrap_or_else(|| Err(io::Error::other("this node has stopped")))
+        };
+        let (kind, cause) = match timeout_at(deadline, dial).await {
             Ok(Ok(connection)) if (connection.may_play)(process.declared) => return Ok(connection),
             Ok(Ok(_)) => (
                 ErrorKind::Refused,
@@ -89,12 +103,8 @@ impl Host {
     }
 
     /// Tries until it succeeds or is refused.
-    async fn redial(
-        self: &Arc<Self>,
-        address: &str,
-        slot: &Slot,
-        process: &str,
-    ) -> io::Result<Arc<Connection>> {
+    async fn redial(self: &Arc<Self>, address: &str, process: &str) -> io::Result<Arc<Connection>> {
+        let slot = &self.pool.0[address];
         let mut current = slot.connection.lock().await;
         if let Some(live) = current
             .as_ref()

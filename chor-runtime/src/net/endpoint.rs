@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use super::burst::Burst;
 use super::host::{Host, Stay};
 use super::port::{Incoming, Pace, Port};
-use super::session::Stop;
+use super::session::{Arrival, Stop};
 use super::setup::{Channels, expect};
 use super::wire::{PIECE, Start, kind};
 use crate::cast::Cast;
@@ -21,7 +21,7 @@ use crate::message::{Message, Value};
 use crate::process::Process;
 use crate::transport::channel::End;
 use crate::transport::table::Table;
-use crate::transport::{Carrier, Delivery, IsFull, Limits, Then, Trouble};
+use crate::transport::{Carrier, Delivery, IsFull, Label, Limits, Then, Trouble};
 
 pub(crate) struct Endpoint {
     cast: Cast,
@@ -109,28 +109,15 @@ impl Endpoint {
         self.own.get_or_insert_with(|| End::looped(CAPACITY))
     }
 
-    #[cold]
-    fn blame(&self, peer: usize, stop: Option<Stop>) -> Arc<Failure> {
-        let peer = self.cast.name(peer);
-        match stop {
-            Some(stop) => stop.blame(peer),
-            None => Failure::new(
-                peer,
-                ErrorKind::Mismatch,
-                "the opener made no channel to it",
-            ),
-        }
-    }
-
     #[inline]
     fn with<T>(
         &mut self,
         peer: usize,
-        poll: impl FnOnce(&mut Port, &Burst) -> Poll<Result<T, Stop>>,
+        poll: impl FnOnce(&mut Port) -> Poll<Result<T, Stop>>,
     ) -> Poll<Delivery<T>> {
         match self.ports.get(peer) {
-            Some(port) => poll(port, &self.pace.burst).map_err(|stop| self.blame(peer, Some(stop))),
-            None => Poll::Ready(Err(self.blame(peer, None))),
+            Some(port) => poll(port).map_err(|stop| blame(&self.cast, peer, Some(stop))),
+            None => Poll::Ready(Err(blame(&self.cast, peer, None))),
         }
     }
 }
@@ -142,7 +129,7 @@ impl Endpoint {
             None => {}
             &mut Some(Joining::Start(opener)) => {
                 let start =
-                    ready!(self.with(opener, |port, _| port.waits(port.channel.poll_message(cx))));
+                    ready!(self.with(opener, |port| port.waits(port.channel.poll_message(cx))));
                 self.joining = None;
                 expect::<Start>(Ok(start?), kind::START, self.cast.name(opener))?;
             }
@@ -164,22 +151,22 @@ impl Endpoint {
         Poll::Ready(Ok(()))
     }
 
-    #[inline]
-    pub(crate) fn select(
-        &mut self,
-        to: usize,
-        label: &'static str,
-        then: Then,
-    ) -> Delivery<IsFull> {
+    /// Keeps `label` for the next message, unless there is no such peer.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn hold(&mut self, to: usize, label: Label) -> bool {
+        self.ports.get(to).map(|port| port.hold(label)).is_some()
+    }
+
+    pub(crate) fn select(&mut self, to: usize, label: Label, then: Then) -> Delivery<IsFull> {
         match self.ports.get(to) {
             Some(port) => port
-                .select(label, then, &mut self.pace)
-                .map_err(|stop| self.blame(to, Some(stop))),
-            None => Err(self.blame(to, None)),
+                .send(kind::LABEL, label.as_bytes(), then, &mut self.pace)
+                .map_err(|stop| blame(&self.cast, to, Some(stop))),
+            None => Err(blame(&self.cast, to, None)),
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn send<T: Message>(
         &mut self,
         to: usize,
@@ -187,72 +174,84 @@ impl Endpoint {
     ) -> Result<IsFull, Trouble> {
         let Some(port) = self.ports.get(to) else {
             if to == self.me {
-                return Ok(self.own().send(value.into_parcel()).unwrap_or(false));
+                return Ok(self.own().send(value.into_owned()).unwrap_or(false));
             }
-            return Err(self.blame(to, None).into());
+            return Err(blame(&self.cast, to, None).into());
         };
-        let sent = if let Value::Moved(value) = &mut value
+        let sent = if let Some(natural) =
+            plain::as_natural(value.get()).filter(|_| port.limits.size > 8)
+        {
+            port.send_natural(natural, &mut self.pace)
+        } else if let Value::Moved(value) = &mut value
             && let Some(bytes) = (value as &mut dyn Any).downcast_mut::<Vec<u8>>()
             && let Some(header) = plain::bytes_header(bytes.len()).filter(|_| bytes.len() >= PIECE)
         {
             check_size(header.len() + bytes.len(), port.limits)?;
-            port.send_apart([
+            port.send_apart(
                 [&[kind::VALUE], &header[..]].concat(),
                 std::mem::take(bytes),
-            ])
+            )
         } else {
             self.scratch.clear();
             encode_within(value.get(), &mut self.scratch, port.limits)?;
             if self.scratch.len() < PIECE {
                 port.send(kind::VALUE, &self.scratch, Then::Other, &mut self.pace)
             } else {
-                port.send_apart([vec![kind::VALUE], std::mem::take(&mut self.scratch)])
+                port.send_apart(vec![kind::VALUE], std::mem::take(&mut self.scratch))
             }
         };
-        sent.map_err(|stop| self.blame(to, Some(stop)).into())
+        sent.map_err(|stop| blame(&self.cast, to, Some(stop)).into())
     }
 
     pub(crate) fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         if to == self.me {
             return self.own().poll_room(cx).map(|_| Ok(()));
         }
-        self.with(to, |port, _| port.poll_room(cx))
+        self.with(to, |port| port.poll_room(cx))
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_value<T: Message>(
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
     ) -> Poll<Result<T, Trouble>> {
         if from == self.me {
-            let parcel = ready!(self.own().poll_receive(cx));
-            return Poll::Ready(parcel.map_err(|_| Trouble::Unexpected)?.open());
+            let value = ready!(self.own().poll_value(cx));
+            return Poll::Ready(value.ok().flatten().ok_or(Trouble::Unexpected));
         }
         let limits = self.limits;
-        let read = |incoming: Incoming<'_>| match incoming {
+        Poll::Ready(match ready!(self.poll_incoming(from, cx))? {
             Incoming::Encoded([kind::VALUE, bytes @ ..]) => decode_within(bytes, limits),
             Incoming::Encoded(_) => Err(Trouble::Unexpected),
-            Incoming::Bytes(bytes) => from_bytes(bytes, limits),
+            Incoming::Whole(arrival) => decode_whole(arrival, limits),
+        })
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll_incoming(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Incoming<'_>>> {
+        let Some(port) = self.ports.get(from) else {
+            return Poll::Ready(Err(blame(&self.cast, from, None)));
         };
-        Poll::Ready(ready!(
-            self.with(from, |port, burst| port.poll_receive(burst, cx, read))
-        )?)
+        let incoming = port.poll_receive(&self.pace.burst, cx);
+        incoming.map_err(|stop| blame(&self.cast, from, Some(stop)))
     }
 
     /// Gives what `find` makes of the label, or nothing if something else arrives.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_label(
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
         find: impl FnOnce(&[u8]) -> Option<usize>,
     ) -> Poll<Delivery<Option<usize>>> {
-        let read = |incoming: Incoming<'_>| match incoming {
+        Poll::Ready(Ok(match ready!(self.poll_incoming(from, cx))? {
             Incoming::Encoded([kind::LABEL, label @ ..]) => find(label),
+            Incoming::Whole(Arrival::Message(message)) => {
+                message.strip_prefix(&[kind::LABEL]).and_then(find)
+            }
             _ => None,
-        };
-        self.with(from, |port, burst| port.poll_receive(burst, cx, read))
+        }))
     }
 
     pub(crate) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
@@ -265,7 +264,7 @@ impl Endpoint {
         });
         while let Some(&peer) = peers.last() {
             let Poll::Ready(flushed) =
-                self.with(peer, |port, _| port.waits(port.channel.poll_flush(cx)))
+                self.with(peer, |port| port.waits(port.channel.poll_flush(cx)))
             else {
                 self.flushing = Some(peers);
                 return Poll::Pending;
@@ -301,16 +300,34 @@ impl Endpoint {
     }
 }
 
-/// A `Vec<u8>` takes the bytes as they are. Any other type reads them in their encoding.
+/// Without a `stop`, there is no channel to `peer`.
 #[cold]
-fn from_bytes<T: Message>(mut bytes: Vec<u8>, limits: Limits) -> Result<T, Trouble> {
-    let mut value = None;
-    plain::fill(&mut value, || Some(std::mem::take(&mut bytes)));
-    value.map_or_else(
-        || {
+fn blame(cast: &Cast, peer: usize, stop: Option<Stop>) -> Arc<Failure> {
+    match stop {
+        Some(stop) => stop.blame(cast.name(peer)),
+        None => Failure::new(
+            cast.name(peer),
+            ErrorKind::Mismatch,
+            "the opener made no channel to it",
+        ),
+    }
+}
+
+/// A `Vec<u8>` takes [`Arrival::Bytes`] as they are. Any other type reads them in their encoding.
+#[cold]
+fn decode_whole<T: Message>(arrival: Arrival, limits: Limits) -> Result<T, Trouble> {
+    match arrival {
+        Arrival::Bytes(mut bytes) => {
+            let mut value = None;
+            plain::fill(&mut value, || Some(std::mem::take(&mut bytes)));
             bytes.splice(..0, plain::bytes_header(bytes.len()).into_iter().flatten());
-            decode_within(&bytes, limits)
-        },
-        Ok,
-    )
+            value.map_or_else(|| decode_within(&bytes, limits), Ok)
+        }
+        Arrival::Message(bytes) | Arrival::Batch(bytes) => decode_within(
+            bytes
+                .strip_prefix(&[kind::VALUE])
+                .ok_or(Trouble::Unexpected)?,
+            limits,
+        ),
+    }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, watch};
+use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use super::builder::Settings;
@@ -82,6 +83,21 @@ impl Host {
         admitted
             .then(|| Stay(Arc::clone(self)))
             .ok_or_else(|| shut_down(process))
+    }
+
+    /// Runs `future` on the node's thread, where it goes on whatever the caller's is busy with. Gives nothing
+    /// if the node stops first.
+    pub(super) async fn delegate<T: Send + 'static>(
+        &self,
+        future: impl Future<Output = T> + Send + 'static,
+    ) -> Option<T> {
+        // Unlike a bare handle, a set aborts its task when it is dropped.
+        let mut task = JoinSet::new();
+        task.spawn_on(future, &self.runtime);
+        match task.join_next().await? {
+            Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+            joined => joined.ok(),
+        }
     }
 
     /// Takes no more runs, and says whether none is left.

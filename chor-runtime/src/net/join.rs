@@ -146,9 +146,9 @@ pub(super) fn accept(
 
 /// The answer to an invitation, with the declarations that this node can reach.
 fn accepted(host: &Host, cast: &Cast) -> Vec<u8> {
-    let knows = (0..cast.roles.len()).filter(|&declaration| {
+    let knows = (0..cast.roles().len()).filter(|&declaration| {
         let (name, _) = cast.protocol.0.declarations[declaration];
-        let size = cast.roles[declaration].family().len();
+        let size = cast.roles()[declaration].family().len();
         host.is_on_nats()
             || host
                 .settings

@@ -1,12 +1,13 @@
 //! The user's handle to a node.
 
 use std::fmt;
+use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, mpsc};
+use std::task::Context;
 
 use futures_util::stream::{self, StreamExt};
 use tokio::sync::{oneshot, watch};
-use tokio::task::JoinSet;
 
 use super::builder::{NodeBuilder, Settings};
 use super::endpoint::Endpoint;
@@ -88,17 +89,21 @@ impl Node {
         let host = &self.0.host;
         let (plan, stay) = (Plan::new(host, protocol, process)?, host.stay(process)?);
         let (cast, me, run) = (plan.cast.clone(), plan.me, plan.run);
-        // Unlike a bare handle, a set aborts its task when it is dropped.
-        let mut task = JoinSet::new();
-        task.spawn_on(open(Arc::clone(host), plan), &host.runtime);
-        match task.join_next().await {
-            Some(Ok(Ok(channels))) => {
-                Ok(Endpoint::new(host, stay, cast, me, None).into_ctx(run, channels))
-            }
-            Some(Ok(Err(failure))) => Err(Error::new(failure, Witness::Origin(None))),
-            Some(Err(error)) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
-            _ => Err(shut_down(process)),
-        }
+        let mut opening = Box::pin(open(Arc::clone(host), plan));
+        let opened = if host.is_on_nats() {
+            host.delegate(opening)
+                .await
+                .ok_or_else(|| shut_down(process))?
+        } else {
+            // The node's thread would only add two hops, but its timers are needed.
+            let in_context = |cx: &mut Context<'_>| {
+                let _context = host.runtime.enter();
+                opening.as_mut().poll(cx)
+            };
+            poll_fn(in_context).await
+        };
+        let channels = opened.map_err(|failure| Error::new(failure, Witness::Origin(None)))?;
+        Ok(Endpoint::new(host, stay, cast, me, None).into_ctx(run, channels))
     }
 
     /// Joins the next run that asks this node to play `process`, or a member of that family. It returns

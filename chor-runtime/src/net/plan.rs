@@ -75,7 +75,7 @@ impl Plan {
             fingerprint: self.fingerprint,
             sizes: self
                 .cast
-                .roles
+                .roles()
                 .iter()
                 .map(|role| role.family().len())
                 .collect(),
@@ -132,7 +132,7 @@ fn cast(host: &Host, protocol: &'static Protocol, process: &str) -> Result<(Cast
             "a run on a network has at most {MAX_PROCESSES} processes"
         )));
     }
-    let role = cast.roles[own];
+    let role = cast.roles()[own];
     let mut numbers = role.indices().map(|index| role.at(index));
     let me = numbers
         .find(|&number| cast.name(number).to_string() == process)

@@ -7,7 +7,8 @@ use super::burst::Burst;
 use super::connection::Channel;
 use super::session::{Arrival, Outgoing, Session, Stage, Stop};
 use super::wire::{Field, PIECE, Version, kind};
-use crate::transport::{IsFull, Limits, Then, lock};
+use crate::encoding::plain;
+use crate::transport::{IsFull, Label, Limits, Then, lock};
 
 pub(super) struct Port {
     pub(super) channel: Arc<Channel>,
@@ -16,7 +17,7 @@ pub(super) struct Port {
     /// None for a peer that takes no batches.
     stage: Option<Stage>,
     /// A label that goes with the next message.
-    held: Option<&'static str>,
+    held: Option<Label>,
     /// The burst in which this channel last sent.
     burst: Option<u64>,
     /// Whether the next message is to be written at once, although the stage has a label.
@@ -35,22 +36,25 @@ pub(super) struct Pace {
 
 /// One message that has arrived.
 pub(super) enum Incoming<'p> {
-    /// With its kind in front.
+    /// From a batch, with its kind in front.
     Encoded(&'p [u8]),
-    /// A value that is all bytes.
-    Bytes(Vec<u8>),
+    Whole(Arrival),
 }
 
-#[inline]
 fn pack(kind: u8, body: &[u8], batch: &mut Vec<u8>) {
-    match u8::try_from(body.len() + 1) {
-        Ok(length @ ..0x80) => batch.extend_from_slice(&[length, kind]),
-        _ => {
-            (body.len() + 1).put(batch);
-            batch.push(kind);
-        }
-    }
+    (body.len() + 1).put(batch);
+    batch.push(kind);
     batch.extend_from_slice(body);
+}
+
+/// The same for the first `length` bytes of `body`, lowest first, with no loop and no call.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn pack_short(kind: u8, (body, length): (u128, u8), batch: &mut Vec<u8>) {
+    let end = batch.len() + 2 + usize::from(length);
+    batch.extend_from_slice(
+        &(body << 16 | u128::from(kind) << 8 | u128::from(length + 1)).to_le_bytes(),
+    );
+    batch.truncate(end);
 }
 
 impl Port {
@@ -74,21 +78,11 @@ impl Port {
     }
 
     #[inline]
-    pub(super) fn select(
-        &mut self,
-        label: &'static str,
-        then: Then,
-        pace: &mut Pace,
-    ) -> Result<IsFull, Stop> {
-        if then == Then::ValueAtOnce {
-            self.held = Some(label);
-            return Ok(false);
-        }
-        self.send(kind::LABEL, label.as_bytes(), then, pace)
+    pub(super) fn hold(&mut self, label: Label) {
+        self.held = Some(label);
     }
 
     /// Sends a message of this `kind`. If a value is sure to follow, the two share a write.
-    #[inline]
     pub(super) fn send(
         &mut self,
         kind: u8,
@@ -96,15 +90,49 @@ impl Port {
         then: Then,
         pace: &mut Pace,
     ) -> Result<IsFull, Stop> {
-        let Some(stage) = self.stage.as_ref().filter(|_| body.len() < PIECE) else {
-            return self.send_apart([[&[kind], body].concat(), Vec::new()]);
-        };
-        let mut batch = lock(stage);
-        let was_empty = batch.is_empty();
-        if let Some(label) = self.held.take() {
-            pack(kind::LABEL, label.as_bytes(), &mut batch);
+        if body.len() >= PIECE || self.stage.is_none() {
+            return self.send_apart(Vec::new(), [&[kind], body].concat());
         }
-        pack(kind, body, &mut batch);
+        self.gather(then, pace, |batch| pack(kind, body, batch))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn send_natural(&mut self, natural: u64, pace: &mut Pace) -> Result<IsFull, Stop> {
+        let short @ (body, length) = plain::natural_bytes(natural);
+        if self.stage.is_none() {
+            return self.send(
+                kind::VALUE,
+                &body.to_le_bytes()[..length.into()],
+                Then::Other,
+                pace,
+            );
+        }
+        self.gather(Then::Other, pace, |batch| {
+            pack_short(kind::VALUE, short, batch)
+        })
+    }
+
+    /// Adds what `put` writes to the stage, which must be there.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn gather(
+        &mut self,
+        then: Then,
+        pace: &mut Pace,
+        put: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<IsFull, Stop> {
+        let mut batch = lock(
+            self.stage
+                .as_deref()
+                .unwrap_or_else(crate::run::unreachable),
+        );
+        let was_empty = batch.is_empty();
+        match self.held.take().map(|label| label.as_bytes()) {
+            // As most labels of `notify` are.
+            Some(&[a, b]) => batch.extend_from_slice(&[3, kind::LABEL, a, b]),
+            Some(label) => pack(kind::LABEL, label, &mut batch),
+            None => {}
+        }
+        put(&mut batch);
         let is_large = batch.len() >= PIECE;
         drop(batch);
         if was_empty || is_large || self.is_due {
@@ -132,21 +160,21 @@ impl Port {
     }
 
     /// Sends a message by itself, in two parts so that the second need not be copied.
-    pub(super) fn send_apart(&mut self, parts: [Vec<u8>; 2]) -> Result<IsFull, Stop> {
+    pub(super) fn send_apart(&mut self, head: Vec<u8>, body: Vec<u8>) -> Result<IsFull, Stop> {
         let held = self.held.take();
         self.channel.with(|session, id| {
             if let Some(label) = held {
                 let label = [&[kind::LABEL], label.as_bytes()].concat();
-                session.send(id, Outgoing::Message([label, Vec::new()]))?;
+                session.send(id, Outgoing::whole(label))?;
             }
-            session.send(id, Outgoing::Message(parts))
+            session.send(id, Outgoing::Message(head, Arc::new(body)))
         })
     }
 
     /// Sends a label whose value has not come after all.
     pub(super) fn release(&mut self) {
         if let Some(label) = self.held.take() {
-            let _ = self.send_apart([vec![kind::LABEL], label.into()]);
+            let _ = self.send_apart(vec![kind::LABEL], label.as_bytes().into());
         }
     }
 
@@ -161,24 +189,18 @@ impl Port {
         poll
     }
 
-    /// Gives what `read` makes of the next message.
-    #[inline]
-    pub(super) fn poll_receive<T>(
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn poll_receive(
         &mut self,
         burst: &Burst,
         cx: &mut Context<'_>,
-        read: impl FnOnce(Incoming<'_>) -> T,
-    ) -> Poll<Result<T, Stop>> {
-        let mut whole = None;
-        if self.taken == self.inbox.len() {
-            whole = ready!(self.poll_refill(burst, cx))?;
+    ) -> Poll<Result<Incoming<'_>, Stop>> {
+        if self.taken == self.inbox.len()
+            && let Some(whole) = ready!(self.poll_refill(burst, cx))?
+        {
+            return Poll::Ready(Ok(Incoming::Whole(whole)));
         }
-        let read = match &mut whole {
-            None => read(Incoming::Encoded(self.unpack())),
-            Some(Arrival::Bytes(bytes)) => read(Incoming::Bytes(std::mem::take(bytes))),
-            Some(Arrival::Message(bytes) | Arrival::Batch(bytes)) => read(Incoming::Encoded(bytes)),
-        };
-        Poll::Ready(Ok(read))
+        Poll::Ready(Ok(Incoming::Encoded(self.unpack())))
     }
 
     /// Gives what arrives, unless it is a batch.
@@ -206,7 +228,7 @@ impl Port {
     }
 
     /// A batch that is cut short gives an empty message, which fits no step.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn unpack(&mut self) -> &[u8] {
         let mut rest = &self.inbox[self.taken..];
         let length = match rest {

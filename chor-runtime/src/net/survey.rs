@@ -36,10 +36,10 @@ pub(super) fn pairs(cast: &Cast) -> BTreeSet<[usize; 2]> {
     let mut pairs = BTreeSet::new();
     // Each protocol that can run, with the declaration of the top one that plays each of its own.
     // A member that stands in for a process counts as its whole family.
-    let mut reached = vec![(cast.protocol, (0..cast.roles.len()).collect::<Vec<_>>())];
+    let mut reached = vec![(cast.protocol, (0..cast.roles().len()).collect::<Vec<_>>())];
     let mut done = 0;
     while let Some((Protocol(description), players)) = reached.get(done).cloned() {
-        let roles: Vec<_> = players.iter().map(|&player| cast.roles[player]).collect();
+        let roles: Vec<_> = players.iter().map(|&player| cast.roles()[player]).collect();
         let sizes: Vec<_> = roles.iter().map(|role| role.family().len()).collect();
         for &(from, to, filter) in description.edges {
             for (i, j) in roles[from]

@@ -103,7 +103,7 @@ impl Conductor {
     pub(super) fn new(cast: &Cast) -> Self {
         Self {
             frames: vec![Frame::Block(cast.protocol.0.body)],
-            scope: Scope::new(cast.protocol, cast.roles.to_vec()),
+            scope: Scope::new(cast.protocol, cast.roles().to_vec()),
             callers: Vec::new(),
             branches: &[],
             idle: 0,

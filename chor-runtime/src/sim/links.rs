@@ -1,13 +1,17 @@
 //! The messages that are on their way.
 
+use std::any::Any;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use crate::error::{Failure, Site};
-use crate::transport::{Delivery, Parcel};
+use crate::transport::Delivery;
+
+pub(super) type Parcel = Box<dyn Any + Send>;
 
 /// A message, and what the trace says of it.
 pub(super) struct Letter {
+    /// A value, its encoding, or a label.
     pub(super) parcel: Parcel,
     pub(super) site: Site,
     pub(super) text: String,

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::Sim;
-use super::links::Letter;
+use super::links::{Letter, Parcel};
 use super::show::show;
 use super::stage::{Life, Mode, Stage, Want};
 use super::trace::{Act, Half};
 use crate::encoding::{decode_within, encode_within};
 use crate::error::{Failure, Site};
 use crate::message::{Message, Value};
-use crate::transport::{Delivery, IsFull, Limits, Parcel, Trouble};
+use crate::transport::{Delivery, IsFull, Label, Limits, Trouble};
 
 #[derive(Clone)]
 pub(crate) struct Seat {
@@ -90,26 +90,26 @@ impl Seat {
         value: Value<'_, T>,
     ) -> Result<IsFull, Trouble> {
         let text = show(value.get());
-        let parcel = if self.encodes_for(to) {
+        let parcel: Parcel = if self.encodes_for(to) {
             let mut bytes = Vec::new();
             encode_within(value.get(), &mut bytes, Limits::DEFAULT)?;
-            Parcel::of(bytes)
+            Box::new(bytes)
         } else {
-            value.into_parcel()
+            Box::new(value.into_owned())
         };
         Ok(self.post(site, to, parcel, text)?)
     }
 
     /// The labels of `notify` are numbers, so those show as the branch that was taken.
     #[cold]
-    pub(crate) fn select(&self, site: Site, to: usize, label: &'static str) -> Delivery<IsFull> {
+    pub(crate) fn select(&self, site: Site, to: usize, label: Label) -> Delivery<IsFull> {
         let outcome = self.with(|stage, me| stage.players[me].last_outcome);
         let text = if label.starts_with('#') {
             outcome
         } else {
             label
         };
-        self.post(site, to, Parcel::Label(label), format!("[{text}]"))
+        self.post(site, to, Box::new(label), format!("[{text}]"))
     }
 
     #[cold]
@@ -120,9 +120,9 @@ impl Seat {
     ) -> Poll<Result<T, Trouble>> {
         let parcel = std::task::ready!(self.poll_receive(from, cx))?;
         Poll::Ready(if self.encodes_for(from) {
-            decode_within(&parcel.open::<Vec<u8>>()?, Limits::DEFAULT)
+            decode_within(&open::<Vec<u8>>(parcel)?, Limits::DEFAULT)
         } else {
-            parcel.open()
+            open(parcel)
         })
     }
 
@@ -156,7 +156,17 @@ impl Seat {
         self.with(|stage, me| stage.settle(me, Want::Room(to), stage.links.room(me, to), cx))
     }
 
-    pub(crate) fn poll_receive(&self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Parcel>> {
+    #[cold]
+    pub(crate) fn poll_label(
+        &self,
+        from: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<Delivery<Option<Label>>> {
+        self.poll_receive(from, cx)
+            .map_ok(|parcel| open(parcel).ok())
+    }
+
+    fn poll_receive(&self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Parcel>> {
         self.with(|stage, me| {
             let (want, is_a_step) = (Want::Receive(from), matches!(stage.mode, Mode::Random));
             let granted = stage.players[me]
@@ -215,4 +225,11 @@ impl Seat {
             stage.release(me);
         });
     }
+}
+
+fn open<T: 'static>(parcel: Parcel) -> Result<T, Trouble> {
+    parcel
+        .downcast()
+        .map(|value| *value)
+        .map_err(|_| Trouble::Unexpected)
 }

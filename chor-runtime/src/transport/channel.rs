@@ -3,16 +3,16 @@
 //! A sender takes the lock once for a message, with any label before it. A receiver takes it once for
 //! all that is waiting.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 
-use super::{IsFull, Parcel, Then, lock};
+use super::queue::{Packed, Queue};
+use super::{IsFull, Label, lock};
 
 /// One direction.
 #[derive(Default)]
 struct Lane {
-    queue: VecDeque<Parcel>,
+    queue: Queue,
     sender: Option<Waker>,
     receiver: Option<Waker>,
     is_closed: bool,
@@ -29,9 +29,9 @@ pub(crate) struct End {
     incoming: bool,
     capacity: usize,
     /// Never locked. The mutex only keeps a `Ctx` `Sync`, which messages need not be.
-    inbox: Mutex<VecDeque<Parcel>>,
+    inbox: Mutex<Queue>,
     /// A label that goes with the next message.
-    held: Option<&'static str>,
+    held: Option<Label>,
 }
 
 impl End {
@@ -60,25 +60,30 @@ impl End {
     }
 
     #[inline]
-    pub(crate) fn select(&mut self, label: &'static str, then: Then) -> Result<IsFull, Closed> {
-        if then == Then::ValueAtOnce {
-            self.held = Some(label);
-            return Ok(false);
-        }
-        self.send(Parcel::Label(label))
+    pub(crate) fn hold(&mut self, label: Label) {
+        self.held = Some(label);
     }
 
-    #[inline]
-    pub(crate) fn send(&mut self, parcel: Parcel) -> Result<IsFull, Closed> {
+    pub(crate) fn select(&mut self, label: Label) -> Result<IsFull, Closed> {
+        self.push(Packed::label(label))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn send<T: Send + 'static>(&mut self, value: T) -> Result<IsFull, Closed> {
+        self.push(Packed::value(value))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn push(&mut self, message: Packed) -> Result<IsFull, Closed> {
         let mut lane = lock(&self.lanes[usize::from(self.outgoing)]);
         if lane.is_closed {
             return Err(Closed);
         }
         if let Some(label) = self.held.take() {
-            lane.queue.push_back(Parcel::Label(label));
+            lane.queue.push(Packed::label(label));
         }
-        lane.queue.push_back(parcel);
-        let (is_full, receiver) = (lane.queue.len() > self.capacity, lane.receiver.take());
+        lane.queue.push(message);
+        let (is_full, receiver) = (lane.queue.is_over(self.capacity), lane.receiver.take());
         drop(lane);
         wake(receiver);
         Ok(is_full)
@@ -87,7 +92,7 @@ impl End {
     pub(crate) fn poll_room(&self, cx: &mut Context<'_>) -> Poll<Result<(), Closed>> {
         let mut lane = lock(&self.lanes[usize::from(self.outgoing)]);
         // Room comes first: the receiver may have taken its last message and left.
-        if lane.queue.len() <= self.capacity {
+        if !lane.queue.is_over(self.capacity) {
             return Poll::Ready(Ok(()));
         }
         if lane.is_closed {
@@ -97,14 +102,27 @@ impl End {
         Poll::Pending
     }
 
-    #[inline]
-    pub(crate) fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<Parcel, Closed>> {
-        loop {
-            if let Some(parcel) = own(&mut self.inbox).pop_front() {
-                return Poll::Ready(Ok(parcel));
-            }
-            std::task::ready!(self.poll_refill(cx))?;
+    /// Gives nothing if the next message is no `T`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_value<T: 'static>(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Option<T>, Closed>> {
+        if own(&mut self.inbox).is_empty() {
+            ready!(self.poll_refill(cx))?;
         }
+        Poll::Ready(Ok(own(&mut self.inbox).pop_value()))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_label(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Option<Label>, Closed>> {
+        if own(&mut self.inbox).is_empty() {
+            ready!(self.poll_refill(cx))?;
+        }
+        Poll::Ready(Ok(own(&mut self.inbox).pop_label()))
     }
 
     fn poll_refill(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Closed>> {
@@ -125,9 +143,10 @@ impl End {
 
     pub(crate) fn close(&mut self) {
         if let Some(label) = self.held.take() {
-            let _ = self.send(Parcel::Label(label));
+            let _ = self.select(label);
         }
-        for lane in self.lanes.iter() {
+        let is_alone = Arc::strong_count(&self.lanes) == 1;
+        for lane in self.lanes.iter().filter(|_| !is_alone) {
             let mut lane = lock(lane);
             lane.is_closed = true;
             let waiting = [lane.sender.take(), lane.receiver.take()];

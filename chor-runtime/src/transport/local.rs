@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 
 use super::channel::{Closed, End};
 use super::table::Table;
-use super::{Delivery, IsFull, Parcel, Then, lock};
+use super::{Delivery, IsFull, Label, lock};
 use crate::cast::Cast;
 use crate::error::{ErrorKind, Failure};
 
@@ -24,7 +24,7 @@ struct State {
 
 enum Member {
     /// With the ends that peers have made for it, and that it has yet to take.
-    Present(Vec<(usize, End)>),
+    Present(Table<End>),
     Failed(Arc<Failure>),
     /// Its `Ctx` was dropped. That is how every process ends, so the failure is made only on demand.
     Gone,
@@ -33,7 +33,7 @@ enum Member {
 impl Hub {
     pub(crate) fn new(cast: Cast, capacity: usize) -> Arc<Self> {
         let members = (0..cast.count())
-            .map(|_| Member::Present(Vec::new()))
+            .map(|_| Member::Present(Table::default()))
             .collect();
         Arc::new(Self {
             cast,
@@ -69,71 +69,75 @@ pub(crate) struct Endpoint {
     ends: Table<End>,
 }
 
-impl Endpoint {
-    #[inline]
-    fn end(&mut self, peer: usize) -> &mut End {
-        let position = self
-            .ends
-            .position(peer)
-            .unwrap_or_else(|| self.connect(peer));
-        self.ends.at(position)
-    }
+/// As a method, this would need two lookups to please the borrow checker.
+macro_rules! end {
+    ($self:ident, $peer:ident) => {
+        match $self.ends.get($peer) {
+            Some(end) => end,
+            None => $self.connect($peer),
+        }
+    };
+}
 
+impl Endpoint {
     #[cold]
-    fn connect(&mut self, peer: usize) -> usize {
+    fn connect(&mut self, peer: usize) -> &mut End {
+        let mut state = lock(&self.hub.state);
+        if let Member::Present(made) = &mut state.members[self.process] {
+            self.ends.append(made);
+        }
         if peer == self.process {
-            return self.ends.insert(peer, End::looped(self.hub.capacity));
-        }
-        let members = &mut lock(&self.hub.state).members;
-        if let Member::Present(made) = &mut members[self.process] {
-            for (peer, end) in std::mem::take(made) {
-                self.ends.insert(peer, end);
-            }
-        }
-        self.ends.position(peer).unwrap_or_else(|| {
+            self.ends.insert(peer, End::looped(self.hub.capacity));
+        } else if self.ends.get(peer).is_none() {
             let [ours, mut theirs] = End::pair(self.hub.capacity);
-            match &mut members[peer] {
-                Member::Present(made) => made.push((self.process, theirs)),
+            match &mut state.members[peer] {
+                Member::Present(made) => made.insert(self.process, theirs),
                 _ => theirs.close(),
             }
-            self.ends.insert(peer, ours)
-        })
+            self.ends.insert(peer, ours);
+        }
+        self.ends.get(peer).unwrap_or_else(crate::run::unreachable)
     }
 
-    #[inline]
-    pub(crate) fn send(&mut self, to: usize, parcel: Parcel) -> Delivery<IsFull> {
-        self.end(to)
-            .send(parcel)
-            .map_err(|Closed| self.hub.failure_of(to))
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn send<T: Send + 'static>(&mut self, to: usize, value: T) -> Delivery<IsFull> {
+        let sent = end!(self, to).send(value);
+        sent.map_err(|Closed| self.hub.failure_of(to))
     }
 
-    #[inline]
-    pub(crate) fn select(
-        &mut self,
-        to: usize,
-        label: &'static str,
-        then: Then,
-    ) -> Delivery<IsFull> {
-        self.end(to)
-            .select(label, then)
-            .map_err(|Closed| self.hub.failure_of(to))
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn hold(&mut self, to: usize, label: Label) {
+        end!(self, to).hold(label);
     }
 
     pub(crate) fn poll_room(&mut self, to: usize, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
-        self.end(to)
-            .poll_room(cx)
-            .map_err(|Closed| self.hub.failure_of(to))
+        let room = end!(self, to).poll_room(cx);
+        room.map_err(|Closed| self.hub.failure_of(to))
     }
 
-    #[inline]
-    pub(crate) fn poll_receive(
+    pub(crate) fn select(&mut self, to: usize, label: Label) -> Delivery<IsFull> {
+        let sent = end!(self, to).select(label);
+        sent.map_err(|Closed| self.hub.failure_of(to))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_value<T: 'static>(
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
-    ) -> Poll<Delivery<Parcel>> {
-        self.end(from)
-            .poll_receive(cx)
-            .map_err(|Closed| self.hub.failure_of(from))
+    ) -> Poll<Delivery<Option<T>>> {
+        let value = end!(self, from).poll_value(cx);
+        value.map_err(|Closed| self.hub.failure_of(from))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_label(
+        &mut self,
+        from: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<Delivery<Option<Label>>> {
+        let label = end!(self, from).poll_label(cx);
+        label.map_err(|Closed| self.hub.failure_of(from))
     }
 
     /// Without a `failure`, the `Ctx` is being dropped.
@@ -146,14 +150,13 @@ impl Endpoint {
         if state.first.is_none() {
             state.first.clone_from(&failure);
         }
-        let member = failure.map_or(Member::Gone, Member::Failed);
-        let member = std::mem::replace(&mut state.members[self.process], member);
-        drop(state);
+        let member = &mut state.members[self.process];
         if let Member::Present(made) = member {
-            made.into_iter().for_each(|(_, mut end)| end.close());
+            self.ends.append(made);
         }
-        std::mem::take(&mut self.ends)
-            .iter_mut()
-            .for_each(|(_, end)| end.close());
+        *member = failure.map_or(Member::Gone, Member::Failed);
+        drop(state);
+        self.ends.iter_mut().for_each(|(_, end)| end.close());
+        self.ends = Table::default();
     }
 }

@@ -2,13 +2,12 @@
 
 pub(crate) mod channel;
 pub(crate) mod local;
-mod parcel;
+mod queue;
 pub(crate) mod table;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
-pub(crate) use self::parcel::Parcel;
 use crate::error::Failure;
 use crate::sim::Seat;
 
@@ -43,6 +42,9 @@ impl From<Arc<Failure>> for Trouble {
     }
 }
 
+/// The text of a selection. A thin pointer keeps queues small.
+pub(crate) type Label = &'static &'static str;
+
 /// Whether a sender that has just sent must wait for room.
 pub(crate) type IsFull = bool;
 
@@ -64,6 +66,7 @@ pub enum Then {
 /// leaves half a message behind. Callers wait for room before their group ends.
 ///
 /// It is an enum so that the sends and receives of values, which are in `message`, can be generic.
+#[repr(u8)]
 pub(crate) enum Carrier {
     Local(local::Endpoint),
     #[cfg(feature = "net")]

@@ -4,66 +4,64 @@
 //! the members of a family never collide.
 
 pub(crate) struct Table<T> {
-    /// None, or a power of two of them, of which at least one is free if there are more than two.
+    /// Most processes have one peer, which then takes no allocation.
+    first: Option<(usize, T)>,
+    /// None, or a power of two of them, of which at least a quarter are free.
     slots: Vec<Option<(usize, T)>>,
-    len: usize,
+    taken: usize,
 }
 
 impl<T> Default for Table<T> {
     fn default() -> Self {
         Self {
+            first: None,
             slots: Vec::new(),
-            len: 0,
+            taken: 0,
         }
     }
 }
 
 impl<T> Table<T> {
-    #[inline]
-    pub(crate) fn position(&self, key: usize) -> Option<usize> {
-        let home = key & self.slots.len().wrapping_sub(1);
-        match self.slots.get(home)? {
-            Some((found, _)) if *found == key => Some(home),
-            _ => self.probe(key).filter(|&at| self.slots[at].is_some()),
-        }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn get(&mut self, key: usize) -> Option<&mut T> {
+        let slot = if self.first.as_ref()?.0 == key {
+            &mut self.first
+        } else {
+            let home = key & self.slots.len().wrapping_sub(1);
+            let position = match self.slots.get(home)? {
+                Some((found, _)) if *found == key => home,
+                _ => self.probe(key),
+            };
+            &mut self.slots[position]
+        };
+        slot.as_mut().map(|(_, value)| value)
     }
 
     /// The slot that has `key`, or else the one that it would go to. Steps grow, so that a key which
     /// starts in a run of members soon leaves it.
     #[cold]
-    fn probe(&self, key: usize) -> Option<usize> {
-        let mask = self.slots.len().checked_sub(1)?;
-        let mut slots = (0..=mask).map(|step| (key + step * (step + 1) / 2) & mask);
-        slots.find(|&at| {
-            self.slots[at]
+    fn probe(&self, key: usize) -> usize {
+        let (mask, mut position) = (self.slots.len() - 1, key);
+        for step in 0.. {
+            position = (position + step) & mask;
+            if self.slots[position]
                 .as_ref()
                 .is_none_or(|(found, _)| *found == key)
-        })
-    }
-
-    /// The value at a position that [`Self::position`] or [`Self::insert`] has just given.
-    #[inline]
-    pub(crate) fn at(&mut self, position: usize) -> &mut T {
-        match &mut self.slots[position] {
-            Some((_, value)) => value,
-            None => unreachable!("the slot is taken"),
+            {
+                break;
+            }
         }
+        position
     }
 
-    #[cfg(feature = "net")]
-    #[inline]
-    pub(crate) fn get(&mut self, key: usize) -> Option<&mut T> {
-        self.position(key).map(|position| self.at(position))
-    }
-
-    /// `key` must be new. Gives its position.
-    pub(crate) fn insert(&mut self, key: usize, value: T) -> usize {
-        self.len += 1;
-        let size = if self.len <= 2 {
-            self.len
-        } else {
-            (self.len + self.len / 3).next_power_of_two()
-        };
+    /// `key` must be new.
+    pub(crate) fn insert(&mut self, key: usize, value: T) {
+        if self.first.is_none() {
+            self.first = Some((key, value));
+            return;
+        }
+        self.taken += 1;
+        let size = (self.taken + self.taken.div_ceil(3)).next_power_of_two();
         if size > self.slots.len() {
             let slots = std::iter::repeat_with(|| None).take(size).collect();
             for (key, value) in std::mem::replace(&mut self.slots, slots)
@@ -73,20 +71,29 @@ impl<T> Table<T> {
                 self.place(key, value);
             }
         }
-        self.place(key, value)
+        self.place(key, value);
     }
 
-    fn place(&mut self, key: usize, value: T) -> usize {
-        let position = self.probe(key).expect("a slot is free");
+    fn place(&mut self, key: usize, value: T) {
+        let position = self.probe(key);
         self.slots[position] = Some((key, value));
-        position
     }
 
     pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (usize, &mut T)> {
-        self.slots
-            .iter_mut()
-            .flatten()
-            .map(|(key, value)| (*key, value))
+        let all = self.first.iter_mut().chain(self.slots.iter_mut().flatten());
+        all.map(|(key, value)| (*key, value))
+    }
+
+    /// Moves all of `other` here.
+    pub(crate) fn append(&mut self, other: &mut Self) {
+        other.taken = 0;
+        let rest = std::mem::take(&mut other.slots).into_iter().flatten();
+        other
+            .first
+            .take()
+            .into_iter()
+            .chain(rest)
+            .for_each(|(key, value)| self.insert(key, value));
     }
 }
 
@@ -102,10 +109,10 @@ mod tests {
             let mut keys: Vec<usize> = (0..rng.usize(..80)).map(|n| n * stride).collect();
             rng.shuffle(&mut keys);
             for (count, &key) in keys.iter().enumerate() {
-                assert_eq!(table.position(key), None);
+                assert_eq!(table.get(key), None);
                 table.insert(key, key);
                 for &known in &keys[..=count] {
-                    assert_eq!(*table.at(table.position(known).unwrap()), known);
+                    assert_eq!(table.get(known).copied(), Some(known));
                 }
             }
             assert_eq!(table.iter_mut().count(), keys.len());

@@ -33,11 +33,7 @@ impl Channel {
     }
 
     pub(in crate::net) fn send(&self, message: Vec<u8>) -> Result<(), Stop> {
-        self.with(|session, id| {
-            session
-                .send(id, Outgoing::Message([message, Vec::new()]))
-                .map(drop)
-        })
+        self.with(|session, id| session.send(id, Outgoing::whole(message)).map(drop))
     }
 
     pub(in crate::net) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {

@@ -1,14 +1,14 @@
 //! A stream, and the bytes on their way into and out of it.
 
-use std::io;
-use std::pin::Pin;
+use std::io::{self, IoSlice};
+use std::pin::{Pin, pin};
 use std::sync::Mutex;
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Instant;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 
-use crate::net::session::{Loss, Request, Session};
+use crate::net::session::{Loss, Request, Session, Tail};
 use crate::net::transport::Stream;
 use crate::net::wire::{self, PIECE};
 use crate::transport::lock;
@@ -30,9 +30,13 @@ pub(super) struct Pipe {
     /// The part of `input` that has been read and not yet handled.
     start: usize,
     end: usize,
+    /// Whether the last read went straight into a large message.
+    was_direct: bool,
     pub(super) last_read: Instant,
 
+    /// Written one after the other.
     output: Vec<u8>,
+    tail: Tail,
     written: usize,
     needs_flush: bool,
     /// Reading goes on after a write fails, because the peer's last words may still be there.
@@ -51,8 +55,10 @@ impl Pipe {
             start: 0,
             end: input.len(),
             input,
+            was_direct: false,
             last_read: Instant::now(),
             output: Vec::new(),
+            tail: Tail::default(),
             written: 0,
             needs_flush: false,
             cannot_write: false,
@@ -80,21 +86,32 @@ impl Pipe {
         session: &Mutex<Session>,
         cx: &mut Context<'_>,
     ) -> Poll<bool> {
-        let was_empty = self.output.is_empty();
         // What is left of an earlier buffer may have kept the next one back.
-        let has_more = !was_empty || lock(session).take_output(&mut self.output);
+        let has_more = !self.output.is_empty() || {
+            let mut session = lock(session);
+            self.tail = session.take_output(&mut self.output);
+            session.has_output()
+        };
         if !self.cannot_write {
             self.cannot_write = ready!(self.poll_output(cx)).is_err();
         }
-        self.written = 0;
+        (self.written, self.tail) = (0, Tail::default());
         self.output.clear();
         Poll::Ready(has_more)
     }
 
     fn poll_output(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let mut stream = Pin::new(self.stream.as_mut().ok_or(io::ErrorKind::NotConnected)?);
-        while self.written < self.output.len() {
-            match ready!(stream.as_mut().poll_write(cx, &self.output[self.written..]))? {
+        let (output, tail) = (&self.output[..], self.tail.bytes());
+        while self.written < output.len() + tail.len() {
+            let written = match self.written.checked_sub(output.len()) {
+                Some(written) => stream.as_mut().poll_write(cx, &tail[written..]),
+                None if tail.is_empty() => stream.as_mut().poll_write(cx, &output[self.written..]),
+                None => stream
+                    .as_mut()
+                    .poll_write_vectored(cx, &[&output[self.written..], tail].map(IoSlice::new)),
+            };
+            match ready!(written)? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
                 count => self.written += count,
             }
@@ -115,7 +132,20 @@ impl Pipe {
         cx: &mut Context<'_>,
     ) -> Poll<wire::Result<()>> {
         self.driver.clone_from(cx.waker());
-        let read = self.poll_read(cx);
+        let lent = (self.start == self.end)
+            .then(|| lock(session).lend())
+            .flatten();
+        let read = match lent {
+            Some((mut message, missing)) => {
+                let before = message.len();
+                let read = self.poll_read_into(&mut message, missing, cx);
+                let count = message.len() - before;
+                lock(session).give_back(message, count)?;
+                read
+            }
+            None => self.poll_read(cx),
+        };
+        let read = read.map(|read| self.note_read(read));
         if self.start < self.end {
             let mut rest = &self.input[self.start..self.end];
             let handled = lock(session).arrive(&mut rest, requests);
@@ -135,21 +165,46 @@ impl Pipe {
         }
     }
 
-    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Loss>> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<usize>> {
         self.make_room();
-        let mut buffer = ReadBuf::new(&mut self.input[self.end..]);
-        let read = match &mut self.stream {
-            Some(stream) => ready!(Pin::new(stream).poll_read(cx, &mut buffer)),
-            None => Ok(()),
+        let room = &mut self.input[self.end..];
+        // After one large piece comes the head of the next, and its bytes should not pass through here.
+        let limit = if self.was_direct {
+            room.len().min(SMALL)
+        } else {
+            room.len()
         };
-        let (cause, by_peer) = match (read, buffer.filled().len()) {
-            (Ok(()), 0) => ("it was closed".to_owned(), true),
-            (Ok(()), count) => {
-                self.end += count;
+        let mut buffer = ReadBuf::new(&mut room[..limit]);
+        let stream = self.stream.as_mut().ok_or(io::ErrorKind::NotConnected)?;
+        ready!(Pin::new(stream).poll_read(cx, &mut buffer))?;
+        let count = buffer.filled().len();
+        (self.end, self.was_direct) = (self.end + count, false);
+        Poll::Ready(Ok(count))
+    }
+
+    fn poll_read_into(
+        &mut self,
+        message: &mut Vec<u8>,
+        limit: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<usize>> {
+        self.was_direct = true;
+        let mut stream = self
+            .stream
+            .as_mut()
+            .ok_or(io::ErrorKind::NotConnected)?
+            .take(limit as u64);
+        pin!(stream.read_buf(message)).poll(cx)
+    }
+
+    fn note_read(&mut self, read: io::Result<usize>) -> Result<(), Loss> {
+        let (cause, by_peer) = match read {
+            Ok(0) => ("it was closed".to_owned(), true),
+            Ok(_) => {
                 self.last_read = Instant::now();
-                return Poll::Ready(Ok(()));
+                return Ok(());
             }
-            (Err(error), _) => match error.kind() {
+            Err(error) => match error.kind() {
                 // TLS has its own word for a peer that exits.
                 io::ErrorKind::UnexpectedEof => ("it was closed".to_owned(), true),
                 io::ErrorKind::ConnectionReset => ("it was reset".to_owned(), true),
@@ -157,7 +212,7 @@ impl Pipe {
             },
         };
         let cause = cause.into();
-        Poll::Ready(Err(Loss { cause, by_peer }))
+        Err(Loss { cause, by_peer })
     }
 
     /// The buffer grows only as bytes really come, whatever length a frame claims.

@@ -100,7 +100,7 @@ impl Opening {
         let (cast, limit) = (&self.plan.cast, self.host.settings.open_timeout);
         let (declaration, found) = shortages[0];
         let (declared, is_family) = cast.protocol.0.declarations[declaration];
-        let mut cause = match is_family.then(|| cast.roles[declaration].family().len()) {
+        let mut cause = match is_family.then(|| cast.roles()[declaration].family().len()) {
             Some(size) => format!("only {found} of the {size} replicas that it needs answered"),
             None => "no replica answered".to_owned(),
         };
@@ -216,7 +216,7 @@ impl Post {
     /// The processes of a declaration that have no replica yet, and the nodes of the others.
     fn seats(&self, plan: &Plan, picks: &Picks, declaration: usize) -> (Vec<usize>, BTreeSet<u64>) {
         let (role, mut vacant, mut taken) =
-            (plan.cast.roles[declaration], Vec::new(), BTreeSet::new());
+            (plan.cast.roles()[declaration], Vec::new(), BTreeSet::new());
         for number in role.indices().map(|index| role.at(index)) {
             match picks.get(&number) {
                 Some(slot) => drop(taken.insert(slot.target.1)),

@@ -1,28 +1,50 @@
 //! One channel of a session: its queues, and its flow control in both directions.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::task::Waker;
 
 use crate::encoding::plain::split_bytes;
 use crate::error::Failure;
-use crate::net::wire::{self, ChannelId, Frame, MAX_FRAME, PIECE, Violation, cost, kind};
+use crate::net::wire::{
+    self, ChannelId, Frame, LARGE_PIECE, MAX_FRAME, PIECE, Violation, cost, kind, put_piece_head,
+};
 
 /// Where an endpoint gathers a batch. It needs only this lock for that, and not the session's.
 pub(crate) type Stage = Arc<Mutex<Vec<u8>>>;
 
 pub(crate) enum Outgoing {
-    /// A head and a body, either of which may be empty.
-    Message([Vec<u8>; 2]),
+    /// A head of at most a piece, and a body. Either may be empty.
+    Message(Vec<u8>, Arc<Vec<u8>>),
     Batch(Vec<u8>),
     /// A frame that must come after the messages before it.
     Frame(Vec<u8>),
 }
 
+/// A part of the body of a large message. It is written from where it is.
+#[derive(Default)]
+pub(crate) struct Tail {
+    body: Option<Arc<Vec<u8>>>,
+    range: Range<usize>,
+}
+
+impl Tail {
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.body
+            .as_ref()
+            .map_or(&[], |body| &body[self.range.clone()])
+    }
+}
+
 impl Outgoing {
+    pub(crate) fn whole(message: Vec<u8>) -> Self {
+        Self::Message(Vec::new(), Arc::new(message))
+    }
+
     pub(super) fn cost(&self) -> usize {
         match self {
-            Self::Message([head, body]) => cost(head.len() + body.len()),
+            Self::Message(head, body) => cost(head.len() + body.len()),
             Self::Batch(batch) => cost(batch.len()),
             Self::Frame(_) => 0,
         }
@@ -41,7 +63,7 @@ pub(crate) enum Arrival {
 pub(super) struct Channel {
     /// Each with its cost.
     pub(super) inbox: VecDeque<(Arrival, usize)>,
-    partial: Vec<u8>,
+    pub(super) partial: Vec<u8>,
     /// If `partial` is of [`Arrival::Bytes`], the lengths of its head and of what is to follow that.
     bytes: Option<[usize; 2]>,
     /// The cost of what has arrived and is not credited yet, and of the part that has been read.
@@ -90,11 +112,7 @@ impl Channel {
             return Ok(());
         }
         let needed = length - head;
-        if needed > self.partial.capacity() && declared >= needed {
-            // In few steps, but in proportion to what has really come.
-            self.partial
-                .reserve_exact(declared.min(needed.saturating_mul(32)) - self.partial.len());
-        }
+        self.reserve(needed);
         self.partial.extend_from_slice(bytes);
         if last {
             let arrival = match self.bytes.take() {
@@ -106,6 +124,27 @@ impl Channel {
             self.deliver(arrival(whole), length);
         }
         Ok(())
+    }
+
+    /// In few steps, but in proportion to what has really come.
+    fn reserve(&mut self, needed: usize) {
+        if let Some([_, declared]) = self.bytes.filter(|&[_, declared]| declared >= needed)
+            && needed > self.partial.capacity()
+        {
+            self.partial
+                .reserve_exact(declared.min(needed.saturating_mul(64)) - self.partial.len());
+        }
+    }
+
+    /// The message that is arriving, with room for `more`, if it is large and that is within `max_message`.
+    pub(super) fn partial(&mut self, more: usize, max_message: usize) -> Option<&mut Vec<u8>> {
+        let needed = self.partial.len() + more;
+        if self.closed || self.partial.len() < PIECE || needed > max_message {
+            return None;
+        }
+        self.reserve(needed);
+        self.partial.reserve(more);
+        Some(&mut self.partial)
     }
 
     pub(super) fn arrive_batch(&mut self, batch: &[u8], window: usize) -> wire::Result<()> {
@@ -183,47 +222,51 @@ impl Channel {
         true
     }
 
-    /// Writes from the backlog, but of large messages at most `pieces` pieces. Says whether more
-    /// could be written.
+    /// Writes from the backlog. A piece of a large body needs a `tail`, and is then the last thing
+    /// written. Says whether more could be.
     pub(super) fn write(
         &mut self,
         channel: ChannelId,
         out: &mut Vec<u8>,
-        mut pieces: usize,
+        mut tail: Option<&mut Tail>,
         window: usize,
     ) -> bool {
         while let Some(item) = self.backlog.front() {
+            let is_large = matches!(item, Outgoing::Message(_, body) if body.len() > PIECE);
+            if self.offset == 0 && !matches!(item, Outgoing::Frame(_)) {
+                if self.started > window {
+                    return false;
+                } else if is_large && tail.is_none() {
+                    return true;
+                }
+                self.started += item.cost();
+            }
             match item {
                 Outgoing::Frame(bytes) => out.extend_from_slice(bytes),
-                _ if self.offset == 0 && self.started > window => return false,
-                Outgoing::Batch(batch) => {
-                    self.started += item.cost();
-                    Frame::Batch(channel, batch).put(out);
-                }
-                Outgoing::Message([head, body]) => {
-                    let length = head.len() + body.len();
-                    if length > PIECE {
-                        let Some(left) = pieces.checked_sub(1) else {
+                Outgoing::Batch(batch) => Frame::Batch(channel, batch).put(out),
+                Outgoing::Message(head, body) => {
+                    if self.offset == 0 && !head.is_empty() {
+                        Frame::Piece(channel, head, false).put(out);
+                    }
+                    if is_large {
+                        let Some(tail) = tail.take() else {
                             return true;
                         };
-                        pieces = left;
+                        let range = self.offset..body.len().min(self.offset + LARGE_PIECE);
+                        put_piece_head(channel, range.len(), range.end == body.len(), out);
+                        self.offset = range.end % body.len();
+                        *tail = Tail {
+                            body: Some(Arc::clone(body)),
+                            range,
+                        };
+                        if self.offset == 0 {
+                            self.backlog.pop_front();
+                        }
+                        return !self.backlog.is_empty();
                     }
-                    if self.offset == 0 {
-                        self.started += item.cost();
-                    }
-                    let rest = match self.offset.checked_sub(head.len()) {
-                        Some(offset) => &body[offset..],
-                        None => &head[self.offset..],
-                    };
-                    let piece = &rest[..rest.len().min(PIECE)];
-                    self.offset += piece.len();
-                    Frame::Piece(channel, piece, self.offset == length).put(out);
-                    if self.offset < length {
-                        continue;
-                    }
+                    Frame::Piece(channel, body, true).put(out);
                 }
             }
-            self.offset = 0;
             self.backlog.pop_front();
         }
         false

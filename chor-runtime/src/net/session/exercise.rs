@@ -35,13 +35,14 @@ pub fn exercise(bytes: &[u8]) -> usize {
                 let (Arrival::Message(message) | Arrival::Bytes(message) | Arrival::Batch(message)) =
                     arrival;
                 let _ = decode::<serde::de::IgnoredAny>(message.get(1..).unwrap_or_default(), 128);
-                let _ = session.send(id, Outgoing::Message([message, Vec::new()]));
+                let _ = session.send(id, Outgoing::whole(message));
                 let _ = session.poll_flush(id, cx);
                 messages += 1;
             }
         }
         let mut written = Vec::new();
-        session.take_output(&mut written);
+        let tail = session.take_output(&mut written);
+        written.extend(tail.bytes());
         let mut rest = &written[..];
         while !rest.is_empty() {
             assert!(matches!(Frame::take(&mut rest), Ok(Some(_))));

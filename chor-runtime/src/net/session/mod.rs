@@ -15,8 +15,8 @@ use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::Arc;
 
 use self::channel::Channel;
-pub(crate) use self::channel::{Arrival, Outgoing, Stage};
-use super::wire::{self, ChannelId, Credit, Frame, Invite, Link, PIECE, Version, Violation};
+pub(crate) use self::channel::{Arrival, Outgoing, Stage, Tail};
+use super::wire::{self, ChannelId, Credit, Frame, Invite, Link, Unfinished, Version, Violation};
 use crate::error::Failure;
 
 /// The most that may wait to be written in reply to a peer that does not read.
@@ -78,6 +78,8 @@ pub(crate) struct Session {
     /// The channels with pieces of large messages to write, which take turns.
     rotation: VecDeque<ChannelId>,
     out: Vec<u8>,
+    /// A large piece is passed on as it comes.
+    unfinished: Option<Unfinished>,
     replies: usize,
     loss: Option<Loss>,
 }
@@ -94,6 +96,7 @@ impl Session {
             is_ticking: false,
             rotation: VecDeque::new(),
             out: Vec::new(),
+            unfinished: None,
             replies: 0,
             loss: None,
         }
@@ -105,12 +108,58 @@ impl Session {
         input: &mut &[u8],
         requests: &mut Vec<Request>,
     ) -> wire::Result<()> {
-        while self.loss.is_none()
-            && let Some(frame) = Frame::take(input)?
-        {
-            self.handle(frame, requests)?;
+        while self.loss.is_none() {
+            if let Some(piece) = self.unfinished {
+                let Some(bytes) = input
+                    .split_off(..piece.missing.min(input.len()))
+                    .filter(|bytes| !bytes.is_empty())
+                else {
+                    break;
+                };
+                self.go_on(piece, bytes.len(), bytes)?;
+            } else if let Some(frame) = Frame::take(input)? {
+                self.handle(frame, requests)?;
+            } else if let Some(piece) = Unfinished::take(input) {
+                self.unfinished = Some(piece);
+            } else {
+                break;
+            }
         }
         Ok(())
+    }
+
+    /// Notes that `count` more bytes of `piece` have come, of which `bytes` are yet to be stored.
+    fn go_on(&mut self, piece: Unfinished, count: usize, bytes: &[u8]) -> wire::Result<()> {
+        let missing = piece.missing - count;
+        self.unfinished = (missing > 0).then_some(Unfinished { missing, ..piece });
+        self.handle(
+            Frame::Piece(piece.channel, bytes, piece.last && missing == 0),
+            &mut Vec::new(),
+        )
+    }
+
+    /// If the next bytes belong to a large message, lends that, with how many they are. They can then be
+    /// read straight into it.
+    pub(crate) fn lend(&mut self) -> Option<(Vec<u8>, usize)> {
+        let Unfinished {
+            channel, missing, ..
+        } = self.unfinished?;
+        let partial = self
+            .channels
+            .get_mut(&channel)?
+            .partial(missing, self.max_message)?;
+        Some((std::mem::take(partial), missing))
+    }
+
+    /// Takes back what was lent, now longer by `count`.
+    pub(crate) fn give_back(&mut self, message: Vec<u8>, count: usize) -> wire::Result<()> {
+        let Some(piece) = self.unfinished else {
+            return Ok(());
+        };
+        if let Some(channel) = self.channels.get_mut(&piece.channel) {
+            channel.partial = message;
+        }
+        self.go_on(piece, count, &[])
     }
 
     fn handle(&mut self, frame: Frame<'_>, requests: &mut Vec<Request>) -> wire::Result<()> {
@@ -151,7 +200,7 @@ impl Session {
             }) => {
                 if let Some(channel) = self.channels.get_mut(&id) {
                     channel.credit(amount)?;
-                    self.write(id, 0);
+                    self.write(id, None);
                 }
             }
             Frame::Flush(id) => {
@@ -170,7 +219,7 @@ impl Session {
                     channel.closed_by_peer = Some(close.into_failure());
                     channel.backlog.clear();
                     channel.wake();
-                    self.write(id, 0);
+                    self.write(id, None);
                 }
             }
         }
@@ -207,22 +256,20 @@ impl Session {
         !self.out.is_empty() || !self.rotation.is_empty()
     }
 
-    /// Swaps what there is to write into `buffer`, which must be empty. Says whether there is more.
-    pub(crate) fn take_output(&mut self, buffer: &mut Vec<u8>) -> bool {
-        let enough = self.out.len() + 4 * PIECE;
-        while self.out.len() < enough
-            && let Some(id) = self.rotation.pop_front()
-        {
+    /// Swaps what there is to write into `buffer`, which must be empty. Gives what must follow it.
+    pub(crate) fn take_output(&mut self, buffer: &mut Vec<u8>) -> Tail {
+        let mut tail = Tail::default();
+        if let Some(id) = self.rotation.pop_front() {
             self.channels
                 .entry(id)
                 .and_modify(|channel| channel.in_rotation = false);
-            self.write(id, 1);
+            self.write(id, Some(&mut tail));
         }
         self.replies = 0;
         if !self.out.is_empty() {
             std::mem::swap(&mut self.out, buffer);
         }
-        !self.rotation.is_empty()
+        tail
     }
 
     pub(crate) fn put(&mut self, frame: &Frame<'_>) {
@@ -270,11 +317,11 @@ impl Session {
         self.channels.len()
     }
 
-    fn write(&mut self, id: ChannelId, pieces: usize) {
+    fn write(&mut self, id: ChannelId, tail: Option<&mut Tail>) {
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
-        if channel.write(id, &mut self.out, pieces, self.version.window())
+        if channel.write(id, &mut self.out, tail, self.version.window())
             && !std::mem::replace(&mut channel.in_rotation, true)
         {
             self.rotation.push_back(id);

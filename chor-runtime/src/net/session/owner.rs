@@ -37,7 +37,7 @@ impl Session {
 
     fn queue(&mut self, id: ChannelId, item: Outgoing) {
         self.channel(id).backlog.push_back(item);
-        self.write(id, 0);
+        self.write(id, None);
     }
 
     fn queue_frame(&mut self, id: ChannelId, frame: &Frame<'_>) {
@@ -163,6 +163,6 @@ impl Session {
     /// The last call for a channel, after [`Self::close`].
     pub(crate) fn release(&mut self, id: ChannelId) {
         self.channel(id).released = true;
-        self.write(id, 0);
+        self.write(id, None);
     }
 }

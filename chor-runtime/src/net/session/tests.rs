@@ -5,12 +5,8 @@ use fastrand::Rng;
 use super::exercise::exercise;
 use super::*;
 use crate::error::ErrorKind;
-use crate::net::wire::Close;
+use crate::net::wire::{Close, PIECE};
 use crate::transport::lock;
-
-fn whole(message: Vec<u8>) -> Outgoing {
-    Outgoing::Message([message, Vec::new()])
-}
 
 fn cx() -> Context<'static> {
     Context::from_waker(Waker::noop())
@@ -53,7 +49,8 @@ impl Pair {
     /// Moves up to `limit` bytes to side `to`, and says whether there were any.
     fn carry(&mut self, to: usize, limit: usize) -> bool {
         let mut written = Vec::new();
-        self.sides[1 - to].take_output(&mut written);
+        let tail = self.sides[1 - to].take_output(&mut written);
+        written.extend(tail.bytes());
         self.wires[to].extend(written);
         let count = limit.min(self.wires[to].len());
         self.buffers[to].extend(&self.wires[to].make_contiguous()[..count]);
@@ -73,7 +70,7 @@ impl Pair {
 fn send_any(session: &mut Session, id: ChannelId, byte: u8, rng: &mut Rng) -> Arrival {
     let bytes = vec![
         byte;
-        rng.choice([0, 1, 100, PIECE, PIECE + 1, 6 * PIECE])
+        rng.choice([0, 1, 100, PIECE, PIECE + 1, 9 * PIECE])
             .unwrap()
     ];
     let (head, arrival) = match rng.u8(..3) {
@@ -89,7 +86,9 @@ fn send_any(session: &mut Session, id: ChannelId, byte: u8, rng: &mut Rng) -> Ar
         }
         _ => (Vec::new(), Arrival::Message(bytes.clone())),
     };
-    session.send(id, Outgoing::Message([head, bytes])).unwrap();
+    session
+        .send(id, Outgoing::Message(head, bytes.into()))
+        .unwrap();
     arrival
 }
 
@@ -132,8 +131,10 @@ fn messages_arrive_whole_and_in_order_under_any_schedule() {
 #[test]
 fn a_stalled_or_busy_channel_holds_up_no_other() {
     let mut pair = Pair::new(Version::Two, 2);
-    pair.sides[0].send(0, whole(vec![0; 1 << 20])).unwrap();
-    pair.sides[0].send(1, whole(vec![1])).unwrap();
+    pair.sides[0]
+        .send(0, Outgoing::whole(vec![0; 1 << 20]))
+        .unwrap();
+    pair.sides[0].send(1, Outgoing::whole(vec![1])).unwrap();
     pair.carry(1, PIECE);
     assert!(pair.sides[1].poll_receive(1, &mut cx()).is_ready());
     pair.settle();
@@ -144,8 +145,10 @@ fn a_stalled_or_busy_channel_holds_up_no_other() {
 #[test]
 fn a_flush_waits_for_the_peer_and_closed_channels_leave_nothing() {
     let mut pair = Pair::new(Version::One, 1);
-    pair.sides[0].send(0, whole(vec![0; 2 * PIECE])).unwrap();
-    pair.sides[0].send(0, whole(vec![1])).unwrap();
+    pair.sides[0]
+        .send(0, Outgoing::whole(vec![0; 2 * PIECE]))
+        .unwrap();
+    pair.sides[0].send(0, Outgoing::whole(vec![1])).unwrap();
     pair.sides[0].close(0, failure);
     assert!(pair.sides[0].poll_flush(0, &mut cx()).is_pending());
     pair.settle();

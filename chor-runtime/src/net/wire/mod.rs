@@ -35,8 +35,11 @@ pub(crate) const MAX_FRAME: usize = 1 << 20;
 /// Bounds what an opener can make others allocate by naming the size of a family.
 pub(crate) const MAX_PROCESSES: usize = 1 << 16;
 
-/// The most bytes of a message in one frame, so that a large one holds up no other channel.
+/// A batch is written once it is this long, and a longer message goes by itself.
 pub(crate) const PIECE: usize = 64 << 10;
+
+/// The most bytes of a message in one frame, so that a large one holds up no other channel.
+pub(crate) const LARGE_PIECE: usize = 512 << 10;
 
 /// What a message or a batch of `length` bytes takes from the window.
 pub(crate) fn cost(length: usize) -> usize {
@@ -170,11 +173,7 @@ impl<'b> Frame<'b> {
                 (11, channel.put(out))
             }
         };
-        // The type and the length go before the fields, but are known only now.
-        let fields = out.len() - start;
-        out.push(kind);
-        (fields + tail.len()).put(out);
-        out[start..].rotate_left(fields);
+        put_head(kind, start, tail.len(), out);
         out.extend_from_slice(tail);
     }
 
@@ -210,6 +209,51 @@ impl<'b> Frame<'b> {
             11 => Self::Batch(Field::take(body)?, body),
             _ => Self::Ping,
         }))
+    }
+}
+
+/// Writes a [`Frame::Piece`] but for its `length` bytes.
+pub(crate) fn put_piece_head(channel: ChannelId, length: usize, last: bool, out: &mut Vec<u8>) {
+    let start = out.len();
+    channel.put(out);
+    put_head(u8::from(!last), start, length, out);
+}
+
+/// The type and the length go before the fields that begin at `start`, but are known only after them.
+fn put_head(kind: u8, start: usize, more: usize, out: &mut Vec<u8>) {
+    let fields = out.len() - start;
+    out.push(kind);
+    (fields + more).put(out);
+    out[start..].rotate_left(fields);
+}
+
+/// A [`Frame::Piece`] of which only the start has come.
+#[derive(Clone, Copy)]
+pub(crate) struct Unfinished {
+    pub(crate) channel: ChannelId,
+    pub(crate) missing: usize,
+    pub(crate) last: bool,
+}
+
+impl Unfinished {
+    /// Takes the head of one from `input`, which [`Frame::take`] has found incomplete, if it is large.
+    pub(crate) fn take(input: &mut &[u8]) -> Option<Self> {
+        let (&kind @ (0 | 1), mut rest) = input.split_first()? else {
+            return None;
+        };
+        let (length, before) = (
+            usize::take(&mut rest)
+                .ok()
+                .filter(|&length| length > PIECE)?,
+            rest.len(),
+        );
+        let channel = Field::take(&mut rest).ok()?;
+        *input = rest;
+        Some(Self {
+            channel,
+            missing: length - (before - rest.len()),
+            last: kind == 0,
+        })
     }
 }
 

@@ -3,8 +3,8 @@
 use chor_benches::work::{Item, WORKERS};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
-/// The same as chor's.
-const CAPACITY: usize = 64;
+/// As many numbers as a channel of chor holds.
+const CAPACITY: usize = 1024;
 
 /// A task that answers each number with the next, after some `work`.
 pub fn spawn_worker(work: impl Fn() + Send + 'static) -> (Sender<u64>, Receiver<u64>) {

@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use crate::error::BoxError;
 use crate::process::Process;
 use crate::run::unreachable;
+use crate::transport::queue::Inbox;
 use crate::transport::{Carrier, Trouble};
 
 /// A type that processes can send to each other: any `Serialize + DeserializeOwned + Send + 'static`.
@@ -71,11 +72,24 @@ impl<T> Value<'_, T> {
     }
 }
 
-// The common case is in process. The others are functions of their own, so that it stays short.
+// Each carrier has a function of its own, so that none pays for the frame of another.
 
+#[inline]
 fn send<T: Message>(process: &mut Process, to: usize, value: Value<'_, T>) -> Result<(), BoxError> {
+    match process.carrier {
+        Carrier::Local(_) => send_here(process, to, value),
+        _ => send_elsewhere(process, to, value),
+    }
+}
+
+#[inline(never)]
+fn send_here<T: Message>(
+    process: &mut Process,
+    to: usize,
+    value: Value<'_, T>,
+) -> Result<(), BoxError> {
     let Carrier::Local(local) = &mut process.carrier else {
-        return send_elsewhere(process, to, value);
+        return unreachable();
     };
     let sent = local.send(to, value.into_owned()).map_err(Trouble::Peer);
     process.sent(sent, "send", to, type_name::<T>())
@@ -101,10 +115,18 @@ fn receive<T: Message>(
     from: usize,
     cx: &mut Context<'_>,
 ) -> Poll<Option<T>> {
-    let Carrier::Local(local) = &mut process.carrier else {
-        return receive_elsewhere(process, from, cx);
+    let local = match &mut process.carrier {
+        Carrier::Local(local) => local,
+        #[cfg(feature = "net")]
+        Carrier::Net(net) if !crate::process::is_tracing() => {
+            return net.take_natural(from).map_or_else(
+                || receive_elsewhere(process, from, cx),
+                |value| Poll::Ready(Some(value)),
+            );
+        }
+        _ => return receive_elsewhere(process, from, cx),
     };
-    let value = ready!(local.poll_value(from, cx)).map_err(Trouble::Peer);
+    let value = ready!(local.poll_take(from, cx, Inbox::take_value)).map_err(Trouble::Peer);
     Poll::Ready(received(
         process,
         from,

@@ -259,7 +259,7 @@ impl Process {
             let (peer, at) = (process.cast.name(peer), location(process.site));
             tracing::debug!(target: "chor", %peer, what, at, "{action}");
         }
-        if LevelFilter::current() >= LevelFilter::DEBUG {
+        if is_tracing() {
             event(self, action, peer, what);
         }
     }
@@ -333,4 +333,10 @@ impl Process {
             self.carrier.close(failure);
         }
     }
+}
+
+/// Whether anyone may want an event for each message.
+#[inline]
+pub(crate) fn is_tracing() -> bool {
+    LevelFilter::current() >= LevelFilter::DEBUG
 }

@@ -1,72 +1,125 @@
-//! The wrapper on the way in. It wraps a deserializer, and each visitor, accessor and seed that
-//! passes through that, so that it stays in between at every level.
+//! The reader.
 
-use std::cell::Cell;
-use std::{fmt, io};
+use serde::de::value::{BorrowedStrDeserializer, SeqDeserializer};
+use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
-use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Visitor};
+use super::{Depth, Error, Result, marker};
 
-use super::{Depth, NIL, SIGNED, SOMES, UNSIGNED, WIDE};
-
-/// The format reads from `rest`, and the wrapper looks ahead in it.
-pub(super) struct Input<'b> {
-    pub(super) all: &'b [u8],
-    pub(super) rest: Cell<&'b [u8]>,
-}
-
-impl<'b> Input<'b> {
-    /// The original of what the format has just read into its own buffer. Some types insist on a borrow.
-    fn just_read(&self, length: usize) -> &'b [u8] {
-        let read = &self.all[..self.all.len() - self.rest.get().len()];
-        &read[read.len().saturating_sub(length)..]
-    }
-}
-
-impl io::Read for &Input<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut rest = self.rest.get();
-        let count = rest.read(buffer)?;
-        self.rest.set(rest);
-        Ok(count)
-    }
-}
-
-pub(super) struct Wrapped<'i, 'b, T> {
-    inner: T,
-    input: &'i Input<'b>,
-    depth: Depth,
+pub(super) struct Decoder<'de> {
+    pub(super) rest: &'de [u8],
+    pub(super) depth: Depth,
     /// The layers of `Some` that have been read but not yet visited. A nil comes next.
-    somes: u8,
+    pub(super) somes: u8,
 }
 
-impl<'i, 'b, T> Wrapped<'i, 'b, T> {
-    pub(super) fn new(inner: T, input: &'i Input<'b>, depth: Depth) -> Self {
-        Self {
-            inner,
-            input,
-            depth,
-            somes: 0,
-        }
+/// The start of a value.
+enum Head<'de> {
+    Nil,
+    Bool(bool),
+    Natural(u64),
+    Integer(i64),
+    Wide(u8, [u8; 16]),
+    Single(f32),
+    Double(f64),
+    Text(&'de [u8]),
+    Bytes(&'de [u8]),
+    Array(usize),
+    Map(usize),
+}
+
+type Name = &'static str;
+
+#[cold]
+fn ends_early() -> Error {
+    Error::custom("it ends early")
+}
+
+impl<'de> Decoder<'de> {
+    #[inline]
+    fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (bytes, rest) = self.rest.split_first_chunk().ok_or_else(ends_early)?;
+        self.rest = rest;
+        Ok(*bytes)
     }
 
-    fn beside<U>(&self, inner: U) -> Wrapped<'i, 'b, U> {
-        Wrapped::new(inner, self.input, self.depth)
+    /// A length of `N` bytes.
+    #[inline]
+    fn length<const N: usize>(&mut self) -> Result<usize> {
+        Ok(self
+            .take::<N>()?
+            .into_iter()
+            .fold(0, |length, byte| length << 8 | usize::from(byte)))
     }
 
-    fn deeper<E: de::Error>(self) -> Result<Self, E> {
-        Ok(Self {
-            depth: self.depth.deeper().map_err(E::custom)?,
-            ..self
+    #[inline]
+    fn slice(&mut self, length: Result<usize>) -> Result<&'de [u8]> {
+        self.rest.split_off(..length?).ok_or_else(ends_early)
+    }
+
+    fn head(&mut self) -> Result<Head<'de>> {
+        let [first] = self.take()?;
+        Ok(match first {
+            0..0x80 => Head::Natural(first.into()),
+            0x80..0x90 => Head::Map((first - marker::SHORT_MAP).into()),
+            0x90..0xA0 => Head::Array((first - marker::SHORT_ARRAY).into()),
+            0xA0..0xC0 => Head::Text(self.slice(Ok((first - marker::SHORT_TEXT).into()))?),
+            marker::NIL => Head::Nil,
+            0xC2 | 0xC3 => Head::Bool(first != marker::FALSE),
+            0xC4..=0xC6 | 0xD9..=0xDB => {
+                let length = match first {
+                    0xC4 | 0xD9 => self.length::<1>(),
+                    0xC5 | 0xDA => self.length::<2>(),
+                    _ => self.length::<4>(),
+                };
+                (if first < 0xD9 {
+                    Head::Bytes
+                } else {
+                    Head::Text
+                })(self.slice(length)?)
+            }
+            0xCA => Head::Single(f32::from_be_bytes(self.take()?)),
+            0xCB => Head::Double(f64::from_be_bytes(self.take()?)),
+            0xCC => Head::Natural(u8::from_be_bytes(self.take()?).into()),
+            0xCD => Head::Natural(u16::from_be_bytes(self.take()?).into()),
+            0xCE => Head::Natural(u32::from_be_bytes(self.take()?).into()),
+            0xCF => Head::Natural(u64::from_be_bytes(self.take()?)),
+            0xD0 => Head::Integer(i8::from_be_bytes(self.take()?).into()),
+            0xD1 => Head::Integer(i16::from_be_bytes(self.take()?).into()),
+            0xD2 => Head::Integer(i32::from_be_bytes(self.take()?).into()),
+            0xD3 => Head::Integer(i64::from_be_bytes(self.take()?)),
+            marker::WIDE if matches!(self.rest, [marker::SIGNED | marker::UNSIGNED, ..]) => {
+                Head::Wide(self.take::<1>()?[0], self.take()?)
+            }
+            0xDC => Head::Array(self.length::<2>()?),
+            0xDD => Head::Array(self.length::<4>()?),
+            0xDE => Head::Map(self.length::<2>()?),
+            0xDF => Head::Map(self.length::<4>()?),
+            0xE0.. => Head::Integer(first.cast_signed().into()),
+            _ => {
+                return Err(Error::custom(format_args!(
+                    "no value starts with {first:#X}"
+                )));
+            }
         })
     }
 
+    /// Reads a value inside this one.
+    #[inline]
+    fn child<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = self.depth;
+        self.depth = outer.deeper()?;
+        let value = read(self);
+        self.depth = outer;
+        value
+    }
+
     /// Takes one layer of `Some`, if the value is a nil inside any.
+    #[inline]
     fn take_some(&mut self) -> bool {
-        if let Some([somes @ 1..=u8::MAX, rest @ ..]) = self.input.rest.get().strip_prefix(&SOMES)
-            && rest.starts_with(&[NIL])
+        if let Some([somes @ 1..=u8::MAX, rest @ ..]) = self.rest.strip_prefix(&marker::SOMES)
+            && rest.starts_with(&[marker::NIL])
         {
-            self.somes = *somes;
-            self.input.rest.set(rest);
+            (self.somes, self.rest) = (*somes, rest);
         }
         self.somes
             .checked_sub(1)
@@ -74,216 +127,292 @@ impl<'i, 'b, T> Wrapped<'i, 'b, T> {
             .is_some()
     }
 
-    fn hint(&self, length: Option<usize>) -> Option<usize> {
-        length.map(|length| length.min(self.input.rest.get().len()))
+    /// Visits `count` elements or entries, all of which must be taken. `fields` are the likely keys.
+    #[inline]
+    fn elements<T>(
+        &mut self,
+        count: usize,
+        fields: &'static [Name],
+        visit: impl FnOnce(&mut Elements<'_, 'de>) -> Result<T>,
+    ) -> Result<T> {
+        let mut elements = Elements {
+            decoder: self,
+            left: count,
+            fields,
+        };
+        let value = visit(&mut elements)?;
+        match elements.left {
+            0 => Ok(value),
+            left => Err(Error::custom(format_args!(
+                "{left} of its {count} elements are left over"
+            ))),
+        }
+    }
+
+    /// For a type that is no option, with the `fields` that it may have.
+    fn visit<V: Visitor<'de>>(&mut self, fields: &'static [Name], visitor: V) -> Result<V::Value> {
+        if self.take_some() {
+            return Err(Error::invalid_type(Unexpected::Option, &visitor));
+        }
+        match self.head()? {
+            Head::Nil => visitor.visit_unit(),
+            Head::Bool(value) => visitor.visit_bool(value),
+            Head::Natural(value) => visitor.visit_u64(value),
+            Head::Integer(value) => visitor.visit_i64(value),
+            Head::Wide(marker::SIGNED, bytes) => visitor.visit_i128(i128::from_be_bytes(bytes)),
+            Head::Wide(_, bytes) => visitor.visit_u128(u128::from_be_bytes(bytes)),
+            Head::Single(value) => visitor.visit_f32(value),
+            Head::Double(value) => visitor.visit_f64(value),
+            Head::Text(bytes) => {
+                visitor.visit_borrowed_str(str::from_utf8(bytes).map_err(Error::custom)?)
+            }
+            Head::Bytes(bytes) => visitor.visit_borrowed_bytes(bytes),
+            Head::Array(count) => self.elements(count, &[], |elements| visitor.visit_seq(elements)),
+            Head::Map(count) => self.elements(count, fields, |entries| visitor.visit_map(entries)),
+        }
+    }
+
+    /// Takes `name` if it comes next, which spares checking that it is UTF-8.
+    #[inline]
+    fn take_name(&mut self, name: Name) -> bool {
+        let rest = match self.rest {
+            [first @ 0xA0..0xC0, rest @ ..]
+                if usize::from(first - marker::SHORT_TEXT) == name.len() =>
+            {
+                rest
+            }
+            _ => return false,
+        };
+        rest.strip_prefix(name.as_bytes())
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 }
 
-macro_rules! hinted {
-    ($($method:ident($($argument:ident: $ty:ty),*);)*) => {$(
-        fn $method<V: Visitor<'de>>(self, $($argument: $ty,)* visitor: V) -> Result<V::Value, D::Error> {
-            if self.somes > 0 {
-                return Err(D::Error::invalid_type(de::Unexpected::Option, &visitor));
-            }
-            let visitor = self.beside(visitor);
-            self.inner.$method($($argument,)* visitor)
+macro_rules! by_head {
+    ($($method:ident($($ty:ty),*))*) => {$(
+        #[inline]
+        fn $method<V: Visitor<'de>>(self, $(_: $ty,)* visitor: V) -> Result<V::Value> {
+            self.visit(&[], visitor)
         }
     )*};
 }
 
-type Name = &'static str;
+impl<'de> Deserializer<'de> for &mut Decoder<'de> {
+    type Error = Error;
 
-impl<'de, D: Deserializer<'de>> Deserializer<'de> for Wrapped<'_, 'de, D> {
-    type Error = D::Error;
-
-    hinted! {
-        deserialize_bool(); deserialize_char(); deserialize_f32(); deserialize_f64();
-        deserialize_i8(); deserialize_i16(); deserialize_i32(); deserialize_i64();
-        deserialize_u8(); deserialize_u16(); deserialize_u32(); deserialize_u64();
-        deserialize_str(); deserialize_string(); deserialize_bytes(); deserialize_byte_buf();
-        deserialize_unit(); deserialize_unit_struct(name: Name); deserialize_identifier();
-        deserialize_seq(); deserialize_tuple(len: usize); deserialize_tuple_struct(name: Name, len: usize);
-        deserialize_map(); deserialize_struct(name: Name, fields: &'static [Name]);
-        deserialize_enum(name: Name, variants: &'static [Name]);
+    by_head! {
+        deserialize_bool() deserialize_char() deserialize_f32()
+        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
+        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
+        deserialize_str() deserialize_string() deserialize_bytes() deserialize_byte_buf()
+        deserialize_unit() deserialize_unit_struct(Name) deserialize_identifier() deserialize_map()
     }
 
-    fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, D::Error> {
+    /// With a short cut, as these come in long sequences.
+    #[inline]
+    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        let (0, Some(([0xCB, bytes @ ..], rest))) =
+            (self.somes, self.rest.split_first_chunk::<9>())
+        else {
+            return self.visit(&[], visitor);
+        };
+        self.rest = rest;
+        visitor.visit_f64(f64::from_be_bytes(*bytes))
+    }
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if self.take_some() {
-            return visitor.visit_some(self.deeper()?);
+            return self.child(|decoder| visitor.visit_some(decoder));
         }
-        if let [WIDE, kind @ (SIGNED | UNSIGNED), rest @ ..] = self.input.rest.get()
-            && let Some((&bytes, rest)) = rest.split_first_chunk()
-        {
-            self.input.rest.set(rest);
-            return match *kind {
-                SIGNED => visitor.visit_i128(i128::from_be_bytes(bytes)),
-                _ => visitor.visit_u128(u128::from_be_bytes(bytes)),
-            };
-        }
-        let visitor = self.beside(visitor);
-        self.inner.deserialize_any(visitor)
+        self.visit(&[], visitor)
     }
 
-    fn deserialize_i128<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, D::Error> {
+    fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         self.deserialize_any(visitor)
     }
 
-    fn deserialize_u128<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, D::Error> {
-        self.deserialize_any(visitor)
-    }
-
-    fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, D::Error> {
-        self.deserialize_any(visitor)
-    }
-
-    fn deserialize_option<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, D::Error> {
+    #[inline]
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if !self.take_some()
-            && let [NIL, rest @ ..] = self.input.rest.get()
+            && let [marker::NIL, rest @ ..] = self.rest
         {
-            self.input.rest.set(rest);
+            self.rest = rest;
             return visitor.visit_none();
         }
-        visitor.visit_some(self.deeper()?)
+        self.child(|decoder| visitor.visit_some(decoder))
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: Name, visitor: V) -> Result<V::Value> {
+        self.child(|decoder| visitor.visit_newtype_struct(decoder))
+    }
+
+    /// A `Vec<u8>` that is a whole message is written as bytes, and any sequence may read that.
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        if let (0, [0xC4..=0xC6, ..]) = (self.somes, self.rest)
+            && let Head::Bytes(bytes) = self.head()?
+        {
+            return SeqDeserializer::new(bytes.iter().copied()).deserialize_any(visitor);
+        }
+        self.visit(&[], visitor)
+    }
+
+    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
+        self.deserialize_seq(visitor)
+    }
+
+    fn deserialize_tuple_struct<V: Visitor<'de>>(
         self,
         _: Name,
+        _: usize,
         visitor: V,
-    ) -> Result<V::Value, D::Error> {
-        visitor.visit_newtype_struct(self.deeper()?)
-    }
-}
-
-macro_rules! visit {
-    ($($method:ident($($ty:ty)?);)*) => {$(visit!(@ $method $(value: $ty)?);)*};
-    (@ $method:ident $($value:ident: $ty:ty)?) => {
-        fn $method<E: de::Error>(self, $($value: $ty)?) -> Result<V::Value, E> {
-            self.inner.$method($($value)?)
-        }
-    };
-}
-
-/// What is left out here, the format either never calls or uses only for other extensions.
-impl<'de, V: Visitor<'de>> Visitor<'de> for Wrapped<'_, 'de, V> {
-    type Value = V::Value;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.inner.expecting(f)
+    ) -> Result<V::Value> {
+        self.deserialize_seq(visitor)
     }
 
-    visit! {
-        visit_bool(bool); visit_f32(f32); visit_f64(f64); visit_unit();
-        visit_i8(i8); visit_i16(i16); visit_i32(i32); visit_i64(i64);
-        visit_u8(u8); visit_u16(u16); visit_u32(u32); visit_u64(u64);
-    }
-
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<V::Value, E> {
-        let original = str::from_utf8(self.input.just_read(text.len()));
-        self.inner.visit_borrowed_str(original.map_err(E::custom)?)
-    }
-
-    fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<V::Value, E> {
-        self.inner
-            .visit_borrowed_bytes(self.input.just_read(bytes.len()))
-    }
-
-    fn visit_seq<A: de::SeqAccess<'de>>(self, access: A) -> Result<V::Value, A::Error> {
-        let access = self.beside(access);
-        self.inner.visit_seq(access)
-    }
-
-    fn visit_map<A: de::MapAccess<'de>>(self, access: A) -> Result<V::Value, A::Error> {
-        let access = self.beside(access);
-        self.inner.visit_map(access)
-    }
-
-    fn visit_enum<A: de::EnumAccess<'de>>(self, access: A) -> Result<V::Value, A::Error> {
-        let access = self.beside(access);
-        self.inner.visit_enum(access)
-    }
-}
-
-impl<'de, S: DeserializeSeed<'de>> DeserializeSeed<'de> for Wrapped<'_, 'de, S> {
-    type Value = S::Value;
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<S::Value, D::Error> {
-        let deserializer = self.beside(deserializer).deeper()?;
-        self.inner.deserialize(deserializer)
-    }
-}
-
-impl<'de, A: de::SeqAccess<'de>> de::SeqAccess<'de> for Wrapped<'_, 'de, A> {
-    type Error = A::Error;
-
-    fn next_element_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, A::Error> {
-        self.inner.next_element_seed(self.beside(seed))
-    }
-
-    fn size_hint(&self) -> Option<usize> {
-        self.hint(self.inner.size_hint())
-    }
-}
-
-impl<'de, A: de::MapAccess<'de>> de::MapAccess<'de> for Wrapped<'_, 'de, A> {
-    type Error = A::Error;
-
-    fn next_key_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, A::Error> {
-        self.inner.next_key_seed(self.beside(seed))
-    }
-
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, A::Error> {
-        self.inner.next_value_seed(self.beside(seed))
-    }
-
-    fn size_hint(&self) -> Option<usize> {
-        self.hint(self.inner.size_hint())
-    }
-}
-
-impl<'de, 'i, A: de::EnumAccess<'de>> de::EnumAccess<'de> for Wrapped<'i, 'de, A> {
-    type Error = A::Error;
-    type Variant = Wrapped<'i, 'de, A::Variant>;
-
-    // The format has read into the name of the variant already, so there is no looking ahead here.
-    fn variant_seed<S: DeserializeSeed<'de>>(
+    #[inline]
+    fn deserialize_struct<V: Visitor<'de>>(
         self,
-        seed: S,
-    ) -> Result<(S::Value, Self::Variant), A::Error> {
-        let (name, variant) = self.inner.variant_seed(seed)?;
-        Ok((name, Wrapped::new(variant, self.input, self.depth)))
+        _: Name,
+        fields: &'static [Name],
+        visitor: V,
+    ) -> Result<V::Value> {
+        self.visit(fields, visitor)
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: Name,
+        _: &'static [Name],
+        visitor: V,
+    ) -> Result<V::Value> {
+        let has_content = self.rest.first() == Some(&(marker::SHORT_MAP | 1));
+        self.rest = &self.rest[usize::from(has_content)..];
+        visitor.visit_enum(Variant {
+            decoder: self,
+            has_content,
+        })
     }
 }
 
-impl<'de, A: de::VariantAccess<'de>> de::VariantAccess<'de> for Wrapped<'_, 'de, A> {
-    type Error = A::Error;
+struct Elements<'d, 'de> {
+    decoder: &'d mut Decoder<'de>,
+    left: usize,
+    fields: &'static [Name],
+}
 
-    fn unit_variant(self) -> Result<(), A::Error> {
-        self.inner.unit_variant()
+impl Elements<'_, '_> {
+    /// No collection is told of more elements than there are bytes left.
+    fn hint(&self) -> usize {
+        self.left.min(self.decoder.rest.len())
+    }
+}
+
+impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
+    type Error = Error;
+
+    #[inline]
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(left) = self.left.checked_sub(1) else {
+            return Ok(None);
+        };
+        self.left = left;
+        self.decoder
+            .child(|decoder| seed.deserialize(decoder))
+            .map(Some)
     }
 
-    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, A::Error> {
-        let seed = self.beside(seed);
-        self.inner.newtype_variant_seed(seed)
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.hint())
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
+    type Error = Error;
+
+    #[inline]
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        if let ([name, later @ ..], 1..) = (self.fields, self.left)
+            && self.decoder.take_name(name)
+        {
+            (self.fields, self.left) = (later, self.left - 1);
+            return seed
+                .deserialize(BorrowedStrDeserializer::new(name))
+                .map(Some);
+        }
+        de::SeqAccess::next_element_seed(self, seed)
     }
 
-    fn tuple_variant<V: Visitor<'de>>(self, len: usize, visitor: V) -> Result<V::Value, A::Error> {
-        let visitor = self.beside(visitor);
-        self.inner.tuple_variant(len, visitor)
+    #[inline]
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        self.decoder.child(|decoder| seed.deserialize(decoder))
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.hint())
+    }
+}
+
+/// A variant is its name, or a map from its name to its content.
+struct Variant<'d, 'de> {
+    decoder: &'d mut Decoder<'de>,
+    has_content: bool,
+}
+
+impl<'d, 'de> Variant<'d, 'de> {
+    fn content(self) -> Result<&'d mut Decoder<'de>> {
+        if !self.has_content {
+            return Err(Error::invalid_type(
+                Unexpected::UnitVariant,
+                &"a variant with content",
+            ));
+        }
+        Ok(self.decoder)
+    }
+}
+
+impl<'de> de::EnumAccess<'de> for Variant<'_, 'de> {
+    type Error = Error;
+    type Variant = Self;
+
+    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self)> {
+        // A number would pass for the position of a variant, and anything nested has no limit here.
+        match self.decoder.head()? {
+            Head::Text(name) => {
+                let name = BorrowedStrDeserializer::<Error>::new(
+                    str::from_utf8(name).map_err(Error::custom)?,
+                );
+                Ok((seed.deserialize(name)?, self))
+            }
+            _ => Err(Error::custom("it is not the name of a variant")),
+        }
+    }
+}
+
+impl<'de> de::VariantAccess<'de> for Variant<'_, 'de> {
+    type Error = Error;
+
+    fn unit_variant(self) -> Result {
+        if self.has_content {
+            de::Deserialize::deserialize(self.decoder)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
+        self.content()?.child(|decoder| seed.deserialize(decoder))
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
+        self.content()?.deserialize_seq(visitor)
     }
 
     fn struct_variant<V: Visitor<'de>>(
         self,
         fields: &'static [Name],
         visitor: V,
-    ) -> Result<V::Value, A::Error> {
-        let visitor = self.beside(visitor);
-        self.inner.struct_variant(fields, visitor)
+    ) -> Result<V::Value> {
+        self.content()?.visit(fields, visitor)
     }
 }

@@ -1,13 +1,11 @@
-//! Values as bytes: MessagePack with field names, by `rmp-serde`, behind two wrappers.
-//!
-//! The wrappers close the holes of that format and library:
+//! Values as bytes: MessagePack with field names, as `rmp-serde` writes it, without the holes of that
+//! library, and several times as fast as it is with those closed from outside.
 //!
 //! - `None`, `()`, `Some(None)` and `Some(())` would all be nil. A nil inside `n` layers of `Some` is
 //!   written as extension 0 with the bytes `n` and nil.
 //! - A 128-bit integer would be bytes, which an untagged enum takes for a string. It is written as an
 //!   integer if it fits 64 bits, and otherwise as extension 1 (signed) or 2.
 //! - Nesting is limited at every kind of container, newtypes and options included.
-//! - No collection is told of more elements than there are bytes left.
 //! - The format calls itself human-readable. serde's buffer for `flatten` and untagged enums always
 //!   does, so a type with two forms, such as an IP address, would be written in one and read in the
 //!   other.
@@ -18,7 +16,7 @@ pub(crate) mod plain;
 #[cfg(test)]
 mod tests;
 
-use std::cell::Cell;
+use std::fmt;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -26,14 +24,56 @@ use serde::de::DeserializeOwned;
 use crate::message::Message;
 use crate::transport::{Limits, Trouble};
 
-/// MessagePack's nil, and the start of its extension 0 with two bytes.
-const NIL: u8 = 0xC0;
-const SOMES: [u8; 2] = [0xD5, 0];
+/// The first bytes that both the writer and the reader name.
+mod marker {
+    /// A length is added to each of these.
+    pub(super) const SHORT_MAP: u8 = 0x80;
+    pub(super) const SHORT_ARRAY: u8 = 0x90;
+    pub(super) const SHORT_TEXT: u8 = 0xA0;
+    pub(super) const NIL: u8 = 0xC0;
+    pub(super) const FALSE: u8 = 0xC2;
+    /// Extension 0, with two bytes.
+    pub(super) const SOMES: [u8; 2] = [0xD5, 0];
+    /// An extension with 16 bytes, and the two that we have of that size.
+    pub(super) const WIDE: u8 = 0xD8;
+    pub(super) const SIGNED: u8 = 1;
+    pub(super) const UNSIGNED: u8 = 2;
+}
 
-/// The start of an extension with 16 bytes, and the two that we have of that size.
-const WIDE: u8 = 0xD8;
-const SIGNED: u8 = 1;
-const UNSIGNED: u8 = 2;
+/// One word, so that results stay in registers.
+#[derive(Debug)]
+#[expect(clippy::box_collection, reason = "see above")]
+pub(crate) struct Error(Box<String>);
+
+type Result<T = (), E = Error> = std::result::Result<T, E>;
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl serde::ser::Error for Error {
+    #[cold]
+    fn custom<T: fmt::Display>(cause: T) -> Self {
+        Self(Box::new(cause.to_string()))
+    }
+}
+
+impl serde::de::Error for Error {
+    #[cold]
+    fn custom<T: fmt::Display>(cause: T) -> Self {
+        serde::ser::Error::custom(cause)
+    }
+}
+
+impl From<Error> for Trouble {
+    fn from(Error(cause): Error) -> Self {
+        Self::Encoding(cause.into_boxed_str())
+    }
+}
 
 /// How many more levels may be nested.
 #[derive(Clone, Copy)]
@@ -47,9 +87,16 @@ impl Depth {
         Self { left: limit, limit }
     }
 
-    fn deeper(self) -> Result<Self, String> {
-        let left = self.left.checked_sub(1);
-        let left = left.ok_or_else(|| format!("it is nested more than {} deep", self.limit))?;
+    #[inline]
+    fn deeper(self) -> Result<Self> {
+        #[cold]
+        fn too_deep(limit: usize) -> Error {
+            serde::ser::Error::custom(format_args!("it is nested more than {limit} deep"))
+        }
+        let left = self
+            .left
+            .checked_sub(1)
+            .ok_or_else(|| too_deep(self.limit))?;
         Ok(Self { left, ..self })
     }
 }
@@ -63,7 +110,7 @@ pub(crate) fn encode_within<T: Message>(
 ) -> Result<(), Trouble> {
     let start = bytes.len();
     if !plain::encode(value, bytes) {
-        encode(value, bytes, limits.nesting).map_err(|cause| Trouble::Encoding(cause.into()))?;
+        encode(value, bytes, limits.nesting)?;
     }
     check_size(bytes.len() - start, limits)
 }
@@ -73,7 +120,7 @@ pub(crate) fn decode_within<T: Message>(bytes: &[u8], limits: Limits) -> Result<
     check_size(bytes.len(), limits)?;
     match plain::decode(bytes) {
         Some(value) => Ok(value),
-        None => decode(bytes, limits.nesting).map_err(|cause| Trouble::Encoding(cause.into())),
+        None => Ok(decode(bytes, limits.nesting)?),
     }
 }
 
@@ -92,30 +139,27 @@ pub(crate) fn check_size(length: usize, Limits { size, .. }: Limits) -> Result<(
     }
 }
 
-/// The same for any type, through serde.
-fn encode<T: Serialize>(value: &T, bytes: &mut Vec<u8>, depth: usize) -> Result<(), String> {
-    let mut format = rmp_serde::Serializer::new(bytes).with_struct_map();
-    let wrapped = encode::Wrapped {
-        inner: value,
-        depth: Depth::new(depth),
+fn encode<T: Serialize>(value: &T, out: &mut Vec<u8>, depth: usize) -> Result {
+    let depth = Depth::new(depth);
+    value.serialize(encode::Encoder {
+        out,
+        depth,
         somes: 0,
-    };
-    wrapped
-        .serialize(&mut format)
-        .map_err(|error| error.to_string())
+    })
 }
 
-pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8], depth: usize) -> Result<T, String> {
-    let input = decode::Input {
-        all: bytes,
-        rest: Cell::new(bytes),
+pub(crate) fn decode<T: DeserializeOwned>(rest: &[u8], depth: usize) -> Result<T> {
+    let depth = Depth::new(depth);
+    let mut decoder = decode::Decoder {
+        rest,
+        depth,
+        somes: 0,
     };
-    let mut format = rmp_serde::Deserializer::new(&input);
-    format.set_max_depth(u16::MAX.into());
-    let value = T::deserialize(decode::Wrapped::new(&mut format, &input, Depth::new(depth)));
-    let value = value.map_err(|error| error.to_string())?;
-    match input.rest.get().len() {
+    let value = T::deserialize(&mut decoder)?;
+    match decoder.rest.len() {
         0 => Ok(value),
-        extra => Err(format!("{extra} bytes are left over")),
+        extra => Err(serde::de::Error::custom(format_args!(
+            "{extra} bytes are left over"
+        ))),
     }
 }

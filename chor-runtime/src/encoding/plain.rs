@@ -37,15 +37,12 @@ macro_rules! integers {
             None
         }
 
-        /// Nothing if serde must have a look, which includes all errors.
+        /// The value, if it is such an integer.
+        #[cfg(feature = "net")]
         #[cfg_attr(not(debug_assertions), inline(always))]
-        pub(super) fn decode<T: 'static>(bytes: &[u8]) -> Option<T> {
+        pub(crate) fn decode_natural<T: 'static>(bytes: &[u8]) -> Option<T> {
             let mut value = None;
             $(fill::<$ty>(&mut value, || natural(bytes)?.try_into().ok());)*
-            fill(&mut value, || {
-                let (length, rest) = split_bytes(bytes)?;
-                (length == rest.len()).then(|| rest.to_vec())
-            });
             value
         }
     };
@@ -67,8 +64,18 @@ pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
     true
 }
 
+/// The value, if it is a `Vec<u8>` that was written so.
+#[inline]
+pub(super) fn decode<T: 'static>(bytes: &[u8]) -> Option<T> {
+    let mut value = None;
+    fill(&mut value, || {
+        let (length, rest) = split_bytes(bytes)?;
+        (length == rest.len()).then(|| rest.to_vec())
+    });
+    value
+}
+
 /// Its encoding, with the first byte lowest, and the length of that.
-#[cfg(feature = "net")]
 #[inline]
 pub(crate) fn natural_bytes(value: u64) -> (u128, u8) {
     let (marker, length) = match value {
@@ -84,6 +91,7 @@ pub(crate) fn natural_bytes(value: u64) -> (u128, u8) {
     )
 }
 
+#[cfg(feature = "net")]
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn natural(bytes: &[u8]) -> Option<u64> {
     Some(match *bytes {

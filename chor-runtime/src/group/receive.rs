@@ -128,6 +128,18 @@ impl Part for Offer {
     }
 }
 
+/// Labels are too short for a call of `memcmp` to pay.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn find(labels: &[&str], text: &[u8]) -> Option<usize> {
+    labels
+        .iter()
+        .position(|label| match (label.as_bytes(), text) {
+            // As those of `notify` are.
+            ([a, b], [c, d]) => [a, b] == [c, d],
+            (label, _) => label.len() == text.len() && label.iter().zip(text).all(|(a, b)| a == b),
+        })
+}
+
 /// Gives nothing if the run has stopped.
 fn poll_label(
     process: &mut Process,
@@ -135,16 +147,9 @@ fn poll_label(
     labels: &[&str],
     cx: &mut Context<'_>,
 ) -> Poll<Option<usize>> {
-    // Labels are too short for a call of `memcmp` to pay.
-    let find = |text: &[u8]| {
-        labels.iter().position(|label| {
-            label.len() == text.len() && label.bytes().zip(text).all(|(a, b)| a == *b)
-        })
-    };
+    let find = |text: &[u8]| find(labels, text);
     let chosen = ready!(match &mut process.carrier {
-        Carrier::Local(local) => local
-            .poll_label(from, cx)
-            .map_ok(|label| find(label?.as_bytes())),
+        Carrier::Local(local) => local.poll_take(from, cx, |inbox| inbox.take_label(find)),
         #[cfg(feature = "net")]
         Carrier::Net(net) => net.poll_label(from, cx, find),
         Carrier::Sim(seat) => seat

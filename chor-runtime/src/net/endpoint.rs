@@ -20,6 +20,7 @@ use crate::error::{ErrorKind, Failure};
 use crate::message::{Message, Value};
 use crate::process::Process;
 use crate::transport::channel::End;
+use crate::transport::queue::Inbox;
 use crate::transport::table::Table;
 use crate::transport::{Carrier, Delivery, IsFull, Label, Limits, Then, Trouble};
 
@@ -210,15 +211,28 @@ impl Endpoint {
         self.with(to, |port| port.poll_room(cx))
     }
 
+    /// The next message, if it is there already and is a natural number of this type.
     #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn take_natural<T: 'static>(&mut self, from: usize) -> Option<T> {
+        self.ports
+            .get(from)?
+            .take_short(kind::VALUE, plain::decode_natural)
+    }
+
+    #[inline]
     pub(crate) fn poll_value<T: Message>(
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
     ) -> Poll<Result<T, Trouble>> {
         if from == self.me {
-            let value = ready!(self.own().poll_value(cx));
-            return Poll::Ready(value.ok().flatten().ok_or(Trouble::Unexpected));
+            let inbox = ready!(self.own().poll_inbox(cx));
+            return Poll::Ready(
+                inbox
+                    .ok()
+                    .and_then(Inbox::take_value)
+                    .ok_or(Trouble::Unexpected),
+            );
         }
         let limits = self.limits;
         Poll::Ready(match ready!(self.poll_incoming(from, cx))? {
@@ -243,7 +257,23 @@ impl Endpoint {
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
-        find: impl FnOnce(&[u8]) -> Option<usize>,
+        find: impl Fn(&[u8]) -> Option<usize>,
+    ) -> Poll<Delivery<Option<usize>>> {
+        match self
+            .ports
+            .get(from)
+            .and_then(|port| port.take_short(kind::LABEL, &find))
+        {
+            Some(chosen) => Poll::Ready(Ok(Some(chosen))),
+            None => self.wait_for_label(from, cx, &find),
+        }
+    }
+
+    fn wait_for_label(
+        &mut self,
+        from: usize,
+        cx: &mut Context<'_>,
+        find: &dyn Fn(&[u8]) -> Option<usize>,
     ) -> Poll<Delivery<Option<usize>>> {
         Poll::Ready(Ok(match ready!(self.poll_incoming(from, cx))? {
             Incoming::Encoded([kind::LABEL, label @ ..]) => find(label),

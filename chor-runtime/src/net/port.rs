@@ -203,6 +203,21 @@ impl Port {
         Poll::Ready(Ok(Incoming::Encoded(self.unpack())))
     }
 
+    /// Takes the next message of the batch, if it is short, of this `kind`, and `read` makes something of it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn take_short<T>(
+        &mut self,
+        kind: u8,
+        read: impl FnOnce(&[u8]) -> Option<T>,
+    ) -> Option<T> {
+        let [length @ 1..0x80, found, rest @ ..] = self.inbox.get(self.taken..)? else {
+            return None;
+        };
+        let length = usize::from(*length);
+        read(rest.get(..length - 1).filter(|_| *found == kind)?)
+            .inspect(|_| self.taken += 1 + length)
+    }
+
     /// Gives what arrives, unless it is a batch.
     fn poll_refill(
         &mut self,

@@ -3,10 +3,10 @@
 //! A sender takes the lock once for a message, with any label before it. A receiver takes it once for
 //! all that is waiting.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker, ready};
 
-use super::queue::{Packed, Queue};
+use super::queue::{Inbox, Packed, Queue};
 use super::{IsFull, Label, lock};
 
 /// One direction.
@@ -28,30 +28,45 @@ pub(crate) struct End {
     outgoing: bool,
     incoming: bool,
     capacity: usize,
-    /// Never locked. The mutex only keeps a `Ctx` `Sync`, which messages need not be.
-    inbox: Mutex<Queue>,
+    inbox: Inbox,
     /// A label that goes with the next message.
     held: Option<Label>,
 }
 
+/// The other end of a channel, until its process takes it.
+pub(crate) struct Spare(Arc<[Mutex<Lane>; 2]>);
+
+impl Spare {
+    pub(crate) fn close(&self) {
+        close(&self.0);
+    }
+
+    #[inline]
+    pub(crate) fn into_end(self, capacity: usize) -> End {
+        End::new(self.0, [true, false], capacity)
+    }
+}
+
 impl End {
+    #[inline]
     fn new(lanes: Arc<[Mutex<Lane>; 2]>, [outgoing, incoming]: [bool; 2], capacity: usize) -> Self {
         Self {
             lanes,
             outgoing,
             incoming,
             capacity,
-            inbox: Mutex::default(),
+            inbox: Inbox::default(),
             held: None,
         }
     }
 
-    pub(crate) fn pair(capacity: usize) -> [Self; 2] {
+    #[inline]
+    pub(crate) fn pair(capacity: usize) -> (Self, Spare) {
         let lanes = Arc::default();
-        [
+        (
             Self::new(Arc::clone(&lanes), [false, true], capacity),
-            Self::new(lanes, [true, false], capacity),
-        ]
+            Spare(lanes),
+        )
     }
 
     /// An end that receives what it sends.
@@ -102,27 +117,13 @@ impl End {
         Poll::Pending
     }
 
-    /// Gives nothing if the next message is no `T`.
+    /// Ready once the inbox has a message.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_value<T: 'static>(
-        &mut self,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Option<T>, Closed>> {
-        if own(&mut self.inbox).is_empty() {
+    pub(crate) fn poll_inbox(&mut self, cx: &mut Context<'_>) -> Poll<Result<&mut Inbox, Closed>> {
+        if self.inbox.is_empty() {
             ready!(self.poll_refill(cx))?;
         }
-        Poll::Ready(Ok(own(&mut self.inbox).pop_value()))
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_label(
-        &mut self,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Option<Label>, Closed>> {
-        if own(&mut self.inbox).is_empty() {
-            ready!(self.poll_refill(cx))?;
-        }
-        Poll::Ready(Ok(own(&mut self.inbox).pop_label()))
+        Poll::Ready(Ok(&mut self.inbox))
     }
 
     fn poll_refill(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Closed>> {
@@ -134,7 +135,7 @@ impl End {
             register(&mut lane.receiver, cx);
             return Poll::Pending;
         }
-        std::mem::swap(&mut lane.queue, own(&mut self.inbox));
+        self.inbox.refill(&mut lane.queue);
         let sender = lane.sender.take();
         drop(lane);
         wake(sender);
@@ -145,20 +146,21 @@ impl End {
         if let Some(label) = self.held.take() {
             let _ = self.select(label);
         }
-        let is_alone = Arc::strong_count(&self.lanes) == 1;
-        for lane in self.lanes.iter().filter(|_| !is_alone) {
-            let mut lane = lock(lane);
-            lane.is_closed = true;
-            let waiting = [lane.sender.take(), lane.receiver.take()];
-            drop(lane);
-            waiting.into_iter().for_each(wake);
+        if Arc::strong_count(&self.lanes) > 1 {
+            close(&self.lanes);
         }
     }
 }
 
-#[inline]
-fn own<T>(mutex: &mut Mutex<T>) -> &mut T {
-    mutex.get_mut().unwrap_or_else(PoisonError::into_inner)
+fn close(lanes: &[Mutex<Lane>; 2]) {
+    for lane in lanes {
+        let mut lane = lock(lane);
+        lane.is_closed = true;
+        let (sender, receiver) = (lane.sender.take(), lane.receiver.take());
+        drop(lane);
+        wake(sender);
+        wake(receiver);
+    }
 }
 
 #[inline]

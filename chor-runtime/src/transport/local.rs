@@ -3,7 +3,8 @@
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
-use super::channel::{Closed, End};
+use super::channel::{Closed, End, Spare};
+use super::queue::Inbox;
 use super::table::Table;
 use super::{Delivery, IsFull, Label, lock};
 use crate::cast::Cast;
@@ -24,7 +25,7 @@ struct State {
 
 enum Member {
     /// With the ends that peers have made for it, and that it has yet to take.
-    Present(Table<End>),
+    Present(Table<Spare>),
     Failed(Arc<Failure>),
     /// Its `Ctx` was dropped. That is how every process ends, so the failure is made only on demand.
     Gone,
@@ -84,12 +85,14 @@ impl Endpoint {
     fn connect(&mut self, peer: usize) -> &mut End {
         let mut state = lock(&self.hub.state);
         if let Member::Present(made) = &mut state.members[self.process] {
-            self.ends.append(made);
+            while let Some((peer, spare)) = made.pop() {
+                self.ends.insert(peer, spare.into_end(self.hub.capacity));
+            }
         }
         if peer == self.process {
             self.ends.insert(peer, End::looped(self.hub.capacity));
         } else if self.ends.get(peer).is_none() {
-            let [ours, mut theirs] = End::pair(self.hub.capacity);
+            let (ours, theirs) = End::pair(self.hub.capacity);
             match &mut state.members[peer] {
                 Member::Present(made) => made.insert(self.process, theirs),
                 _ => theirs.close(),
@@ -120,24 +123,16 @@ impl Endpoint {
         sent.map_err(|Closed| self.hub.failure_of(to))
     }
 
+    /// Gives what `take` takes, once there is a message.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_value<T: 'static>(
+    pub(crate) fn poll_take<T>(
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
-    ) -> Poll<Delivery<Option<T>>> {
-        let value = end!(self, from).poll_value(cx);
-        value.map_err(|Closed| self.hub.failure_of(from))
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_label(
-        &mut self,
-        from: usize,
-        cx: &mut Context<'_>,
-    ) -> Poll<Delivery<Option<Label>>> {
-        let label = end!(self, from).poll_label(cx);
-        label.map_err(|Closed| self.hub.failure_of(from))
+        take: impl FnOnce(&mut Inbox) -> T,
+    ) -> Poll<Delivery<T>> {
+        let taken = end!(self, from).poll_inbox(cx).map_ok(take);
+        taken.map_err(|Closed| self.hub.failure_of(from))
     }
 
     /// Without a `failure`, the `Ctx` is being dropped.
@@ -150,13 +145,16 @@ impl Endpoint {
         if state.first.is_none() {
             state.first.clone_from(&failure);
         }
-        let member = &mut state.members[self.process];
-        if let Member::Present(made) = member {
-            self.ends.append(made);
-        }
-        *member = failure.map_or(Member::Gone, Member::Failed);
+        let member = failure.map_or(Member::Gone, Member::Failed);
+        let mut member = std::mem::replace(&mut state.members[self.process], member);
         drop(state);
-        self.ends.iter_mut().for_each(|(_, end)| end.close());
-        self.ends = Table::default();
+        while let Member::Present(made) = &mut member
+            && let Some((_, spare)) = made.pop()
+        {
+            spare.close();
+        }
+        while let Some((_, mut end)) = self.ends.pop() {
+            end.close();
+        }
     }
 }

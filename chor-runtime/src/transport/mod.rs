@@ -2,7 +2,7 @@
 
 pub(crate) mod channel;
 pub(crate) mod local;
-mod queue;
+pub(crate) mod queue;
 pub(crate) mod table;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
 
 use super::Label;
 
@@ -10,9 +11,10 @@ const SMALL: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Queue {
-    entries: VecDeque<Entry>,
-    /// One for each [`Entry::Boxed`].
-    boxes: VecDeque<Box<dyn Any + Send>>,
+    entries: Vec<Entry>,
+    /// One for each [`Entry::Boxed`]. Apart, so that a queue is quick to swap and to drop without them.
+    #[expect(clippy::box_collection, reason = "see above")]
+    boxes: Option<Box<VecDeque<Box<dyn Any + Send>>>>,
 }
 
 macro_rules! entries {
@@ -21,7 +23,7 @@ macro_rules! entries {
         #[derive(Clone, Copy)]
         enum Entry {
             Label(Label),
-            Boxed(u64),
+            Boxed,
             Bool(u64),
             $($variant(u64),)*
         }
@@ -41,6 +43,9 @@ macro_rules! entries {
             /// Fills `slot`, if it is an `Option` of the entry's primitive.
             #[cfg_attr(not(debug_assertions), inline(always))]
             fn store(self, slot: &mut dyn Any) {
+                if let Self::Bool(truth) = self {
+                    crate::encoding::plain::fill(slot, || Some(truth != 0));
+                }
                 $(if let Some(slot) = slot.downcast_mut::<Option<$ty>>() {
                     if let Self::$variant(bits) = self {
                         *slot = bits.to_le_bytes().first_chunk().map(|bytes| <$ty>::from_le_bytes(*bytes));
@@ -77,7 +82,7 @@ impl Packed {
         };
         match entry {
             Some(entry) => Self(entry, None),
-            None => Self(Entry::Boxed(0), Some(Box::new(value))),
+            None => Self(Entry::Boxed, Some(Box::new(value))),
         }
     }
 
@@ -95,36 +100,85 @@ impl Queue {
 
     #[inline]
     pub(super) fn is_over(&self, capacity: usize) -> bool {
-        self.boxes.len() > capacity || self.entries.len() > capacity * SMALL
+        let boxes = || self.boxes.as_ref().map_or(0, |boxes| boxes.len());
+        self.entries.len() > capacity
+            && (self.entries.len() > capacity * SMALL || boxes() > capacity)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn push(&mut self, Packed(entry, boxed): Packed) {
-        self.entries.push_back(entry);
+        self.entries.push(entry);
         if let Some(boxed) = boxed {
-            self.boxes.push_back(boxed);
+            self.boxes.get_or_insert_default().push_back(boxed);
+        }
+    }
+}
+
+/// A queue that a receiver has taken over, and is reading.
+#[derive(Default)]
+pub(crate) struct Inbox {
+    /// Never locked. The mutex only keeps a `Ctx` `Sync`, which messages need not be.
+    #[expect(clippy::box_collection, reason = "as in a queue")]
+    boxes: Mutex<Option<Box<VecDeque<Box<dyn Any + Send>>>>>,
+    entries: Vec<Entry>,
+    taken: usize,
+}
+
+impl Inbox {
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.taken >= self.entries.len()
+    }
+
+    /// Takes all of `queue`, and leaves it this one's memory.
+    #[inline]
+    pub(super) fn refill(&mut self, queue: &mut Queue) {
+        self.entries.clear();
+        self.taken = 0;
+        std::mem::swap(&mut self.entries, &mut queue.entries);
+        if queue.boxes.as_ref().is_some_and(|boxes| !boxes.is_empty()) {
+            std::mem::swap(
+                self.boxes.get_mut().unwrap_or_else(PoisonError::into_inner),
+                &mut queue.boxes,
+            );
         }
     }
 
-    /// Nothing if the first message is no `T`. The queue is of no more use then.
+    /// The next message, if it is a primitive of this type.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn pop_value<T: 'static>(&mut self) -> Option<T> {
+    fn take_primitive<T: 'static>(&mut self) -> Option<T> {
         let mut value = None;
-        match self.entries.pop_front()? {
-            Entry::Boxed(_) => value = self.boxes.pop_front()?.downcast().ok().map(|value| *value),
-            Entry::Bool(truth) => crate::encoding::plain::fill(&mut value, || Some(truth != 0)),
-            entry if may_be_primitive::<T>() => entry.store(&mut value),
-            _ => {}
+        if may_be_primitive::<T>() {
+            self.entries.get(self.taken)?.store(&mut value);
         }
+        self.taken += usize::from(value.is_some());
         value
     }
 
-    /// The same for a label.
-    #[inline]
-    pub(super) fn pop_label(&mut self) -> Option<Label> {
-        match self.entries.pop_front()? {
-            Entry::Label(label) => Some(label),
-            _ => None,
-        }
+    /// The same for any type. If the next message is of another, the inbox is of no more use.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn take_value<T: 'static>(&mut self) -> Option<T> {
+        let Entry::Boxed = self.entries.get(self.taken)? else {
+            return self.take_primitive();
+        };
+        self.taken += 1;
+        let boxes = self
+            .boxes
+            .get_mut()
+            .unwrap_or_else(PoisonError::into_inner)
+            .as_mut()?;
+        boxes.pop_front()?.downcast().ok().map(|value| *value)
+    }
+
+    /// If the next message is a label that `find` knows, takes it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn take_label(
+        &mut self,
+        find: impl FnOnce(&[u8]) -> Option<usize>,
+    ) -> Option<usize> {
+        let Entry::Label(label) = self.entries.get(self.taken)? else {
+            return None;
+        };
+        find(label.as_bytes()).inspect(|_| self.taken += 1)
     }
 }

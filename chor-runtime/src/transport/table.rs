@@ -55,11 +55,15 @@ impl<T> Table<T> {
     }
 
     /// `key` must be new.
+    #[inline]
     pub(crate) fn insert(&mut self, key: usize, value: T) {
-        if self.first.is_none() {
-            self.first = Some((key, value));
-            return;
+        match self.first {
+            None => self.first = Some((key, value)),
+            Some(_) => self.insert_further(key, value),
         }
+    }
+
+    fn insert_further(&mut self, key: usize, value: T) {
         self.taken += 1;
         let size = (self.taken + self.taken.div_ceil(3)).next_power_of_two();
         if size > self.slots.len() {
@@ -79,21 +83,22 @@ impl<T> Table<T> {
         self.slots[position] = Some((key, value));
     }
 
+    #[cfg(feature = "net")]
     pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (usize, &mut T)> {
         let all = self.first.iter_mut().chain(self.slots.iter_mut().flatten());
         all.map(|(key, value)| (*key, value))
     }
 
-    /// Moves all of `other` here.
-    pub(crate) fn append(&mut self, other: &mut Self) {
-        other.taken = 0;
-        let rest = std::mem::take(&mut other.slots).into_iter().flatten();
-        other
-            .first
-            .take()
-            .into_iter()
-            .chain(rest)
-            .for_each(|(key, value)| self.insert(key, value));
+    /// Takes any entry. Nothing else may be done with the table until this has given `None`.
+    #[inline]
+    pub(crate) fn pop(&mut self) -> Option<(usize, T)> {
+        self.taken = 0;
+        while let Some(slot) = self.slots.pop() {
+            if slot.is_some() {
+                return slot;
+            }
+        }
+        self.first.take()
     }
 }
 
@@ -115,7 +120,7 @@ mod tests {
                     assert_eq!(table.get(known).copied(), Some(known));
                 }
             }
-            assert_eq!(table.iter_mut().count(), keys.len());
+            assert_eq!(std::iter::from_fn(|| table.pop()).count(), keys.len());
         }
     }
 }

@@ -58,7 +58,7 @@ impl Pair {
         let mut rest = &self.buffers[to][..];
         self.sides[to].arrive(&mut rest, &mut Vec::new()).unwrap();
         self.buffers[to] = rest.to_vec();
-        count > 0
+        count > 0 || self.sides[1 - to].has_output()
     }
 
     fn settle(&mut self) {

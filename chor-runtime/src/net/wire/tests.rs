@@ -142,7 +142,7 @@ fn later_versions_may_add_fields_and_optional_frames() {
         Ok(Some(Frame::Flush(1)))
     );
     assert_eq!(Frame::take(&mut &b"\x80\x02ab"[..]), Ok(Some(Frame::Ping)));
-    assert!(Frame::take(&mut &b"\x0B"[..]).is_err());
+    assert!(Frame::take(&mut &b"\x0C"[..]).is_err());
 }
 
 #[test]

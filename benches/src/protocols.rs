@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::Barrier;
 
-use crate::work::{Hand, Item, compute};
+use crate::work::{Hand, Item};
 
 chor::choreography! {
     pub mod ping_pong;
@@ -82,7 +82,7 @@ chor::choreography! {
 chor::choreography! {
     /// The reply keeps `p` from running ahead, which would hide a message that leaves late.
     pub mod overlap;
-    process p(n: u64) -> u64, q;
+    process p(n: u64, compute: fn()) -> u64, q(compute: fn());
 
     let p.x: u64 = 0;
     for _ in p.(0..n) notify q {

@@ -34,6 +34,13 @@ fn ends_early() -> Error {
     Error::custom("it ends early")
 }
 
+/// Without names, an untagged enum would take any struct of the right shape for its first variant, and a
+/// field that only one end has would shift the rest.
+#[cold]
+fn needs_names() -> Error {
+    Error::custom("it needs the names of its fields, so not both nodes can be `compact`")
+}
+
 impl<'de> Decoder<'de> {
     #[inline]
     fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
@@ -56,6 +63,7 @@ impl<'de> Decoder<'de> {
         self.rest.split_off(..length?).ok_or_else(ends_early)
     }
 
+    #[inline]
     fn head(&mut self) -> Result<Head<'de>> {
         let [first] = self.take()?;
         Ok(match first {
@@ -64,6 +72,7 @@ impl<'de> Decoder<'de> {
             0x90..0xA0 => Head::Array((first - marker::SHORT_ARRAY).into()),
             0xA0..0xC0 => Head::Text(self.slice(Ok((first - marker::SHORT_TEXT).into()))?),
             marker::NIL => Head::Nil,
+            marker::COMPACT => return Err(needs_names()),
             0xC2 | 0xC3 => Head::Bool(first != marker::FALSE),
             0xC4..=0xC6 | 0xD9..=0xDB => {
                 let length = match first {
@@ -277,7 +286,16 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         fields: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
-        self.visit(fields, visitor)
+        let [marker::COMPACT, rest @ ..] = self.rest else {
+            return self.visit(fields, visitor);
+        };
+        self.rest = rest;
+        match self.head()? {
+            Head::Array(count) if count == fields.len() => {
+                self.elements(count, &[], |elements| visitor.visit_seq(elements))
+            }
+            _ => Err(needs_names()),
+        }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -413,6 +431,6 @@ impl<'de> de::VariantAccess<'de> for Variant<'_, 'de> {
         fields: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
-        self.content()?.visit(fields, visitor)
+        self.content()?.deserialize_struct("", fields, visitor)
     }
 }

@@ -7,6 +7,7 @@ use super::{Depth, Error, Result, marker};
 pub(super) struct Encoder<'o> {
     pub(super) out: &'o mut Vec<u8>,
     pub(super) depth: Depth,
+    pub(super) is_compact: bool,
     /// The layers of `Some` directly around the value.
     pub(super) somes: u8,
 }
@@ -44,6 +45,7 @@ impl<'o> Encoder<'o> {
         value.serialize(Encoder {
             out: self.out,
             depth: self.depth.deeper()?,
+            is_compact: self.is_compact,
             somes,
         })
     }
@@ -101,10 +103,17 @@ impl Compound<'_> {
     #[inline]
     fn element<T: Serialize + ?Sized>(&mut self, name: Option<&str>, value: &T) -> Result {
         self.count += 1;
-        if let Some(name) = name {
+        if let Some(name) = name.filter(|_| !self.encoder.is_compact) {
             self.encoder.text(name)?;
         }
         self.encoder.child(0, value)
+    }
+
+    fn skip(&self) -> Result {
+        if self.encoder.is_compact {
+            return Err(Error::custom("a field is skipped"));
+        }
+        Ok(())
     }
 
     /// Mends the length, if that was not known at the start.
@@ -295,7 +304,11 @@ impl<'o> ser::Serializer for Encoder<'o> {
 
     #[inline]
     fn serialize_struct(self, _: Name, length: usize) -> Result<Compound<'o>> {
-        self.open(MAP, length)
+        if !self.is_compact {
+            return self.open(MAP, length);
+        }
+        self.out.push(marker::COMPACT);
+        self.open(ARRAY, length)
     }
 
     fn serialize_struct_variant(
@@ -305,7 +318,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
         variant: Name,
         length: usize,
     ) -> Result<Compound<'o>> {
-        self.variant(variant)?.open(MAP, length)
+        self.variant(variant)?.serialize_struct(variant, length)
     }
 }
 
@@ -335,8 +348,8 @@ compounds! {
     SerializeTuple { serialize_element() }
     SerializeTupleStruct { serialize_field() }
     SerializeTupleVariant { serialize_field() }
-    SerializeStruct { serialize_field(key) }
-    SerializeStructVariant { serialize_field(key) }
+    SerializeStruct { serialize_field(key), fn skip_field(&mut self, _: Name) -> Result { self.skip() } }
+    SerializeStructVariant { serialize_field(key), fn skip_field(&mut self, _: Name) -> Result { self.skip() } }
     SerializeMap {
         serialize_key(),
         fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Result {

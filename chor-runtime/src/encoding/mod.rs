@@ -31,6 +31,8 @@ mod marker {
     pub(super) const SHORT_ARRAY: u8 = 0x90;
     pub(super) const SHORT_TEXT: u8 = 0xA0;
     pub(super) const NIL: u8 = 0xC0;
+    /// MessagePack has no use for it. Here it comes before the array of a struct's fields.
+    pub(super) const COMPACT: u8 = 0xC1;
     pub(super) const FALSE: u8 = 0xC2;
     /// Extension 0, with two bytes.
     pub(super) const SOMES: [u8; 2] = [0xD5, 0];
@@ -110,7 +112,11 @@ pub(crate) fn encode_within<T: Message>(
 ) -> Result<(), Trouble> {
     let start = bytes.len();
     if !plain::encode(value, bytes) {
-        encode(value, bytes, limits.nesting)?;
+        // A struct that skips a field needs its names, and any other error will come again.
+        if !limits.is_compact || encode(value, bytes, limits.nesting, true).is_err() {
+            bytes.truncate(start);
+            encode(value, bytes, limits.nesting, false)?;
+        }
     }
     check_size(bytes.len() - start, limits)
 }
@@ -139,11 +145,12 @@ pub(crate) fn check_size(length: usize, Limits { size, .. }: Limits) -> Result<(
     }
 }
 
-fn encode<T: Serialize>(value: &T, out: &mut Vec<u8>, depth: usize) -> Result {
+fn encode<T: Serialize>(value: &T, out: &mut Vec<u8>, depth: usize, is_compact: bool) -> Result {
     let depth = Depth::new(depth);
     value.serialize(encode::Encoder {
         out,
         depth,
+        is_compact,
         somes: 0,
     })
 }

@@ -7,7 +7,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{encode, plain};
+use super::{encode_within, plain};
+use crate::transport::Limits;
+
+fn encode(value: &impl Serialize, bytes: &mut Vec<u8>, depth: usize) -> super::Result {
+    super::encode(value, bytes, depth, false)
+}
 
 fn decode<T: DeserializeOwned>(bytes: &[u8], depth: usize) -> Result<T, String> {
     super::decode(bytes, depth).map_err(|error| error.to_string())
@@ -389,4 +394,69 @@ fn the_short_cut_for_integers_agrees_with_serde() {
         ),
         (None, None)
     );
+}
+
+#[test]
+fn a_compact_value_comes_back_the_same_or_says_that_it_needs_names() {
+    #[derive(Debug, Deserialize, PartialEq, Serialize)]
+    struct Point {
+        x: u8,
+        y: Option<i8>,
+    }
+    #[derive(Debug, Deserialize, Serialize)]
+    #[serde(untagged)]
+    enum Alike {
+        Width { width: u8 },
+        Height { height: u8 },
+    }
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Lopsided {
+        #[serde(default, skip_serializing)]
+        first: u8,
+        #[serde(default)]
+        second: u8,
+    }
+    fn compact<T: crate::Message>(value: &T) -> (Vec<u8>, Result<T, String>) {
+        let (mut bytes, limits) = (
+            Vec::new(),
+            Limits {
+                is_compact: true,
+                ..Limits::DEFAULT
+            },
+        );
+        assert!(encode_within(value, &mut bytes, limits).is_ok());
+        (bytes.clone(), decode(&bytes, 128))
+    }
+    let point = || Point { x: 1, y: Some(-1) };
+    assert_eq!(
+        compact(&point()),
+        (b"\xC1\x92\x01\xFF".to_vec(), Ok(point()))
+    );
+    assert!(
+        compact(&Alike::Height { height: 1 })
+            .1
+            .unwrap_err()
+            .contains("needs the names")
+    );
+    assert!(
+        compact(&Lopsided {
+            first: 0,
+            second: 1
+        })
+        .1
+        .unwrap_err()
+        .contains("needs the names")
+    );
+    let mut carried = 0;
+    for seed in 0..3000 {
+        let tree = tree(&mut Rng::with_seed(seed), 2);
+        match compact(&tree).1 {
+            Ok(same) => {
+                assert_eq!(format!("{same:?}"), format!("{tree:?}"));
+                carried += 1;
+            }
+            Err(error) => assert!(error.contains("needs the names"), "{error}"),
+        }
+    }
+    assert!(carried > 1500, "{carried}");
 }

@@ -30,6 +30,7 @@ pub(super) struct Settings {
     pub(super) silence_timeout: Duration,
     pub(super) max_message_size: usize,
     pub(super) max_nesting: usize,
+    pub(super) is_compact: bool,
     pub(super) max_pending_runs: usize,
     pub(super) max_connections: usize,
 }
@@ -53,6 +54,7 @@ impl NodeBuilder {
             silence_timeout: Duration::from_secs(10),
             max_message_size: Limits::DEFAULT.size,
             max_nesting: Limits::DEFAULT.nesting,
+            is_compact: false,
             max_pending_runs: 16_384,
             max_connections: 4096,
         })
@@ -132,6 +134,14 @@ impl NodeBuilder {
     /// How deep the values in a message may nest. Each level takes stack. The default is 128.
     pub fn max_nesting(mut self, depth: usize) -> Self {
         self.0.max_nesting = depth;
+        self
+    }
+
+    /// Sends structs without the names of their fields to nodes that do the same, which is smaller and
+    /// faster. Both must then have the same fields in the same order. A struct that has an `alias`, or is
+    /// in an untagged, internally tagged or flattened type, may fail the run with an error that says so.
+    pub fn compact(mut self) -> Self {
+        self.0.is_compact = true;
         self
     }
 

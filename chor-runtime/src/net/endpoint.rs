@@ -64,6 +64,7 @@ impl Endpoint {
         let limits = Limits {
             size: host.settings.max_message_size,
             nesting: host.settings.max_nesting,
+            is_compact: host.settings.is_compact,
         };
         Self {
             cast,

@@ -69,6 +69,7 @@ async fn greet(host: &Host, stream: Stream, side: Side<'_>) -> io::Result<Greete
         Side::Refuser(reason) => Frame::Goodbye(reason.clone()),
         _ => Frame::Hello(Hello {
             node: host.id,
+            is_compact: host.settings.is_compact,
             max_message: host.settings.max_message_size,
             patience: host
                 .settings

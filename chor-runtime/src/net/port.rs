@@ -65,6 +65,7 @@ impl Port {
         Self {
             limits: Limits {
                 size: own.size.min(connection.peer.max_message),
+                is_compact: own.is_compact && connection.peer.is_compact,
                 ..own
             },
             channel,

@@ -16,12 +16,15 @@ use crate::sim::Seat;
 pub(crate) struct Limits {
     pub(crate) size: usize,
     pub(crate) nesting: usize,
+    /// Whether structs may go without the names of their fields.
+    pub(crate) is_compact: bool,
 }
 
 impl Limits {
     pub(crate) const DEFAULT: Self = Self {
         size: 64 << 20,
         nesting: 128,
+        is_compact: false,
     };
 }
 

@@ -6,7 +6,7 @@ use chor_benches::harness::Case;
 use chor_benches::work::{Order, answered, compute, counted, gathered, streamed};
 
 use crate::local::{self, Flavor, chorus, mpsc, session_types};
-use crate::tcp::nodes::Security::{Plaintext, Tls};
+use crate::tcp::nodes::Setup::{Compact, Plain, Tls};
 use crate::tcp::{self, bare, framed, rpc};
 
 pub fn tables() -> [(&'static str, Vec<Case>); 5] {
@@ -57,12 +57,12 @@ fn over_tcp() -> Vec<Case> {
     use tcp::ours;
     vec![
         Case::new("tcp ping-pong", "round trip", counted)
-            .with("chor", |n| ours::ping_pong(n, Plaintext))
+            .with("chor", |n| ours::ping_pong(n, Plain))
             .against("framed", 0.95, |n| framed::ping_pong(n, || ()))
             .against("tarpc", 1.2, rpc::ping_pong)
             .against("bare", 0.75, bare::ping_pong),
         Case::new("tcp stream", "message", streamed::<u64>)
-            .with("chor", |n| ours::stream(n, Plaintext))
+            .with("chor", |n| ours::stream(n, Plain))
             .against("framed", 1.0, framed::stream::<u64>)
             .against("tarpc", 25.0, rpc::stream),
         Case::new("tcp scatter-gather", "round", gathered)
@@ -85,17 +85,18 @@ fn without_targets() -> Vec<Case> {
     use tcp::ours;
     vec![
         Case::new("tcp structs", "struct of 10 fields", streamed::<Order>)
-            .with("chor", ours::item_stream::<Order>)
+            .with("chor", |n| ours::item_stream::<Order>(n, Plain))
+            .with("compact", |n| ours::item_stream::<Order>(n, Compact))
             .with("framed", framed::stream::<Order>),
         Case::new("tcp floats", "`Vec` of 1,024 `f64`", streamed::<Vec<f64>>)
-            .with("chor", ours::item_stream::<Vec<f64>>)
+            .with("chor", |n| ours::item_stream::<Vec<f64>>(n, Plain))
             .with("framed", framed::stream::<Vec<f64>>),
         Case::new("tls ping-pong", "round trip", counted)
             .with("chor", |n| ours::ping_pong(n, Tls))
-            .with("plaintext", |n| ours::ping_pong(n, Plaintext)),
+            .with("plaintext", |n| ours::ping_pong(n, Plain)),
         Case::new("tls stream", "message", streamed::<u64>)
             .with("chor", |n| ours::stream(n, Tls))
-            .with("plaintext", |n| ours::stream(n, Plaintext)),
+            .with("plaintext", |n| ours::stream(n, Plain)),
     ]
 }
 
@@ -107,7 +108,11 @@ fn overlap() -> Vec<Case> {
             .with("chor", tcp::ours::overlap)
             .with("framed", |n| framed::ping_pong(n, compute)),
         Case::new("local multi-thread overlap", "round", counted)
-            .with("chor", on.timing(local::ours::overlap))
+            .with("chor", on.timing(|n| local::ours::overlap(n, compute)))
+            .with(
+                "block_in_place",
+                on.timing(|n| local::ours::overlap(n, || tokio::task::block_in_place(compute))),
+            )
             .with("mpsc", on.timing(|n| mpsc::ping_pong(n, compute))),
     ]
 }

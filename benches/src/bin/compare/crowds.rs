@@ -11,7 +11,7 @@ use tokio::sync::Barrier;
 
 use crate::heap;
 use crate::local::{Flavor, mpsc};
-use crate::tcp::nodes::{Nodes, Security};
+use crate::tcp::nodes::{Nodes, Setup};
 
 pub struct Trial {
     pub sample: Sample,
@@ -102,7 +102,7 @@ pub fn mpsc_runs(size: u64) -> Trial {
 }
 
 pub fn node_runs(size: u64) -> Trial {
-    let nodes = Nodes::pair(Security::Plaintext);
+    let nodes = Nodes::pair(Setup::Plain);
     nodes.warm_up();
     let start = |x, gate| {
         let node = nodes.opener.clone();

@@ -19,7 +19,7 @@ use crate::transport::lock;
 const WAITS: u64 = 8;
 
 /// How long a pump may go without reading anything.
-const IDLE: Duration = Duration::from_millis(5);
+const IDLE: Duration = Duration::from_millis(10);
 
 pub(super) struct Lease {
     socket: Socket,

@@ -81,6 +81,8 @@ pub(super) struct Channel {
 
     /// Whether the peer may yet need something that was written since the last flush.
     pub(super) dirty: bool,
+    /// Whether any of that is no message, so that credit for all messages would not show it has arrived.
+    pub(super) needs_proof: bool,
     pub(super) flushes: usize,
     pub(super) closed: bool,
     pub(super) closed_by_peer: Option<Arc<Failure>>,
@@ -132,7 +134,7 @@ impl Channel {
             && needed > self.partial.capacity()
         {
             self.partial
-                .reserve_exact(declared.min(needed.saturating_mul(64)) - self.partial.len());
+                .reserve_exact(declared.min(needed.saturating_mul(256)) - self.partial.len());
         }
     }
 

@@ -63,7 +63,9 @@ impl Session {
             channel.collect(id, &mut self.out, self.version.window());
         } else if let Some(stage) = &channel.stage {
             // Its sender must come here again to hear of it, and at the latest in its flush.
-            channel.dirty |= !std::mem::take(&mut *lock(stage)).is_empty();
+            if !std::mem::take(&mut *lock(stage)).is_empty() {
+                (channel.dirty, channel.needs_proof) = (true, true);
+            }
         }
         checked.map(|()| self.is_full(id))
     }
@@ -114,7 +116,7 @@ impl Session {
         };
         if let Some(amount) = channel.note_read(cost, window) {
             // The sender may be waiting for this, so it must arrive even if we exit at once.
-            channel.dirty = true;
+            (channel.dirty, channel.needs_proof) = (true, true);
             self.put(&Frame::Credit(Credit {
                 channel: id,
                 amount,
@@ -130,8 +132,20 @@ impl Session {
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), Stop>> {
         let _ = self.collect(id);
+        // Credit for all that was read may spare the peer a round trip for its own flush.
+        if let Some(amount) = self
+            .channel(id)
+            .note_read(0, 0)
+            .filter(|&amount| amount > 0)
+        {
+            self.put(&Frame::Credit(Credit {
+                channel: id,
+                amount,
+            }));
+        }
         let channel = self.channel(id);
-        if !channel.dirty && channel.flushes == 0 {
+        if (!channel.dirty && channel.flushes == 0) || (channel.sent == 0 && !channel.needs_proof) {
+            (channel.dirty, channel.needs_proof) = (false, false);
             return Poll::Ready(Ok(()));
         }
         match self.check(id) {
@@ -155,7 +169,7 @@ impl Session {
         channel.inbox.clear();
         if !std::mem::replace(&mut channel.closed, true) && is_open {
             channel.drop_blocked(window);
-            channel.dirty = true;
+            (channel.dirty, channel.needs_proof) = (true, true);
             self.queue_frame(id, &Frame::Close(Close::new(id, &failure())));
         }
     }

@@ -55,6 +55,17 @@ impl Field for usize {
     }
 }
 
+/// Only as the last field. False is nothing, and true a number whose lowest bit is set.
+impl Field for bool {
+    fn put(&self, out: &mut Vec<u8>) {
+        out.extend(self.then_some(1));
+    }
+
+    fn take(input: &mut &[u8]) -> Result<Self> {
+        Ok(!input.is_empty() && u64::take(input)? & 1 == 1)
+    }
+}
+
 impl Field for u128 {
     fn put(&self, out: &mut Vec<u8>) {
         out.extend(self.to_be_bytes());

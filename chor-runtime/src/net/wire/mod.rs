@@ -71,6 +71,8 @@ records! {
         max_message: usize,
         /// How long the sender lets a connection be silent, in milliseconds.
         patience: u64,
+        /// Whether it takes and sends structs without the names of their fields.
+        is_compact: bool,
     }
 
     /// Asks a node to play some processes of a new run. Each gets a channel, counting from `channel`.

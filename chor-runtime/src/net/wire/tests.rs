@@ -40,12 +40,22 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
                 node: 5,
                 max_message: 64 << 20,
                 patience: 10_000,
+                is_compact: false,
             }),
             b"\x02\x07\x05\x80\x80\x80\x20\x90\x4E".into(),
         ),
         (
             Frame::Batch(1, b"\x02\x00\x07"),
             b"\x0B\x04\x01\x02\x00\x07".into(),
+        ),
+        (
+            Frame::Hello(Hello {
+                node: 1,
+                max_message: 2,
+                patience: 3,
+                is_compact: true,
+            }),
+            b"\x02\x04\x01\x02\x03\x01".into(),
         ),
         (Frame::Ping, b"\x03\x00".into()),
         (Frame::Goodbye("no".to_owned()), b"\x04\x03\x02no".into()),

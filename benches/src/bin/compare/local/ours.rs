@@ -34,8 +34,8 @@ pub async fn tiny(n: u64) -> u64 {
     sum
 }
 
-pub async fn overlap(n: u64) -> u64 {
+pub async fn overlap(n: u64, work: fn()) -> u64 {
     let (p, q) = overlap::local();
-    tokio::spawn(overlap::run_q(q));
-    overlap::run_p(p, n).await.unwrap()
+    tokio::spawn(overlap::run_q(q, work));
+    overlap::run_p(p, n, work).await.unwrap()
 }

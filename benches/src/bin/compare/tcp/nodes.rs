@@ -1,4 +1,4 @@
-//! Nodes with default settings, one for each process, as separate programs would have.
+//! Nodes, one for each process, as separate programs would have.
 
 use chor::{Ctx, Node, NodeBuilder, Protocol, Tls};
 use chor_benches::protocols::tiny;
@@ -6,8 +6,9 @@ use chor_benches::sides::{LOOPBACK, Sides};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
 #[derive(Clone, Copy)]
-pub enum Security {
-    Plaintext,
+pub enum Setup {
+    Plain,
+    Compact,
     Tls,
 }
 
@@ -20,10 +21,11 @@ pub struct Nodes {
 
 impl Nodes {
     /// For the processes `p` and `q`.
-    pub fn pair(security: Security) -> Self {
-        let [p, q] = match security {
-            Security::Plaintext => [Node::builder(), Node::builder()],
-            Security::Tls => certify(["p", "q"]).map(|tls| Node::builder().tls(tls)),
+    pub fn pair(setup: Setup) -> Self {
+        let [p, q] = match setup {
+            Setup::Plain => [Node::builder(), Node::builder()],
+            Setup::Compact => [Node::builder(), Node::builder()].map(NodeBuilder::compact),
+            Setup::Tls => certify(["p", "q"]).map(|tls| Node::builder().tls(tls)),
         };
         let sides = Sides::default();
         let q = listen(&sides, q);

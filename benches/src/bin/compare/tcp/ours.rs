@@ -5,21 +5,21 @@ use chor_benches::harness::Sample;
 use chor_benches::protocols::{
     exchange, item_stream, overlap, ping_pong, scatter_gather, stream, tiny,
 };
-use chor_benches::work::{Hand, Item, WORKERS};
+use chor_benches::work::{Hand, Item, WORKERS, compute};
 
-use super::nodes::{Nodes, Security};
+use super::nodes::{Nodes, Setup};
 
 /// Times the endpoint of `p` in one run, from when that is open.
 fn time<Q>(
     protocol: &'static Protocol,
-    security: Security,
+    setup: Setup,
     p: impl AsyncFnOnce(Ctx) -> Result<u64, Error>,
     q: impl FnOnce(Ctx) -> Q + Send,
 ) -> Sample
 where
     Q: Future<Output = Result<(), Error>> + Send,
 {
-    let nodes = Nodes::pair(security);
+    let nodes = Nodes::pair(setup);
     let client = async {
         let ctx = nodes.open(protocol).await;
         Sample::of_future(async { p(ctx).await.unwrap() }).await
@@ -28,25 +28,27 @@ where
     nodes.sides.run(client, server)
 }
 
-pub fn ping_pong(n: u64, security: Security) -> Sample {
+pub fn ping_pong(n: u64, setup: Setup) -> Sample {
     let p = |ctx| ping_pong::run_p(ctx, n);
-    time(&ping_pong::PROTOCOL, security, p, ping_pong::run_q)
+    time(&ping_pong::PROTOCOL, setup, p, ping_pong::run_q)
 }
 
-pub fn stream(n: u64, security: Security) -> Sample {
+pub fn stream(n: u64, setup: Setup) -> Sample {
     let p = |ctx| stream::run_p(ctx, n);
-    time(&stream::PROTOCOL, security, p, stream::run_q)
+    time(&stream::PROTOCOL, setup, p, stream::run_q)
 }
 
-pub fn item_stream<T: Item>(n: u64) -> Sample {
+pub fn item_stream<T: Item>(n: u64, setup: Setup) -> Sample {
     let p = |ctx| item_stream::run_p::<T>(ctx, n);
     let q = |ctx| item_stream::run_q::<T>(ctx);
-    time(&item_stream::PROTOCOL, Security::Plaintext, p, q)
+    time(&item_stream::PROTOCOL, setup, p, q)
 }
 
 pub fn overlap(n: u64) -> Sample {
-    let p = |ctx| overlap::run_p(ctx, n);
-    time(&overlap::PROTOCOL, Security::Plaintext, p, overlap::run_q)
+    let p = |ctx| overlap::run_p(ctx, n, compute);
+    time(&overlap::PROTOCOL, Setup::Plain, p, |ctx| {
+        overlap::run_q(ctx, compute)
+    })
 }
 
 pub fn scatter_gather(n: u64) -> Sample {
@@ -65,7 +67,7 @@ pub fn scatter_gather(n: u64) -> Sample {
 }
 
 pub fn exchange(n: u64) -> Sample {
-    let (nodes, [mut ours, mut theirs]) = (Nodes::pair(Security::Plaintext), Hand::pair());
+    let (nodes, [mut ours, mut theirs]) = (Nodes::pair(Setup::Plain), Hand::pair());
     let client = async {
         let ctx = nodes.open(&exchange::PROTOCOL).await;
         exchange::run_p(ctx, n + 1, &mut ours).await.unwrap();
@@ -79,7 +81,7 @@ pub fn exchange(n: u64) -> Sample {
 }
 
 pub fn tiny(n: u64) -> Sample {
-    let nodes = Nodes::pair(Security::Plaintext);
+    let nodes = Nodes::pair(Setup::Plain);
     nodes.warm_up();
     let runs = async {
         let mut sum = 0;

@@ -100,5 +100,5 @@ async fn every_schedule_and_crash() {
     };
     let counts = chor::Check::new().run(scenario).await;
     std::fs::remove_file(file).unwrap();
-    assert_eq!(Vec::from_iter(counts.into_values()), [4, 2, 2, 4]);
+    assert_eq!(counts.into_values().collect::<Vec<_>>(), [4, 2, 2, 4]);
 }

@@ -34,6 +34,7 @@
 //! |---|---|
 //! | `net`, on by default | `Node`, which runs the same endpoints across machines |
 //! | `tls` | `Tls`, for mutual TLS between nodes |
+//! | `nats` | `NodeBuilder::nats`, for pools of replicas that find each other through NATS |
 
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
@@ -77,4 +78,7 @@ mod manual {
     #[cfg(feature = "net")]
     #[doc = include_str!("../docs/deployment.md")]
     struct Deployment;
+    #[cfg(feature = "nats")]
+    #[doc = include_str!("../docs/nats.md")]
+    struct Nats;
 }

@@ -133,3 +133,27 @@ chor::choreography! {
     family sources;
     s.() -> sink.all[s]: () for s in sources;
 }
+
+#[test]
+fn labels_and_primitives_take_no_allocation_each() {
+    chor::choreography! {
+        process p(count: u32), q -> (f32, bool, i8);
+        let q.last: (f32, bool, i8) = (0.0, false, 0);
+        for _ in p.(0..count) notify q {
+            p.(-0.5) -> q.a: f32;
+            p.true -> q.b: bool;
+            p.(-3) -> q.c: i8;
+            q.{ last = (a, b, c); }
+        }
+        return q.last;
+    }
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .build()
+        .unwrap();
+    let allocations = allocation_counter::measure(|| {
+        let (p, q) = local();
+        let run = runtime.block_on(async { tokio::try_join!(run_p(p, 10_000), run_q(q)) });
+        assert_eq!(run.unwrap().1, (-0.5, true, -3));
+    });
+    assert!(allocations.count_total < 100, "{allocations:?}");
+}

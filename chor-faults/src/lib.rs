@@ -68,3 +68,14 @@ chor::choreography! {
         client.sleep(Duration::from_millis(100)).await -> server._: ();
     }
 }
+
+chor::choreography! {
+    /// The server halts before it answers 0.
+    pub mod held;
+    process client(number: u32) -> u32, server;
+
+    client.number -> server.number;
+    server.reach(0, number).await;
+    server.number -> client.number;
+    return client.number;
+}

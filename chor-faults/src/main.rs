@@ -4,6 +4,7 @@
 //! chor-faults relay PROCESS STOP B C D    a, b, c or d of `relay`, which halts at step STOP
 //! chor-faults send ADDRESS NUMBER         the sender of `last_words`
 //! chor-faults idle PROCESS ADDRESS        the client or the server of `idle`, until it fails
+//! chor-faults replica URL                 a server of `held` on NATS
 //! ```
 
 use std::time::Duration;
@@ -50,6 +51,18 @@ async fn run_idle(process: &str, address: &str) -> Result<(), Error> {
     }
 }
 
+#[cfg(feature = "nats")]
+async fn run_replica(url: &str) -> Result<(), Error> {
+    use chor_faults::held;
+    let node = Node::builder()
+        .nats(async_nats::connect(url.to_owned()))
+        .start()
+        .await?;
+    loop {
+        held::run_server(node.accept(&held::PROTOCOL, "server").await?).await?;
+    }
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
@@ -59,6 +72,8 @@ async fn main() {
         }
         ["send", address, number] => send(address, number.parse().unwrap()).await,
         ["idle", process, address] => run_idle(process, address).await,
+        #[cfg(feature = "nats")]
+        ["replica", url] => run_replica(url).await,
         _ => panic!("unknown arguments"),
     };
     match result {

@@ -3,6 +3,7 @@
 #[cfg(feature = "tls")]
 #[path = "../support/authority.rs"]
 mod authority;
+mod downgrade;
 mod networks;
 mod suite;
 
@@ -17,6 +18,8 @@ macro_rules! conform {
                 a_sender_ahead_of_its_receiver_waits
                 large_messages_cross_in_a_pair_and_a_ring
                 a_message_leaves_while_its_sender_computes
+                a_label_arrives_even_if_the_value_after_it_fails
+                sizes_and_kinds_of_message_mix
                 ok_means_sent
                 every_kind_of_failure_reaches_all_with_one_story
                 families_scatter_gather_and_form_rings
@@ -37,6 +40,7 @@ macro_rules! conform {
 conform! {
     local: Network::Local,
     tcp: Network::Tcp,
+    version_1: Network::Version1,
     #[cfg(unix)]
     unix: Network::Unix,
     #[cfg(feature = "tls")]

@@ -6,6 +6,7 @@ use futures_util::future::try_join_all;
 pub enum Network {
     Local,
     Tcp,
+    Version1,
     #[cfg(unix)]
     Unix,
     #[cfg(feature = "tls")]
@@ -77,6 +78,7 @@ impl Network {
                     builder.family(name, all)
                 });
             let builder = match self {
+                Self::Version1 => builder.transport(crate::downgrade::Version1),
                 #[cfg(unix)]
                 Self::Unix => builder.transport(Unix),
                 #[cfg(feature = "tls")]

@@ -66,7 +66,11 @@ pub async fn a_message_leaves_while_its_sender_computes(network: Network) {
         process p(heard: mpsc::Receiver<u8>) -> u8, q(tell: mpsc::Sender<u8>);
         p.1 -> q.a: u8;
         q.tell.send(a)?;
-        return p.heard.recv_timeout(Duration::from_secs(60))?;
+        let p.first = heard.recv_timeout(Duration::from_secs(60))?;
+        // The last messages of a burst, and a label alone, have nothing behind them to push them out.
+        for n in p.(1..=3) notify q { p.n -> q.a; }
+        q.tell.send(a)?;
+        return p.(first + heard.recv_timeout(Duration::from_secs(60))?);
     }
     let ([p, q], (tell, heard)) = (network.singles(&PROTOCOL).await, mpsc::channel());
     tokio::spawn(run_q(q, tell));
@@ -79,8 +83,57 @@ pub async fn a_message_leaves_while_its_sender_computes(network: Network) {
     };
     assert_eq!(
         tokio::task::spawn_blocking(sender).await.unwrap().unwrap(),
-        1
+        4
     );
+}
+
+pub async fn a_label_arrives_even_if_the_value_after_it_fails(network: Network) {
+    chor::choreography! {
+        process p(none: &[u8]), q(told: &mut bool);
+        p -> q[Here];
+        q.{ *told = true; }
+        p.none[0] -> q._: u8;
+    }
+    let ([p, q], mut told) = (network.singles(&PROTOCOL).await, false);
+    let p = tokio::spawn(run_p(p, &[]));
+    assert_eq!(
+        run_q(q, &mut told).await.unwrap_err().kind(),
+        ErrorKind::Panicked
+    );
+    assert!(told && p.await.is_err());
+}
+
+pub async fn sizes_and_kinds_of_message_mix(network: Network) {
+    chor::choreography! {
+        process p(sizes: &[usize]), q -> Vec<(Vec<u8>, String, i64)>;
+        let q.all = Vec::new();
+        for &size in p.sizes notify q {
+            p.bytes(size) -> q.got: Vec<u8>;
+            p."é".repeat(size / 2) -> q.text: String;
+            p -> q[AndALabelThatIsNotShort];
+            p.(100 - i64::try_from(size)?) -> q.number: i64;
+            q.all.push((got, text, number));
+        }
+        return q.all;
+    }
+    fn bytes(size: usize) -> Vec<u8> {
+        (0..=250).cycle().take(size).collect()
+    }
+    // Around the limits of a short length, a batch, a piece and the window.
+    let edges = [5, 127, 1 << 16, 1 << 19, 1 << 20].into_iter();
+    let sizes: Vec<usize> = edges
+        .flat_map(|edge| [edge - 5, edge - 1, edge, edge + 1, 1])
+        .collect();
+    let [p, q] = network.singles(&PROTOCOL).await;
+    let ((), all) = try_join!(run_p(p, &sizes), run_q(q)).unwrap();
+    let expected = |&size: &usize| {
+        (
+            bytes(size),
+            "é".repeat(size / 2),
+            100 - i64::try_from(size).unwrap(),
+        )
+    };
+    assert!(all.into_iter().eq(sizes.iter().map(expected)));
 }
 
 pub async fn ok_means_sent(network: Network) {

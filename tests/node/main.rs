@@ -1,6 +1,7 @@
 //! A node as a service, over TCP on loopback.
 
 mod limits;
+mod runtimes;
 mod service;
 mod starting;
 

@@ -259,3 +259,36 @@ async fn a_link_that_falls_silent_fails_even_a_sender_that_has_finished() {
     assert_error(client, "server", Disconnected, "silent for 600ms");
     assert_error(server, "client", Disconnected, "silent for 600ms");
 }
+
+#[tokio::test]
+async fn structs_are_compact_only_if_both_nodes_say_so() {
+    #[derive(serde::Deserialize, serde::Serialize)]
+    struct Reading {
+        a_name_that_is_longer_than_the_limit: u8,
+    }
+    chor::choreography! {
+        process client, server -> u8;
+        client.Reading { a_name_that_is_longer_than_the_limit: 7 } -> server.reading: Reading;
+        return server.reading.a_name_that_is_longer_than_the_limit;
+    }
+    for compact in [[true, true], [true, false], [false, true]] {
+        let [ours, theirs] = compact.map(|is_compact| {
+            let builder = Node::builder().max_message_size(20);
+            if is_compact {
+                builder.compact()
+            } else {
+                builder
+            }
+        });
+        let (server, address) = listening(theirs).await;
+        let client = client(ours, &address).await;
+        let run = try_join!(
+            async { run_client(client.open(&PROTOCOL, "client").await?).await },
+            async { run_server(server.accept(&PROTOCOL, "server").await?).await },
+        );
+        match compact {
+            [true, true] => assert_eq!(run.unwrap().1, 7),
+            _ => assert_error(run, "client", chor::ErrorKind::Encoding, "max_message_size"),
+        }
+    }
+}

@@ -109,7 +109,7 @@ impl Port {
             );
         }
         self.gather(Then::Other, pace, |batch| {
-            pack_short(kind::VALUE, short, batch)
+            pack_short(kind::VALUE, short, batch);
         })
     }
 

@@ -9,12 +9,13 @@ use super::Label;
 /// So many labels and primitives count as one other value against a channel's capacity.
 const SMALL: usize = 16;
 
+/// One for each [`Entry::Boxed`]. They are apart, so that a queue without any is quick to make and drop.
+type Boxes = Option<Box<VecDeque<Box<dyn Any + Send>>>>;
+
 #[derive(Default)]
 pub(super) struct Queue {
     entries: Vec<Entry>,
-    /// One for each [`Entry::Boxed`]. Apart, so that a queue is quick to swap and to drop without them.
-    #[expect(clippy::box_collection, reason = "see above")]
-    boxes: Option<Box<VecDeque<Box<dyn Any + Send>>>>,
+    boxes: Boxes,
 }
 
 macro_rules! entries {
@@ -118,8 +119,7 @@ impl Queue {
 #[derive(Default)]
 pub(crate) struct Inbox {
     /// Never locked. The mutex only keeps a `Ctx` `Sync`, which messages need not be.
-    #[expect(clippy::box_collection, reason = "as in a queue")]
-    boxes: Mutex<Option<Box<VecDeque<Box<dyn Any + Send>>>>>,
+    boxes: Mutex<Boxes>,
     entries: Vec<Entry>,
     taken: usize,
 }

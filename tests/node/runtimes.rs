@@ -1,0 +1,92 @@
+//! A busy connection is read on the runtime of its endpoints. Nothing may depend on that runtime.
+
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+use chor::{Ctx, Node};
+use tokio::runtime::Builder;
+use tokio::task::spawn_blocking;
+
+use crate::{SHORT, ask, client, listening, serve, soon};
+
+chor::choreography! {
+    mod rally;
+    process client -> u32, server;
+
+    let client.n: u32 = 0;
+    // Far more waits than it takes for the socket to move.
+    while client.(n < 200) notify server {
+        client.n -> server.n;
+        server.(n + 1) -> client.n;
+    }
+    return client.n;
+}
+
+/// A client, and a context of it whose peer runs as often as it does. They share one connection.
+async fn rallying() -> (Node, Ctx) {
+    let (server, address) = listening(
+        Node::builder()
+            .max_connections(1)
+            .silence_timeout(SHORT * 5),
+    )
+    .await;
+    let client = client(Node::builder(), &address).await;
+    serve(&server);
+    tokio::spawn(async move {
+        let mut ctx = server.accept(&rally::PROTOCOL, "server").await.unwrap();
+        while rally::run_server(&mut ctx).await.is_ok() {}
+    });
+    let ctx = client.open(&rally::PROTOCOL, "client").await.unwrap();
+    (client, ctx)
+}
+
+#[tokio::test]
+async fn a_runtime_that_blocks_holds_up_no_other_run_and_no_heartbeat() {
+    let (client, mut ctx) = rallying().await;
+    let ((blocked, is_blocked), (go_on, may_go_on)) =
+        (tokio::sync::oneshot::channel(), mpsc::channel());
+    let rallies = spawn_blocking(move || {
+        Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .unwrap()
+            .block_on(async {
+                rally::run_client(&mut ctx).await?;
+                blocked.send(()).unwrap();
+                may_go_on.recv().unwrap();
+                rally::run_client(&mut ctx).await
+            })
+    });
+    soon(is_blocked).await.unwrap();
+    assert_eq!(ask(&client, "meanwhile").await.unwrap(), "meanwhile");
+    tokio::time::sleep(SHORT * 6).await;
+    go_on.send(()).unwrap();
+    assert_eq!(soon(rallies).await.unwrap().unwrap(), 200);
+}
+
+#[tokio::test]
+async fn a_context_outlives_the_runtimes_that_it_has_run_on() {
+    let (client, mut ctx) = rallying().await;
+    let rallies = spawn_blocking(move || {
+        let mut idle = Vec::new();
+        for round in 0..12 {
+            let mut builder = match round % 2 {
+                0 => Builder::new_current_thread(),
+                _ => Builder::new_multi_thread(),
+            };
+            let runtime = builder.enable_all().build().unwrap();
+            assert_eq!(runtime.block_on(rally::run_client(&mut ctx)).unwrap(), 200);
+            match round % 3 {
+                0 => idle.push(runtime),
+                1 => runtime.shutdown_background(),
+                _ => drop(runtime),
+            }
+            thread::sleep(Duration::from_millis(round));
+        }
+        let without_io = Builder::new_current_thread().build().unwrap();
+        without_io.block_on(rally::run_client(&mut ctx)).unwrap()
+    });
+    assert_eq!(soon(rallies).await.unwrap(), 200);
+    assert_eq!(ask(&client, "after").await.unwrap(), "after");
+}

@@ -115,16 +115,8 @@ fn receive<T: Message>(
     from: usize,
     cx: &mut Context<'_>,
 ) -> Poll<Option<T>> {
-    let local = match &mut process.carrier {
-        Carrier::Local(local) => local,
-        #[cfg(feature = "net")]
-        Carrier::Net(net) if !crate::process::is_tracing() => {
-            return net.take_natural(from).map_or_else(
-                || receive_elsewhere(process, from, cx),
-                |value| Poll::Ready(Some(value)),
-            );
-        }
-        _ => return receive_elsewhere(process, from, cx),
+    let Carrier::Local(local) = &mut process.carrier else {
+        return receive_elsewhere(process, from, cx);
     };
     let value = ready!(local.poll_take(from, cx, Inbox::take_value)).map_err(Trouble::Peer);
     Poll::Ready(received(

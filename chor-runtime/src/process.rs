@@ -28,7 +28,8 @@ pub struct Process {
     pub(crate) carrier: Carrier,
     /// Whether a send of the current group has found its channel full.
     pub(crate) is_ahead: bool,
-    /// How many more groups may pass before tokio is asked whether to yield. Under a simulator, none.
+    /// How many more groups may pass before tokio is asked whether to yield. The short cuts need some,
+    /// so there is none while every step must be seen by a simulator or traced.
     pub(crate) fuel: u8,
     pub(crate) state: State,
     /// Shared by processes that are connected to each other. With `runs`, it names a run in traces.

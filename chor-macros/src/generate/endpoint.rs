@@ -138,6 +138,7 @@ impl Generator<'_> {
             header,
             result: &result,
             in_pieces,
+            repeats: false,
             gates: Gates::new(&endpoint.apart, in_pieces),
         }
         .block(&endpoint.body);

@@ -101,12 +101,33 @@ pub(super) fn select(
     quote_spanned!(span=> __chor_run.begin_sending(); #sends #join)
 }
 
-/// An expression for the position of the label that arrives.
-pub(super) fn offer(selections: &[&Selection], span: Span) -> TokenStream {
+/// An expression for the position of the label that arrives. If it `repeats`, it has a short cut.
+pub(super) fn offer(selections: &[&Selection], repeats: bool, span: Span) -> TokenStream {
     let (site, from) = (
         selections[0].site(),
         End::From.number(&selections[0].from, span),
     );
     let labels = selections.iter().map(|selection| &selection.label);
-    quote_spanned!(span=> __chor_run.join(__chor::Offer::new(#site, #from, &[#(#labels),*])).await?)
+    let labels = quote_spanned!(span=> &[#(#labels),*]);
+    let wait =
+        quote_spanned!(span=> __chor_run.join(__chor::Offer::new(#site, #from, #labels)).await?);
+    if repeats {
+        at_once(
+            &quote_spanned!(span=> label_at_once(#from, #labels)),
+            &wait,
+            span,
+        )
+    } else {
+        wait
+    }
+}
+
+/// Tries the method `short_cut` before it comes to `wait`. That makes more code, which pays only in a loop.
+pub(super) fn at_once(short_cut: &TokenStream, wait: &TokenStream, span: Span) -> TokenStream {
+    quote_spanned! {span=>
+        match __chor_run.#short_cut {
+            ::core::option::Option::Some(__chor_message) => __chor_message,
+            ::core::option::Option::None => #wait,
+        }
+    }
 }

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
-use super::group::{Part, join, join_rooms, many};
+use super::group::{Part, at_once, join, join_rooms, many};
 use super::peers::{End, bind, own_index, passes, role};
 use super::span;
 use super::step::{at, binding};
@@ -27,6 +27,7 @@ struct Multicom {
 pub(super) fn multicom(
     sends: &[&Communication],
     receives: &[&Communication],
+    repeats: bool,
     span: Span,
 ) -> TokenStream {
     let (expect, send, start, store) = Default::default();
@@ -53,7 +54,7 @@ pub(super) fn multicom(
         }
     }
     for item in receives {
-        if item.from.each || item.filter.is_some() {
+        if is_many(item) {
             code.receive_many(item, sharing(item, receives).len() > 1);
         } else {
             let (site, from, codec) =
@@ -67,20 +68,28 @@ pub(super) fn multicom(
     }
     let is_at_once =
         |item: &&Communication| !item.value.code.facts.awaits && sharing(item, sends).len() == 1;
-    let join = if receives.is_empty() && sends.iter().all(is_at_once) {
-        join_rooms
-    } else {
-        join
+    let join = match (sends, receives, &code.parts[..]) {
+        (_, [], parts) if sends.iter().all(is_at_once) => join_rooms(parts, span),
+        ([], [item], [(part, pattern)]) if repeats && item.ty.is_primitive() && !is_many(item) => {
+            let (ty, from) = (&item.ty, End::From.number(&item.from, span));
+            let short_cut = quote_spanned!(span=> value_at_once::<#ty>(#from));
+            let value = at_once(
+                &short_cut,
+                &quote_spanned!(span=> __chor_run.join(#part).await?),
+                span,
+            );
+            quote_spanned!(span=> #[allow(unused_variables)] let #pattern = #value;)
+        }
+        (.., parts) => join(parts, span),
     };
-    [
-        code.expect,
-        code.send,
-        code.start,
-        join(&code.parts, span),
-        code.store,
-    ]
-    .into_iter()
-    .collect()
+    [code.expect, code.send, code.start, join, code.store]
+        .into_iter()
+        .collect()
+}
+
+/// Whether its receiver may have any number of senders.
+fn is_many(item: &Communication) -> bool {
+    item.from.each || item.filter.is_some()
 }
 
 /// The items that may use a channel of `item`, itself included. Only filtered ones can be several.

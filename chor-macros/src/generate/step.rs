@@ -18,6 +18,8 @@ pub(super) struct Steps<'g> {
     /// The type of the process's result.
     pub(super) result: &'g TokenStream,
     pub(super) in_pieces: bool,
+    /// Whether these steps are in a loop.
+    pub(super) repeats: bool,
     /// As they are before the block or step that is generated.
     pub(super) gates: Gates<'g>,
 }
@@ -53,6 +55,7 @@ impl Steps<'_> {
             Step::Do(action, branches) => {
                 let inside = Self {
                     gates: self.gates.inside(action),
+                    repeats: self.repeats || matches!(action, Action::Loop(..)),
                     ..*self
                 };
                 [
@@ -76,6 +79,7 @@ impl Steps<'_> {
             }
             Step::Inlined(Some(label), bodies) => Self {
                 gates: self.gates.in_a_loop(),
+                repeats: true,
                 ..*self
             }
             .recursion(*label, bodies),
@@ -135,10 +139,12 @@ impl Steps<'_> {
                 let (at, code) = (begin(place, &expr.source), expr.code.guarded());
                 quote_spanned!(span=> #at { #code; })
             }
-            Action::Multicom { sends, receives } => multicom::multicom(sends, receives, span),
+            Action::Multicom { sends, receives } => {
+                multicom::multicom(sends, receives, self.repeats, span)
+            }
             Action::Select(selections) => group::select(selections, next, span),
             Action::Offer(selections) => {
-                let chosen = group::offer(selections, span);
+                let chosen = group::offer(selections, self.repeats, span);
                 match branches {
                     [] => quote_spanned!(span=> #chosen;),
                     _ => {

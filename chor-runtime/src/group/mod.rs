@@ -5,6 +5,7 @@
 //! parts share it without a lock. And on a failure the parts that wait for a peer give up at
 //! once, as under `try_join!`, while local code that has started runs to its end.
 
+mod at_once;
 mod many;
 mod receive;
 mod send;
@@ -23,7 +24,7 @@ pub use turns::Stores;
 pub(crate) use turns::Turns;
 
 use crate::error::BoxError;
-use crate::process::{Process, Stopped};
+use crate::process::{Process, Stopped, is_tracing};
 
 /// Something that a group waits for.
 pub trait Part {
@@ -120,7 +121,11 @@ impl Process {
             return Poll::Pending;
         };
         budget.made_progress();
-        self.fuel = if self.is_simulated() { 0 } else { FUEL };
+        self.fuel = if self.is_simulated() || is_tracing() {
+            0
+        } else {
+            FUEL
+        };
         self.poll_group_start()
     }
 }

@@ -130,7 +130,7 @@ impl Part for Offer {
 
 /// Labels are too short for a call of `memcmp` to pay.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn find(labels: &[&str], text: &[u8]) -> Option<usize> {
+pub(super) fn find(labels: &[&str], text: &[u8]) -> Option<usize> {
     labels
         .iter()
         .position(|label| match (label.as_bytes(), text) {

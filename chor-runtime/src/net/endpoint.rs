@@ -220,6 +220,16 @@ impl Endpoint {
             .take_short(kind::VALUE, plain::decode_natural)
     }
 
+    /// The same for a label that `find` knows.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn take_label(
+        &mut self,
+        from: usize,
+        find: impl FnOnce(&[u8]) -> Option<usize>,
+    ) -> Option<usize> {
+        self.ports.get(from)?.take_short(kind::LABEL, find)
+    }
+
     #[inline]
     pub(crate) fn poll_value<T: Message>(
         &mut self,
@@ -253,28 +263,12 @@ impl Endpoint {
     }
 
     /// Gives what `find` makes of the label, or nothing if something else arrives.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(never)]
     pub(crate) fn poll_label(
         &mut self,
         from: usize,
         cx: &mut Context<'_>,
-        find: impl Fn(&[u8]) -> Option<usize>,
-    ) -> Poll<Delivery<Option<usize>>> {
-        match self
-            .ports
-            .get(from)
-            .and_then(|port| port.take_short(kind::LABEL, &find))
-        {
-            Some(chosen) => Poll::Ready(Ok(Some(chosen))),
-            None => self.wait_for_label(from, cx, &find),
-        }
-    }
-
-    fn wait_for_label(
-        &mut self,
-        from: usize,
-        cx: &mut Context<'_>,
-        find: &dyn Fn(&[u8]) -> Option<usize>,
+        find: impl FnOnce(&[u8]) -> Option<usize>,
     ) -> Poll<Delivery<Option<usize>>> {
         Poll::Ready(Ok(match ready!(self.poll_incoming(from, cx))? {
             Incoming::Encoded([kind::LABEL, label @ ..]) => find(label),

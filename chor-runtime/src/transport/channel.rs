@@ -28,7 +28,7 @@ pub(crate) struct End {
     outgoing: bool,
     incoming: bool,
     capacity: usize,
-    inbox: Inbox,
+    pub(super) inbox: Inbox,
     /// A label that goes with the next message.
     held: Option<Label>,
 }

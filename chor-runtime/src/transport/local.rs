@@ -123,6 +123,12 @@ impl Endpoint {
         sent.map_err(|Closed| self.hub.failure_of(to))
     }
 
+    /// What has come from a peer and needs no lock to take.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn inbox(&mut self, from: usize) -> Option<&mut Inbox> {
+        self.ends.get(from).map(|end| &mut end.inbox)
+    }
+
     /// Gives what `take` takes, once there is a message.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_take<T>(

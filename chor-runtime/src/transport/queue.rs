@@ -146,7 +146,7 @@ impl Inbox {
 
     /// The next message, if it is a primitive of this type.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn take_primitive<T: 'static>(&mut self) -> Option<T> {
+    pub(crate) fn take_primitive<T: 'static>(&mut self) -> Option<T> {
         let mut value = None;
         if may_be_primitive::<T>() {
             self.entries.get(self.taken)?.store(&mut value);

@@ -19,6 +19,7 @@ macro_rules! conform {
                 large_messages_cross_in_a_pair_and_a_ring
                 a_message_leaves_while_its_sender_computes
                 a_label_arrives_even_if_the_value_after_it_fails
+                a_label_does_not_wait_for_a_slow_operator
                 sizes_and_kinds_of_message_mix
                 ok_means_sent
                 every_kind_of_failure_reaches_all_with_one_story

@@ -89,18 +89,45 @@ pub async fn a_message_leaves_while_its_sender_computes(network: Network) {
 
 pub async fn a_label_arrives_even_if_the_value_after_it_fails(network: Network) {
     chor::choreography! {
-        process p(none: &[u8]), q(told: &mut bool);
+        process p, q(told: &mut bool), gone;
+        gone.() -> p._: ();
         p -> q[Here];
         q.{ *told = true; }
-        p.none[0] -> q._: u8;
+        { p.1 -> gone._: u8, p.2 -> q._: u8 }
     }
-    let ([p, q], mut told) = (network.singles(&PROTOCOL).await, false);
-    let p = tokio::spawn(run_p(p, &[]));
-    assert_eq!(
-        run_q(q, &mut told).await.unwrap_err().kind(),
-        ErrorKind::Panicked
+    let ([p, q, gone], mut told) = (network.singles(&PROTOCOL).await, false);
+    // It sends, and is cancelled while it waits.
+    assert!(
+        timeout(Duration::from_millis(100), run_gone(gone))
+            .await
+            .is_err()
     );
-    assert!(told && p.await.is_err());
+    sleep(Duration::from_millis(100)).await;
+    let (p, _) = join!(run_p(p), run_q(q, &mut told));
+    assert!(told && p.err().is_none_or(|error| error.origin() == "gone"));
+}
+
+pub async fn a_label_does_not_wait_for_a_slow_operator(network: Network) {
+    struct Slow(mpsc::Receiver<u8>);
+    impl std::ops::Neg for Slow {
+        type Output = u8;
+
+        fn neg(self) -> u8 {
+            self.0.recv_timeout(Duration::from_secs(60)).unwrap()
+        }
+    }
+    chor::choreography! {
+        process p(slow: Slow), q(tell: mpsc::Sender<u8>) -> u8;
+        p -> q[Go];
+        q.tell.send(7)?;
+        p.(-slow) -> q.back: u8;
+        return q.back;
+    }
+    let ([p, q], (tell, heard)) = (network.singles(&PROTOCOL).await, mpsc::channel());
+    let q = tokio::spawn(run_q(q, tell));
+    // This is not one of the runtime's workers, so it may block.
+    run_p(p, Slow(heard)).await.unwrap();
+    assert_eq!(q.await.unwrap().unwrap(), 7);
 }
 
 pub async fn sizes_and_kinds_of_message_mix(network: Network) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use chor::{Ctx, Node};
 use tokio::runtime::Builder;
-use tokio::task::spawn_blocking;
+use tokio::task::{coop, spawn_blocking};
 
 use crate::{SHORT, ask, client, listening, serve, soon};
 
@@ -89,4 +89,32 @@ async fn a_context_outlives_the_runtimes_that_it_has_run_on() {
     });
     assert_eq!(soon(rallies).await.unwrap(), 200);
     assert_eq!(ask(&client, "after").await.unwrap(), "after");
+}
+
+#[tokio::test]
+async fn a_message_leaves_although_its_sender_has_spent_its_budget_and_never_yields() {
+    chor::choreography! {
+        process client(heard: mpsc::Receiver<()>, size: usize), server(tell: mpsc::Sender<()>);
+        client.{ while coop::has_budget_remaining() { coop::consume_budget().await; } }
+        client.vec![0; size] -> server._: Vec<u8>;
+        server.tell.send(())?;
+        client.heard.recv_timeout(Duration::from_secs(60))?;
+    }
+    // No heartbeat comes in time to take the message along.
+    let (server, address) = listening(Node::builder().silence_timeout(Duration::MAX)).await;
+    let client = client(Node::builder().silence_timeout(Duration::MAX), &address).await;
+    for size in [1, 8 << 20] {
+        let (ours, theirs) = tokio::try_join!(
+            client.open(&PROTOCOL, "client"),
+            server.accept(&PROTOCOL, "server")
+        )
+        .unwrap();
+        let (tell, heard) = mpsc::channel();
+        let sender = spawn_blocking(move || {
+            let runtime = Builder::new_current_thread().enable_all().build().unwrap();
+            runtime.block_on(run_client(ours, heard, size))
+        });
+        run_server(theirs, tell).await.unwrap();
+        sender.await.unwrap().unwrap();
+    }
 }

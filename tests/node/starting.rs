@@ -349,3 +349,22 @@ async fn mistakes_in_the_settings_are_named() {
     );
     assert_error(ask(&client, "").await, "server", Refused, "no-port");
 }
+
+#[tokio::test]
+async fn the_deadline_frees_those_who_have_accepted_even_if_open_is_not_polled() {
+    let (node, address) = listening(Node::builder()).await;
+    let opener = Node::builder()
+        .peer("left", &address)
+        .peer("right", &address)
+        .open_timeout(SHORT);
+    let opener = opener.start().await.unwrap();
+    let mut opening = std::pin::pin!(opener.open(&triangle::PROTOCOL, "client"));
+    let left = tokio::select! {
+        left = node.accept(&triangle::PROTOCOL, "left") => left.unwrap(),
+        opened = &mut opening => panic!("{opened:?}"),
+    };
+    assert_eq!(
+        soon(triangle::run_left(left)).await.unwrap_err().origin(),
+        "right"
+    );
+}

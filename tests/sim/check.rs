@@ -51,7 +51,7 @@ async fn a_race_is_reported_with_a_seed_that_repeats_it() {
 async fn a_hang_names_who_is_stuck() {
     let stuck = complaint(async |sim| race(sim, true).await).await;
     assert!(
-        stuck.contains("it hangs, with no step for 10s; `p` is in local code"),
+        stuck.contains("no step for 10s (see `Check::timeout`); `p` is in local code\n"),
         "{stuck}"
     );
     let forgotten = complaint(async |sim| {
@@ -117,5 +117,22 @@ async fn every_crash_point_is_tried() {
             .filter(|trace| trace.contains("crashes"))
             .count(),
         5
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_run_that_never_ends_in_source_order_is_stopped() {
+    chor::choreography! {
+        process p, q;
+        loop { p -> q[Again]; }
+    }
+    let scenario = async |sim: &Sim| {
+        let (p, q) = simulated(sim);
+        tokio::try_join!(run_p(p), run_q(q))
+    };
+    assert!(
+        complaint(scenario)
+            .await
+            .contains("it has not ended after 100000 steps")
     );
 }

@@ -37,7 +37,7 @@ async fn a_crash_takes_the_place_of_its_step() {
         ("a", 1, ["a", "a", "a"], ""),
         ("a", 2, ["a", "a", "a"], ""),
         ("a", 3, ["a", "a", "a"], "one"),
-        ("a", 4, ["a", "ok", "ok"], "one two three"),
+        ("a", 4, ["ok", "ok", "ok"], "one two three"),
         ("b", 4, ["ok", "b", "b"], "one"),
         ("b", 5, ["ok", "b", "b"], "one two"),
         ("c", 6, ["ok", "ok", "c"], "one two"),
@@ -95,7 +95,7 @@ async fn a_failure_of_local_code_is_traced_and_passed_on() {
 
 #[tokio::test]
 async fn a_crash_looks_like_a_kill_and_others_meet_it_under_try_join() {
-    let (log, sim) = (Log::default(), Sim::sequential().crash("a", 4));
+    let (log, sim) = (Log::default(), Sim::sequential().crash("c", 1));
     let (a, b, c) = relay::simulated(&sim);
     let run = tokio::try_join!(
         relay::run_a(a, &log, false),
@@ -104,11 +104,12 @@ async fn a_crash_looks_like_a_kill_and_others_meet_it_under_try_join() {
     );
     let error = run.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Disconnected);
-    assert_eq!(
-        error.to_string(),
-        "process `a` is gone: the simulator crashed it"
+    assert!(
+        error
+            .to_string()
+            .starts_with("process `c` is gone: the simulator crashed it")
     );
-    assert_eq!(log.text(), "one two three");
+    assert_eq!(log.text(), "one two");
 }
 
 #[tokio::test]

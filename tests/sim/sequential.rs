@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use chor::Sim;
 use futures_util::future::try_join_all;
+use tokio::sync::Mutex;
 
 use crate::Log;
 
@@ -115,12 +116,14 @@ async fn merged_steps_follow_the_branch_that_was_taken() {
 
 chor::choreography! {
     mod unsent;
-    process p(log: Log) -> u8, q;
+    process p(log: Log) -> u8, q(log: Log);
 
     def Use { p.log.say("def"); }
+    if p.log.text().is_empty() notify q { q.log.say("q"); } else { return p.(*Rc::new(3)); }
+    p.log.say("one");
     if p.true {
         let p.word = Rc::new("one");
-        p.log.say(&word);
+        p.log.say("one");
         Use;
         if p.word.is_empty() { p.log.say("never"); } else { p.log.say(&word); }
     }
@@ -134,7 +137,7 @@ chor::choreography! {
 async fn what_is_not_send_may_live_between_steps_of_one_process() {
     let (log, sim) = (Log::default(), Sim::sequential());
     let (p, q) = unsent::simulated(&sim);
-    tokio::spawn(unsent::run_q(q));
+    tokio::spawn(unsent::run_q(q, log.clone()));
     assert_eq!(
         tokio::spawn(unsent::run_p(p, log.clone()))
             .await
@@ -142,8 +145,8 @@ async fn what_is_not_send_may_live_between_steps_of_one_process() {
             .unwrap(),
         3
     );
-    assert_eq!(log.text(), "one def one");
-    assert_eq!(sim.trace().steps().len(), 10);
+    assert_eq!(log.text(), "q one one def one");
+    assert_eq!(sim.trace().steps().len(), 14);
 }
 
 chor::choreography! {
@@ -263,4 +266,30 @@ async fn a_family_may_be_empty() {
 fn a_sim_makes_contexts_once() {
     let sim = Sim::sequential();
     let _contexts = [pair::simulated(&sim), pair::simulated(&sim)];
+}
+
+chor::choreography! {
+    mod locking;
+    process p(count: &Mutex<u8>), q(count: &Mutex<u8>);
+
+    if p.true notify q {
+        let p.guard = count.lock().await;
+        p.(*guard) -> q._: u8;
+    }
+    loop {
+        let q.guard = count.lock().await;
+        if p.true notify q { break; }
+        q.drop(guard);
+    }
+    p.{ *count.lock().await += 1; }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_guard_is_dropped_when_its_block_ends_in_a_message() {
+    let scenario = async |sim: &Sim| {
+        let (count, (p, q)) = (Mutex::new(0), locking::simulated(sim));
+        tokio::try_join!(locking::run_p(p, &count), locking::run_q(q, &count))?;
+        Ok(count.into_inner())
+    };
+    assert_eq!(chor::Check::new().seeds(0).run(scenario).await, 1);
 }

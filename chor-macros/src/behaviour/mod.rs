@@ -163,6 +163,14 @@ impl<'c> Action<'c> {
         }
     }
 
+    /// The code with which it starts, which for a choice is always its guard.
+    pub fn first_code(&self) -> Option<&'c Expr> {
+        match self {
+            Self::Choose(choice) => Some(&choice.guard),
+            _ => self.code().first().copied(),
+        }
+    }
+
     /// The patterns that it declares for the steps after it.
     pub fn patterns(&self) -> Vec<&'c Pattern> {
         match self {

@@ -152,6 +152,12 @@ pub struct Let {
 }
 
 impl Let {
+    /// Whether its tokens show that what it declares is `Send`.
+    pub fn is_surely_send(&self) -> bool {
+        let is_constant = |Expr { code, .. }: &Expr| code.is_arithmetic_on_literals();
+        self.ty.as_ref().is_some_and(Type::is_data) || self.value.as_ref().is_some_and(is_constant)
+    }
+
     /// See [`Expr::plain`].
     pub fn is_plain(&self) -> bool {
         self.value.as_ref().is_some_and(|value| match &self.ty {

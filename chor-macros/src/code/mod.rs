@@ -83,6 +83,12 @@ impl Code {
         }
     }
 
+    pub fn is_arithmetic_on_literals(&self) -> bool {
+        let mut tokens = self.tokens.clone().into_iter();
+        matches!(self.shape, Shape::Literal { .. })
+            || tokens.all(|token| matches!(token, TokenTree::Literal(_) | TokenTree::Punct(_)))
+    }
+
     pub fn parenthesised(&self) -> TokenStream {
         let tokens = &self.tokens;
         quote_spanned!(Span::mixed_site().located_at(self.place.start)=> (#tokens))

@@ -119,9 +119,17 @@ impl Type {
     }
 
     pub fn is_primitive(&self) -> bool {
-        const PRIMITIVES: &str = "bool char f32 f64 i8 i16 i32 i64 i128 isize \
-                                  u8 u16 u32 u64 u128 usize";
-        PRIMITIVES.split(' ').any(|name| name == self.key.trim())
+        is_primitive(self.key.trim())
+    }
+
+    /// Whether it is made of only primitives, `String`, `Vec`, `Option`, tuples and arrays.
+    pub fn is_data(&self) -> bool {
+        let mut words = self.key.split(|c: char| " <>()[],;".contains(c));
+        words.all(|word| {
+            is_primitive(word)
+                || ["String", "Vec", "Option"].contains(&word)
+                || word.chars().all(|c| c.is_ascii_digit())
+        })
     }
 
     pub fn contents(&self) -> Contents {
@@ -129,6 +137,12 @@ impl Type {
         contents.visit_type(&self.parsed);
         contents
     }
+}
+
+fn is_primitive(word: &str) -> bool {
+    const PRIMITIVES: &str = "bool char f32 f64 i8 i16 i32 i64 i128 isize \
+                              u8 u16 u32 u64 u128 usize";
+    PRIMITIVES.split(' ').any(|name| name == word)
 }
 
 impl Visit<'_> for Contents {

@@ -6,7 +6,8 @@ use quote::quote_spanned;
 use super::peers::{End, role};
 use super::step::at;
 use crate::behaviour::{Action, Step};
-use crate::choreography::Selection;
+use crate::choreography::{Communication, Selection};
+use crate::code::Shape;
 
 /// Something that a group waits for, and the pattern that takes its output.
 pub(super) type Part = (TokenStream, TokenStream);
@@ -16,19 +17,47 @@ pub(super) fn many(position: usize, span: Span) -> Ident {
     Ident::new(&format!("__chor_many_{position}"), span)
 }
 
-pub(super) fn join(parts: &[Part], span: Span) -> TokenStream {
-    let (parts, pattern) = tree(parts, span);
-    // A message orders its two processes even if nobody reads it.
-    quote_spanned! {span=>
-        #[allow(unused_variables)]
-        let #pattern = __chor_run.join(#parts).await?;
-    }
+/// How the parts of a group are waited for.
+#[derive(Clone, Copy)]
+pub(super) struct Join {
+    pub(super) span: Span,
+    /// Whether it is in a loop.
+    pub(super) repeats: bool,
+    /// See [`takes_turn`](super::gates::takes_turn).
+    pub(super) takes_turn: bool,
 }
 
-/// The join of a group whose sends have all been made, and that does nothing else.
-pub(super) fn join_rooms(parts: &[Part], span: Span) -> TokenStream {
-    let (parts, _) = tree(parts, span);
-    quote_spanned!(span=> if __chor_run.must_wait() { __chor_run.join(#parts).await?; })
+impl Join {
+    /// An expression for the output of `parts`. In a loop, where more code pays, it first tries the
+    /// method `short_cut`.
+    fn wait(self, parts: &TokenStream, short_cut: Option<TokenStream>) -> TokenStream {
+        let Self {
+            span, takes_turn, ..
+        } = self;
+        let wait = quote_spanned!(span=> __chor_run.join(#parts, #takes_turn).await?);
+        let Some(short_cut) = short_cut.filter(|_| self.repeats) else {
+            return wait;
+        };
+        quote_spanned! {span=>
+            match __chor_run.#short_cut {
+                ::core::option::Option::Some(__chor_message) => __chor_message,
+                ::core::option::Option::None => #wait,
+            }
+        }
+    }
+
+    pub(super) fn all(self, parts: &[Part], short_cut: Option<TokenStream>) -> TokenStream {
+        let (parts, pattern) = tree(parts, self.span);
+        let output = self.wait(&parts, short_cut);
+        // A message orders its two processes even if nobody reads it.
+        quote_spanned!(self.span=> #[allow(unused_variables)] let #pattern = #output;)
+    }
+
+    /// For a group whose sends have all been made, and that does nothing else.
+    pub(super) fn rooms(self, parts: &[Part]) -> TokenStream {
+        let wait = self.wait(&tree(parts, self.span).0, None);
+        quote_spanned!(self.span=> if __chor_run.must_wait() { #wait; })
+    }
 }
 
 fn tree(parts: &[Part], span: Span) -> Part {
@@ -53,21 +82,30 @@ fn then(selections: &[&Selection], next: Option<&Step<'_>>) -> &'static str {
             .iter()
             .any(|send| send.to.who == selection.to.who && send.filter.is_none())
     };
-    let facts = || sends.iter().map(|send| &send.value.code.facts);
-    if !selections.iter().all(gets_a_value) || facts().any(|facts| facts.awaits) {
+    // Any operator, `Clone` or `Serialize` could be the user's, and slow.
+    let is_instant = |send: &&Communication| {
+        send.ty.is_primitive()
+            && matches!(
+                send.value.code.shape,
+                Shape::Variable(_) | Shape::Literal { .. }
+            )
+    };
+    if !selections.iter().all(gets_a_value) || sends.iter().any(|send| send.value.code.facts.awaits)
+    {
         "Other"
-    } else if facts().any(|facts| facts.has_effects) {
-        "Value"
-    } else {
+    } else if sends.iter().all(is_instant) {
         "ValueAtOnce"
+    } else {
+        "Value"
     }
 }
 
 pub(super) fn select(
     selections: &[&Selection],
     next: Option<&Step<'_>>,
-    span: Span,
+    join: Join,
 ) -> TokenStream {
+    let span = join.span;
     let (mut sends, mut parts) = (TokenStream::new(), Vec::new());
     let then = Ident::new(then(selections, next), span);
     for (position, selection @ Selection { to, label, .. }) in selections.iter().enumerate() {
@@ -97,37 +135,22 @@ pub(super) fn select(
         }
         parts.push((part, quote_spanned!(span=> _)));
     }
-    let join = join_rooms(&parts, span);
+    let join = join.rooms(&parts);
     quote_spanned!(span=> __chor_run.begin_sending(); #sends #join)
 }
 
-/// An expression for the position of the label that arrives. If it `repeats`, it has a short cut.
-pub(super) fn offer(selections: &[&Selection], repeats: bool, span: Span) -> TokenStream {
+/// An expression for the position of the label that arrives.
+pub(super) fn offer(selections: &[&Selection], join: Join) -> TokenStream {
+    let span = join.span;
     let (site, from) = (
         selections[0].site(),
         End::From.number(&selections[0].from, span),
     );
     let labels = selections.iter().map(|selection| &selection.label);
     let labels = quote_spanned!(span=> &[#(#labels),*]);
-    let wait =
-        quote_spanned!(span=> __chor_run.join(__chor::Offer::new(#site, #from, #labels)).await?);
-    if repeats {
-        at_once(
-            &quote_spanned!(span=> label_at_once(#from, #labels)),
-            &wait,
-            span,
-        )
-    } else {
-        wait
-    }
-}
-
-/// Tries the method `short_cut` before it comes to `wait`. That makes more code, which pays only in a loop.
-pub(super) fn at_once(short_cut: &TokenStream, wait: &TokenStream, span: Span) -> TokenStream {
-    quote_spanned! {span=>
-        match __chor_run.#short_cut {
-            ::core::option::Option::Some(__chor_message) => __chor_message,
-            ::core::option::Option::None => #wait,
-        }
-    }
+    let offer = quote_spanned!(span=> __chor::Offer::new(#site, #from, #labels));
+    join.wait(
+        &offer,
+        Some(quote_spanned!(span=> label_at_once(#from, #labels))),
+    )
 }

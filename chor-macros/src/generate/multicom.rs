@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
-use super::group::{Part, at_once, join, join_rooms, many};
+use super::group::{Join, Part, many};
 use super::peers::{End, bind, own_index, passes, role};
 use super::span;
 use super::step::{at, binding};
@@ -27,9 +27,9 @@ struct Multicom {
 pub(super) fn multicom(
     sends: &[&Communication],
     receives: &[&Communication],
-    repeats: bool,
-    span: Span,
+    join: Join,
 ) -> TokenStream {
+    let span = join.span;
     let (expect, send, start, store) = Default::default();
     let mut code = Multicom {
         span,
@@ -68,19 +68,16 @@ pub(super) fn multicom(
     }
     let is_at_once =
         |item: &&Communication| !item.value.code.facts.awaits && sharing(item, sends).len() == 1;
-    let join = match (sends, receives, &code.parts[..]) {
-        (_, [], parts) if sends.iter().all(is_at_once) => join_rooms(parts, span),
-        ([], [item], [(part, pattern)]) if repeats && item.ty.is_primitive() && !is_many(item) => {
+    let join = match (sends, receives) {
+        (_, []) if sends.iter().all(is_at_once) => join.rooms(&code.parts),
+        ([], [item]) if item.ty.is_primitive() && !is_many(item) => {
             let (ty, from) = (&item.ty, End::From.number(&item.from, span));
-            let short_cut = quote_spanned!(span=> value_at_once::<#ty>(#from));
-            let value = at_once(
-                &short_cut,
-                &quote_spanned!(span=> __chor_run.join(#part).await?),
-                span,
-            );
-            quote_spanned!(span=> #[allow(unused_variables)] let #pattern = #value;)
+            join.all(
+                &code.parts,
+                Some(quote_spanned!(span=> value_at_once::<#ty>(#from))),
+            )
         }
-        (.., parts) => join(parts, span),
+        _ => join.all(&code.parts, None),
     };
     [code.expect, code.send, code.start, join, code.store]
         .into_iter()

@@ -4,7 +4,8 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::Lifetime;
 
-use super::gates::Gates;
+use super::gates::{Gates, takes_turn};
+use super::group::Join;
 use super::{callee, control, debug_span, group, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
@@ -35,8 +36,9 @@ impl Steps<'_> {
         for (steps, is_piece) in runs {
             this.in_pieces = self.in_pieces && !is_piece;
             let run = steps.iter().enumerate().map(|(position, step)| {
-                let code = this.step(step, steps.get(position + 1));
-                this.gates = this.gates.after(step);
+                let next = steps.get(position + 1);
+                let code = this.step(step, next);
+                this.gates = this.gates.after(step, next);
                 code
             });
             let run = run.collect();
@@ -54,7 +56,7 @@ impl Steps<'_> {
         match step {
             Step::Do(action, branches) => {
                 let inside = Self {
-                    gates: self.gates.inside(action),
+                    gates: self.gates.inside(action, branches),
                     repeats: self.repeats || matches!(action, Action::Loop(..)),
                     ..*self
                 };
@@ -132,6 +134,11 @@ impl Steps<'_> {
     ) -> TokenStream {
         let place = action.place();
         let span = span(place);
+        let join = Join {
+            span,
+            repeats: self.repeats,
+            takes_turn: takes_turn(branches, next),
+        };
         match action {
             Action::Let(declaration, _) => declare(declaration, place),
             Action::Local(expr) => {
@@ -139,12 +146,10 @@ impl Steps<'_> {
                 let (at, code) = (begin(place, &expr.source), expr.code.guarded());
                 quote_spanned!(span=> #at { #code; })
             }
-            Action::Multicom { sends, receives } => {
-                multicom::multicom(sends, receives, self.repeats, span)
-            }
-            Action::Select(selections) => group::select(selections, next, span),
+            Action::Multicom { sends, receives } => multicom::multicom(sends, receives, join),
+            Action::Select(selections) => group::select(selections, next, join),
             Action::Offer(selections) => {
-                let chosen = group::offer(selections, self.repeats, span);
+                let chosen = group::offer(selections, join);
                 match branches {
                     [] => quote_spanned!(span=> #chosen;),
                     _ => {

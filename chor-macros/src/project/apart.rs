@@ -5,13 +5,25 @@ use std::collections::HashSet;
 
 use crate::choreography::{Block, Choreography, Expr, Kind, Seat, Told, Who};
 
-/// That code of one process. It goes by its tokens, so steps that merge count together.
+/// That code of one process, by its addresses.
 #[derive(Default)]
-pub struct Apart<'c>(HashSet<&'c str>);
+pub struct Apart(HashSet<*const Expr>);
 
-impl Apart<'_> {
+impl Apart {
     pub fn contains(&self, expr: &Expr) -> bool {
-        self.0.contains(&*expr.code.key)
+        self.0.contains(&std::ptr::from_ref(expr))
+    }
+
+    /// Code that stands for other code, with which it was `merged`, is apart if that is.
+    pub(super) fn follow(&mut self, merged: &[[&Expr; 2]]) {
+        let mut before = None;
+        while before.replace(self.0.len()) != Some(self.0.len()) {
+            for &[kept, other] in merged {
+                if self.contains(other) {
+                    self.0.insert(kept);
+                }
+            }
+        }
     }
 }
 
@@ -35,16 +47,16 @@ impl Last {
     }
 }
 
-struct Search<'t, 'c> {
+struct Search<'c> {
     choreography: &'c Choreography,
-    told: &'t Told,
+    told: &'c Told,
     /// For each `def`, at its start and at its end.
     defs: Vec<[Last; 2]>,
-    apart: Vec<Apart<'c>>,
+    apart: Vec<Apart>,
 }
 
 /// One for each process.
-pub fn find<'c>(choreography: &'c Choreography, told: &Told) -> Vec<Apart<'c>> {
+pub fn find(choreography: &Choreography, told: &Told) -> Vec<Apart> {
     let processes = choreography.header.processes.iter();
     let mut search = Search {
         choreography,
@@ -65,14 +77,14 @@ pub fn find<'c>(choreography: &'c Choreography, told: &Told) -> Vec<Apart<'c>> {
     }
 }
 
-impl<'c> Search<'_, 'c> {
+impl<'c> Search<'c> {
     fn step(&mut self, last: Last, expr: &'c Expr) -> Last {
         let is_family = self.choreography.header.processes[expr.who.process].is_family;
         let is_one = !is_family || expr.who.seat != Seat::All;
         match last {
             Last::Unreached => return last,
             Last::Of(who) if who == expr.who => {}
-            _ => drop(self.apart[expr.who.process].0.insert(&expr.code.key)),
+            _ => drop(self.apart[expr.who.process].0.insert(expr)),
         }
         if is_one {
             Last::Of(expr.who)
@@ -81,7 +93,7 @@ impl<'c> Search<'_, 'c> {
         }
     }
 
-    /// A step of several processes. Merged groups may differ in order, so all but the first count.
+    /// A step of several processes, of which only the first can follow its own.
     fn group(&mut self, last: Last, code: impl Iterator<Item = &'c Expr>) -> Last {
         if last == Last::Unreached {
             return last;

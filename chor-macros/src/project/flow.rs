@@ -4,6 +4,7 @@
 //! point at one shared node, so a run of conditionals stays linear in size.
 
 use crate::behaviour::Action;
+use crate::choreography::Expr;
 
 pub type NodeId = usize;
 
@@ -31,6 +32,8 @@ pub struct Node<'c> {
 #[derive(Default)]
 pub struct Flow<'c> {
     nodes: Vec<Node<'c>>,
+    /// The first code of each step that was kept in a merge, and that of the step it stands for.
+    pub merged: Vec<[&'c Expr; 2]>,
 }
 
 impl<'c> Flow<'c> {

@@ -135,7 +135,13 @@ impl<'c> Walk<'_, 'c> {
                 let merged = merged.ok_or_else(|| Conflict::Steps(actions.clone()))?;
                 (Action::Call(merged, call), in_step(&next))
             }
-            ([Some(a), Some(b)], _) if same(a, b) => (a.clone(), in_step(&next)),
+            ([Some(a), Some(b)], _) if same(a, b) => {
+                self.merge
+                    .flow
+                    .merged
+                    .extend(a.first_code().zip(b.first_code()).map(<[_; 2]>::from));
+                (a.clone(), in_step(&next))
+            }
             _ => return Err(Box::new(Conflict::Steps(actions))),
         };
         self.check_scope(&action, stack, at.map(|at| at.is_some()))?;

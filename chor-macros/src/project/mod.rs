@@ -32,7 +32,7 @@ pub struct Endpoint<'c> {
     pub behaviour: Behaviour<'c>,
     /// The behaviour with its calls written out.
     pub body: Block<'c>,
-    pub apart: Apart<'c>,
+    pub apart: Apart,
 }
 
 /// The endpoint of each process, unless the choreography has an error, new or old.
@@ -70,6 +70,7 @@ pub fn project<'c>(
             errors.error(name, what, help)
         })?;
         let body = inline::inline(&behaviour).map_err(|overflow| report(&overflow, errors))?;
+        apart[process].follow(&projection.flow.merged);
         Ok(Endpoint {
             behaviour,
             body,

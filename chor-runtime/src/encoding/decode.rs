@@ -3,7 +3,7 @@
 use serde::de::value::{BorrowedStrDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
-use super::{Depth, Error, Result, marker};
+use super::{Depth, Error, Names, Result, marker};
 
 pub(super) struct Decoder<'de> {
     pub(super) rest: &'de [u8],
@@ -290,11 +290,17 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
             return self.visit(fields, visitor);
         };
         self.rest = rest;
-        match self.head()? {
-            Head::Array(count) if count == fields.len() => {
-                self.elements(count, &[], |elements| visitor.visit_seq(elements))
-            }
-            _ => Err(needs_names()),
+        if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
+            return Err(needs_names());
+        }
+        let value = self.elements(fields.len(), &[], |elements| visitor.visit_seq(elements))?;
+        let Names(names) = fields
+            .iter()
+            .fold(Names::default(), |names, name| names.with(name));
+        if self.take()? == names.to_be_bytes() {
+            Ok(value)
+        } else {
+            Err(needs_names())
         }
     }
 

@@ -2,7 +2,7 @@
 
 use serde::ser::{self, Error as _, Serialize};
 
-use super::{Depth, Error, Result, marker};
+use super::{Depth, Error, Names, Result, marker};
 
 pub(super) struct Encoder<'o> {
     pub(super) out: &'o mut Vec<u8>,
@@ -81,6 +81,7 @@ impl<'o> Encoder<'o> {
             lengths,
             declared,
             count: 0,
+            names: None,
         })
     }
 
@@ -97,14 +98,18 @@ pub(super) struct Compound<'o> {
     head: std::ops::Range<usize>,
     declared: usize,
     count: usize,
+    /// Only for a compact struct.
+    names: Option<Names>,
 }
 
 impl Compound<'_> {
     #[inline]
     fn element<T: Serialize + ?Sized>(&mut self, name: Option<&str>, value: &T) -> Result {
         self.count += 1;
-        if let Some(name) = name.filter(|_| !self.encoder.is_compact) {
-            self.encoder.text(name)?;
+        match (name, self.names) {
+            (Some(name), Some(names)) => self.names = Some(names.with(name)),
+            (Some(name), None) => self.encoder.text(name)?,
+            (None, _) => {}
         }
         self.encoder.child(0, value)
     }
@@ -119,6 +124,9 @@ impl Compound<'_> {
     /// Mends the length, if that was not known at the start.
     #[inline]
     fn close(self) -> Result {
+        if let Some(Names(names)) = self.names {
+            self.encoder.out.extend_from_slice(&names.to_be_bytes());
+        }
         if self.count != self.declared {
             let mut head = Vec::new();
             put_length(self.lengths, self.count, &mut head)?;
@@ -308,7 +316,11 @@ impl<'o> ser::Serializer for Encoder<'o> {
             return self.open(MAP, length);
         }
         self.out.push(marker::COMPACT);
-        self.open(ARRAY, length)
+        let names = Some(Names::default());
+        Ok(Compound {
+            names,
+            ..self.open(ARRAY, length)?
+        })
     }
 
     fn serialize_struct_variant(

@@ -77,6 +77,21 @@ impl From<Error> for Trouble {
     }
 }
 
+/// A digest of the names of a compact struct's fields, in order. It follows them, so that no field can
+/// be taken for another.
+#[derive(Clone, Copy, Default)]
+struct Names(u32);
+
+impl Names {
+    #[inline]
+    fn with(self, name: &str) -> Self {
+        let name = name
+            .bytes()
+            .fold(0_u32, |sum, byte| sum.rotate_left(7) ^ u32::from(byte));
+        Self((self.0.rotate_left(13) ^ name).wrapping_mul(0x9E37_79B1))
+    }
+}
+
 /// How many more levels may be nested.
 #[derive(Clone, Copy)]
 struct Depth {

@@ -91,6 +91,7 @@ pin_project! {
     /// The future of [`Process::join`].
     pub struct Join<'p, P> {
         process: &'p mut Process,
+        takes_turn: bool,
         #[pin]
         parts: P,
     }
@@ -100,12 +101,14 @@ pin_project! {
 const FUEL: u8 = 15;
 
 impl Process {
-    /// Waits for all of `parts`.
+    /// Waits for all of `parts`. Under a simulator, one that `takes_turn` then also waits until the process
+    /// may start its next step, which so needs no await of its own.
     #[inline]
-    pub fn join<P: Part>(&mut self, parts: P) -> Join<'_, P> {
+    pub fn join<P: Part>(&mut self, parts: P, takes_turn: bool) -> Join<'_, P> {
         parts.begin(self);
         Join {
             process: self,
+            takes_turn,
             parts,
         }
     }
@@ -161,7 +164,7 @@ impl<P: Part> Join<'_, P> {
             // Parts polled before the one that failed have yet to give up.
             cx.waker().wake_by_ref();
         }
-        ready!(process.poll_group_end(parts));
+        ready!(process.poll_group_end(parts, *this.takes_turn));
         process.is_ahead = false;
         let output = this.parts.take().filter(|_| !process.is_stopped());
         Poll::Ready(output.ok_or_else(|| Stopped.into()))

@@ -138,8 +138,8 @@ impl NodeBuilder {
     }
 
     /// Sends structs without the names of their fields to nodes that do the same, which is smaller and
-    /// faster. Both must then have the same fields in the same order. A struct that has an `alias`, or is
-    /// in an untagged, internally tagged or flattened type, may fail the run with an error that says so.
+    /// faster. A struct then fails the run with an error unless both have the same fields in the same
+    /// order. So may one that has an `alias`, or is flattened or in an enum with `tag` or `untagged`.
     pub fn compact(mut self) -> Self {
         self.0.is_compact = true;
         self

@@ -90,7 +90,8 @@ impl Node {
         let (plan, stay) = (Plan::new(host, protocol, process)?, host.stay(process)?);
         let (cast, me, run) = (plan.cast.clone(), plan.me, plan.run);
         let mut opening = Box::pin(open(Arc::clone(host), plan));
-        let opened = if host.is_on_nats() {
+        // With more processes, the deadline must free those who have accepted even if nobody polls this.
+        let opened = if host.is_on_nats() || cast.count() > 2 {
             host.delegate(opening)
                 .await
                 .ok_or_else(|| shut_down(process))?

@@ -16,6 +16,9 @@ use crate::run::panic_message;
 /// How many seeds have their crash points tried, beside the sequential schedule.
 const CRASHED_SEEDS: u64 = 3;
 
+/// A longer run is taken for one that does not end. Its crash points could never all be tried.
+const MAX_STEPS: usize = 100_000;
+
 /// Tests a choreography under the sequential schedule, many seeds, and a crash at each step.
 /// `docs/testing.md` has an example.
 #[derive(Clone, Debug)]
@@ -73,7 +76,7 @@ impl Check {
         &self,
         mut scenario: impl AsyncFnMut(&Sim) -> Result<T, Error>,
     ) -> T {
-        let (expected, trace) = self.succeed(None, usize::MAX, &mut scenario).await;
+        let (expected, trace) = self.succeed(None, MAX_STEPS, &mut scenario).await;
         // Failures add a step for each process, and a seed takes two steps for each message.
         let steps = trace
             .steps
@@ -187,10 +190,12 @@ impl super::stage::Stage {
         if self.trace.steps.len() >= self.limit {
             return format!("it has not ended after {} steps", self.limit);
         }
-        let players = self.players.iter().zip(&*self.trace.names);
-        let stuck = players.filter(|(player, _)| player.is_running() && !player.is_parked);
+        let players = self.players.iter().zip(&*self.trace.names).enumerate();
+        let stuck = players.filter(|(number, (player, _))| {
+            player.is_running() && (player.is_away || self.holder == Some(*number))
+        });
         let stuck: String = stuck
-            .map(|(player, name)| {
+            .map(|(_, (player, name))| {
                 if player.is_here {
                     format!("; `{name}` is in local code")
                 } else {
@@ -198,7 +203,7 @@ impl super::stage::Stage {
                 }
             })
             .collect();
-        format!("it hangs, with no step for {timeout:?}{stuck}")
+        format!("it hangs, with no step for {timeout:?} (see `Check::timeout`){stuck}")
     }
 }
 

@@ -95,9 +95,9 @@ impl Process {
         started.unwrap_or(Poll::Ready(()))
     }
 
-    /// Holds a join whose `parts` are ready until the next turn, so that needs no await of its own.
+    /// Comes last in each poll of a join.
     #[inline]
-    pub(crate) fn poll_group_end(&self, parts: Poll<()>) -> Poll<()> {
+    pub(crate) fn poll_group_end(&self, parts: Poll<()>, takes_turn: bool) -> Poll<()> {
         let ended = self.simulate(|stage, me| {
             if parts.is_pending() || self.is_stopped() {
                 stage.players[me].is_parked = self.awaiting == 0;
@@ -106,7 +106,9 @@ impl Process {
             if std::mem::replace(&mut stage.players[me].doing, Doing::AfterGroup) == Doing::Group {
                 stage.end_part(me);
             }
-            ready!(stage.poll_turn(me));
+            if takes_turn {
+                ready!(stage.poll_turn(me));
+            }
             stage.players[me].doing = Doing::Nothing;
             Poll::Ready(())
         });

@@ -112,8 +112,8 @@ impl Sim {
     /// Gives the next step once it has been taken, and pauses after it. Gives `None` once all endpoints
     /// have ended. They must be polled meanwhile, so spawn them or join them with the caller.
     ///
-    /// A step may have run along with the one before it, if that is of the same process and a `let` or
-    /// a pattern has just declared a variable that may not be `Send`.
+    /// Statements of one process may have run along with a `let` or a pattern before them, unless that
+    /// has a plain type written on it; see `docs/testing.md`.
     ///
     /// # Cancel safety
     ///

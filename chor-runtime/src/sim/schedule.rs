@@ -179,12 +179,8 @@ impl Stage {
 
     /// How many steps of the trace have come to their end.
     pub(super) fn finished_steps(&self) -> usize {
-        let is_under_way = match &self.mode {
-            Mode::Conducted(_, current) => {
-                !current.waiting.is_empty() || !current.acting.is_empty()
-            }
-            _ => self.holder.is_some(),
-        };
+        let is_under_way = self.holder.is_some()
+            || matches!(&self.mode, Mode::Conducted(_, current) if !current.waiting.is_empty() || !current.acting.is_empty());
         self.trace.steps.len().saturating_sub(is_under_way.into())
     }
 }

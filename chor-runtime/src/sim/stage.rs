@@ -242,16 +242,24 @@ impl Stage {
 
     /// Tells the others that `process` has failed.
     pub(super) fn fail(&mut self, process: usize, failure: &Arc<Failure>) {
-        let failure = Arc::clone(match (&self.first, failure.kind) {
-            (Some(first), ErrorKind::Cancelled | ErrorKind::Dropped) => first,
-            _ => failure,
-        });
+        let is_from_outside = matches!(failure.kind, ErrorKind::Cancelled | ErrorKind::Dropped);
+        let site = if is_from_outside {
+            ""
+        } else {
+            self.players[process].site
+        };
+        let failure = Arc::clone(
+            self.first
+                .as_ref()
+                .filter(|_| is_from_outside)
+                .unwrap_or(failure),
+        );
         let text = if failure.origin == self.trace.names[process] {
             format!("fails: {}", failure.cause)
         } else {
             format!("stops, blaming {}", failure.origin)
         };
-        self.interrupt(self.players[process].site, Act::Failure(process, text));
+        self.interrupt(site, Act::Failure(process, text));
         self.close(process, Life::Failed, failure);
     }
 

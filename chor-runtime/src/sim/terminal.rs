@@ -12,7 +12,8 @@ N               take N steps
 line N          go on until a step at line N
 continue        go on to the end
 trace           list the steps so far
-crash PROCESS   kill that process now";
+crash PROCESS   kill that process now
+Ctrl-C          quit";
 
 #[derive(Default)]
 pub(super) struct Terminal {

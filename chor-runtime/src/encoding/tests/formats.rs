@@ -127,6 +127,11 @@ fn a_compact_value_comes_back_the_same_or_says_that_it_needs_names() {
         y: Option<i8>,
     }
     #[derive(Debug, Deserialize, Serialize)]
+    struct Swapped {
+        y: u8,
+        x: Option<i8>,
+    }
+    #[derive(Debug, Deserialize, Serialize)]
     #[serde(untagged)]
     enum Alike {
         Width { width: u8 },
@@ -152,9 +157,15 @@ fn a_compact_value_comes_back_the_same_or_says_that_it_needs_names() {
         (bytes.clone(), decode(&bytes, 128))
     }
     let point = || Point { x: 1, y: Some(-1) };
+    let (bytes, same) = compact(&point());
     assert_eq!(
-        compact(&point()),
-        (b"\xC1\x92\x01\xFF".to_vec(), Ok(point()))
+        (&*bytes, same),
+        (&b"\xC1\x92\x01\xFF\x49\x69\x8D\x69"[..], Ok(point()))
+    );
+    assert!(
+        decode::<Swapped>(&bytes, 128)
+            .unwrap_err()
+            .contains("needs the names")
     );
     assert!(
         compact(&Alike::Height { height: 1 })

@@ -29,16 +29,17 @@ impl Connection {
             }
         };
         let patience = host.settings.silence_timeout;
+        // Under heavy traffic `drive` spends the task's whole budget, and there is no silence to look for.
         tokio::select! {
             biased;
-            () = drive => {}
             () = self.tick() => {}
             () = self.send_heartbeats() => {}
+            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
+            () = drive => {}
             () = self.silence(patience) => {
                 let cause = format!("it was silent for {patience:?}");
                 self.end(&cause, &cause);
             }
-            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
         }
         self.take_back();
         let loss = self.session().loss().cloned();
@@ -59,6 +60,7 @@ impl Connection {
             self.alarm.notified().await;
             loop {
                 sleep(TICK).await;
+                self.recall_if_behind();
                 let has_output = {
                     let mut session = self.session();
                     // A sender that keeps up its pace is about to come back, and need not wake us.

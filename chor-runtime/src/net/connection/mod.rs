@@ -77,7 +77,12 @@ impl Connection {
     pub(super) fn push(&self) {
         // A stream of the user's may count on the runtime that it was made on.
         let _context = self.lease.is_none().then(|| self.runtime.enter());
-        lock(&self.pipe).push(&self.session);
+        let mut pipe = lock(&self.pipe);
+        pipe.push(&self.session);
+        // A pump may be stuck behind the caller.
+        if pipe.is_behind && pipe.lease.is_some() {
+            self.push_soon(self.session());
+        }
     }
 
     /// Has the keeper write it within about a millisecond, unless somebody does so before.
@@ -104,7 +109,8 @@ impl Connection {
 
     /// Reads and writes until there is nothing to do. Ready once the session has ended, or `lease` has.
     fn poll_drive(self: &Arc<Self>, lease: Option<u64>, cx: &mut Context<'_>) -> Poll<()> {
-        loop {
+        // A stream of the user's need not heed tokio's budget.
+        for _ in 0..64 {
             let (mut pipe, mut requests) = (lock(&self.pipe), Vec::new());
             if pipe.lease != lease || self.session().loss().is_some() {
                 return Poll::Ready(());
@@ -125,6 +131,8 @@ impl Connection {
                 self.end(&cause, &cause);
             }
         }
+        cx.waker().wake_by_ref();
+        Poll::Pending
     }
 
     /// Makes `count` channels with the frame that `request` makes of the id of the first.

@@ -1,5 +1,6 @@
 //! A stream, and the bytes on their way into and out of it.
 
+use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::sync::Mutex;
@@ -7,6 +8,7 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Instant;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
+use tokio::task::coop::unconstrained;
 
 use crate::net::session::{Loss, Request, Session, Tail};
 use crate::net::transport::Stream;
@@ -42,6 +44,8 @@ pub(super) struct Pipe {
     /// Reading goes on after a write fails, because the peer's last words may still be there.
     cannot_write: bool,
     pub(super) has_written: bool,
+    /// Whether a push has left something to the driver, which has not had a turn since.
+    pub(super) is_behind: bool,
 }
 
 impl Pipe {
@@ -63,6 +67,7 @@ impl Pipe {
             needs_flush: false,
             cannot_write: false,
             has_written: false,
+            is_behind: false,
         }
     }
 
@@ -70,14 +75,19 @@ impl Pipe {
         self.driver.wake_by_ref();
     }
 
+    /// Writes for someone who is not the driver, and will not come back.
     pub(super) fn push(&mut self, session: &Mutex<Session>) {
-        if !self.is_moving {
-            let driver = std::mem::replace(&mut self.driver, Waker::noop().clone());
-            if self.poll_write(session, &mut Context::from_waker(&driver)) == Poll::Ready(true) {
-                driver.wake_by_ref();
-            }
-            self.driver = driver;
+        if self.is_moving {
+            return;
         }
+        let driver = std::mem::replace(&mut self.driver, Waker::noop().clone());
+        // The caller may have spent its budget, and be about to compute without yielding.
+        let write = unconstrained(poll_fn(|cx| self.poll_write(session, cx)));
+        let written = pin!(write).poll(&mut Context::from_waker(&driver));
+        if written == Poll::Ready(true) {
+            driver.wake_by_ref();
+        }
+        (self.driver, self.is_behind) = (driver, written != Poll::Ready(false));
     }
 
     /// Writes one buffer, so that a large message does not keep the caller. Says whether there is more.
@@ -132,6 +142,7 @@ impl Pipe {
         cx: &mut Context<'_>,
     ) -> Poll<wire::Result<()>> {
         self.driver.clone_from(cx.waker());
+        self.is_behind = false;
         let lent = (self.start == self.end)
             .then(|| lock(session).lend())
             .flatten();

@@ -88,6 +88,15 @@ impl Connection {
         self.take_back();
     }
 
+    /// Ends the lease of a pump that has not come to what was left for it.
+    pub(super) fn recall_if_behind(&self) {
+        let mut pipe = lock(&self.pipe);
+        if let (Some(lease), Some(_), true) = (&self.lease, pipe.lease, pipe.is_behind) {
+            pipe.is_moving = true;
+            lease.ended.notify_one();
+        }
+    }
+
     /// Must be called on the node's runtime.
     pub(super) fn take_back(&self) {
         let mut pipe = lock(&self.pipe);

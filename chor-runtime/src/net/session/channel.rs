@@ -83,6 +83,8 @@ pub(super) struct Channel {
     pub(super) dirty: bool,
     /// Whether any of that is no message, so that credit for all messages would not show it has arrived.
     pub(super) needs_proof: bool,
+    /// The credit that was given at the ends of runs, with no proof asked for.
+    pub(super) unproved: usize,
     pub(super) flushes: usize,
     pub(super) closed: bool,
     pub(super) closed_by_peer: Option<Arc<Failure>>,
@@ -110,6 +112,9 @@ impl Channel {
         if let ([kind::VALUE, value @ ..], false, true) = (bytes, last, length == bytes.len())
             && let Some((declared, [])) = split_bytes(value)
         {
+            if value.len().saturating_add(declared) > max_message {
+                return Err(Violation("a message is over the size limit"));
+            }
             self.bytes = Some([length, declared]);
             return Ok(());
         }
@@ -133,8 +138,10 @@ impl Channel {
         if let Some([_, declared]) = self.bytes.filter(|&[_, declared]| declared >= needed)
             && needed > self.partial.capacity()
         {
-            self.partial
-                .reserve_exact(declared.min(needed.saturating_mul(256)) - self.partial.len());
+            self.partial.reserve_exact(
+                declared.min(needed.max(self.partial.len().saturating_mul(16)))
+                    - self.partial.len(),
+            );
         }
     }
 

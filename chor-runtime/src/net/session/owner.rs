@@ -142,6 +142,12 @@ impl Session {
                 channel: id,
                 amount,
             }));
+            let (window, channel) = (self.version.window(), self.channel(id));
+            channel.unproved += amount;
+            // Over many runs it adds up to what a sender could be waiting for.
+            if channel.unproved >= window / 2 {
+                (channel.dirty, channel.needs_proof, channel.unproved) = (true, true, 0);
+            }
         }
         let channel = self.channel(id);
         if (!channel.dirty && channel.flushes == 0) || (channel.sent == 0 && !channel.needs_proof) {

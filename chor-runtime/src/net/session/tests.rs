@@ -195,6 +195,7 @@ fn a_peer_that_breaks_a_limit_is_refused() {
         Frame::Piece(0, b"x", true),
     ];
     assert!(violation(&mut short.into_iter()).contains("not as long as it says"));
+    assert!(repeat(1, || Frame::Piece(0, b"\x00\xC6\0\0\0\x60", false)).contains("size limit"));
     assert!(repeat(1, || link(0)).contains("out of turn"));
     assert!(repeat(1_000_000, || Frame::Flush(0)).contains("without reading"));
 }

@@ -264,8 +264,12 @@ impl Opening {
                     .put(&mut body);
             }
             channel
-                .send(body)
+                .send_soon(body)
                 .map_err(|stop| stop.blame(cast.name(*number)))?;
+        }
+        // Without links, nobody answers, and the start can share a write with the run's first message.
+        for number in dials.keys() {
+            self.channels[number].connection.push();
         }
         let ready = async |&number: &usize| {
             let name = cast.name(number);

@@ -36,6 +36,14 @@ impl Channel {
         self.with(|session, id| session.send(id, Outgoing::whole(message)).map(drop))
     }
 
+    /// The same, but it may wait up to a millisecond to share a write.
+    pub(in crate::net) fn send_soon(&self, message: Vec<u8>) -> Result<(), Stop> {
+        let mut session = self.connection.session();
+        session.send(self.id, Outgoing::whole(message))?;
+        self.connection.push_soon(session);
+        Ok(())
+    }
+
     pub(in crate::net) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
         self.with(|session, id| session.poll_flush(id, cx))
     }

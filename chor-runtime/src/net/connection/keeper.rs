@@ -60,17 +60,17 @@ impl Connection {
             self.alarm.notified().await;
             loop {
                 sleep(TICK).await;
-                self.recall_if_behind();
-                let has_output = {
-                    let mut session = self.session();
-                    // A sender that keeps up its pace is about to come back, and need not wake us.
-                    session.is_ticking = session.collect_all() || session.has_output();
-                    session.is_ticking
-                };
-                if !has_output {
+                let is_behind = self.recall_if_behind();
+                let mut session = self.session();
+                // A sender that keeps up its pace is about to come back, and need not wake us.
+                let has_frames = session.collect_all() || session.has_frames();
+                session.is_ticking = has_frames || is_behind;
+                drop(session);
+                if has_frames {
+                    self.push();
+                } else if !is_behind {
                     break;
                 }
-                self.push();
             }
         }
     }

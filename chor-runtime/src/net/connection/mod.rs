@@ -80,7 +80,7 @@ impl Connection {
         let mut pipe = lock(&self.pipe);
         pipe.push(&self.session);
         // A pump may be stuck behind the caller.
-        if pipe.is_behind && pipe.lease.is_some() {
+        if pipe.behind.is_some() && pipe.lease.is_some() {
             self.push_soon(self.session());
         }
     }
@@ -112,7 +112,7 @@ impl Connection {
         // A stream of the user's need not heed tokio's budget.
         for _ in 0..64 {
             let (mut pipe, mut requests) = (lock(&self.pipe), Vec::new());
-            if pipe.lease != lease || self.session().loss().is_some() {
+            if pipe.lease != lease {
                 return Poll::Ready(());
             }
             let turn = pipe.turn(&self.session, &mut requests, cx);
@@ -125,11 +125,16 @@ impl Connection {
                     }
                 }
             }
-            if let Err(violation) = std::task::ready!(turn) {
-                let cause = format!("the wire format was broken: {}", violation.0);
-                tracing::warn!(target: "chor", cause, "closing a connection");
-                self.end(&cause, &cause);
+            match std::task::ready!(turn) {
+                Ok(true) => continue,
+                Ok(false) => {}
+                Err(violation) => {
+                    let cause = format!("the wire format was broken: {}", violation.0);
+                    tracing::warn!(target: "chor", cause, "closing a connection");
+                    self.end(&cause, &cause);
+                }
             }
+            return Poll::Ready(());
         }
         cx.waker().wake_by_ref();
         Poll::Pending

@@ -32,6 +32,8 @@ pub(super) struct Pipe {
     /// The part of `input` that has been read and not yet handled.
     start: usize,
     end: usize,
+    /// Whether the next bytes are the rest of a large piece.
+    is_in_a_piece: bool,
     /// Whether the last read went straight into a large message.
     was_direct: bool,
     pub(super) last_read: Instant,
@@ -44,8 +46,8 @@ pub(super) struct Pipe {
     /// Reading goes on after a write fails, because the peer's last words may still be there.
     cannot_write: bool,
     pub(super) has_written: bool,
-    /// Whether a push has left something to the driver, which has not had a turn since.
-    pub(super) is_behind: bool,
+    /// If a push has left something to the driver, and that has had no turn since, for how many ticks.
+    pub(super) behind: Option<u32>,
 }
 
 impl Pipe {
@@ -59,6 +61,7 @@ impl Pipe {
             start: 0,
             end: input.len(),
             input,
+            is_in_a_piece: false,
             was_direct: false,
             last_read: Instant::now(),
             output: Vec::new(),
@@ -67,7 +70,7 @@ impl Pipe {
             needs_flush: false,
             cannot_write: false,
             has_written: false,
-            is_behind: false,
+            behind: None,
         }
     }
 
@@ -87,7 +90,8 @@ impl Pipe {
         if written == Poll::Ready(true) {
             driver.wake_by_ref();
         }
-        (self.driver, self.is_behind) = (driver, written != Poll::Ready(false));
+        self.driver = driver;
+        self.behind = (written != Poll::Ready(false)).then(|| self.behind.unwrap_or(0));
     }
 
     /// Writes one buffer, so that a large message does not keep the caller. Says whether there is more.
@@ -134,16 +138,17 @@ impl Pipe {
         Poll::Ready(Ok(()))
     }
 
-    /// One read and one write of the driver. Pending if it has nothing more to do.
+    /// One read and one write of the driver. Pending if it has nothing more to do, and otherwise says whether
+    /// the session goes on.
     pub(super) fn turn(
         &mut self,
         session: &Mutex<Session>,
         requests: &mut Vec<Request>,
         cx: &mut Context<'_>,
-    ) -> Poll<wire::Result<()>> {
+    ) -> Poll<wire::Result<bool>> {
         self.driver.clone_from(cx.waker());
-        self.is_behind = false;
-        let lent = (self.start == self.end)
+        self.behind = None;
+        let lent = (self.is_in_a_piece && self.start == self.end)
             .then(|| lock(session).lend())
             .flatten();
         let read = match lent {
@@ -157,22 +162,24 @@ impl Pipe {
             None => self.poll_read(cx),
         };
         let read = read.map(|read| self.note_read(read));
-        if self.start < self.end {
-            let mut rest = &self.input[self.start..self.end];
-            let handled = lock(session).arrive(&mut rest, requests);
-            self.start = self.end - rest.len();
-            handled?;
+        let (mut locked, mut rest) = (lock(session), &self.input[self.start..self.end]);
+        locked.arrive(&mut rest, requests)?;
+        self.start = self.end - rest.len();
+        let has_read = read.is_ready();
+        if let Poll::Ready(Err(loss)) = read {
+            locked.lose(loss);
         }
-        if let Poll::Ready(Err(loss)) = &read {
-            lock(session).lose(loss.clone());
+        if locked.loss().is_some() {
+            return Poll::Ready(Ok(false));
         }
-        match (read, self.poll_write(session, cx)) {
-            (Poll::Pending, Poll::Pending | Poll::Ready(false))
-                if lock(session).loss().is_none() =>
-            {
-                Poll::Pending
-            }
-            _ => Poll::Ready(Ok(())),
+        self.is_in_a_piece = locked.is_in_a_piece();
+        let must_write = locked.has_output() || !self.output.is_empty();
+        drop(locked);
+        let has_more = must_write && self.poll_write(session, cx) == Poll::Ready(true);
+        if has_read || has_more {
+            Poll::Ready(Ok(true))
+        } else {
+            Poll::Pending
         }
     }
 

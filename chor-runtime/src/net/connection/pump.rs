@@ -88,13 +88,20 @@ impl Connection {
         self.take_back();
     }
 
-    /// Ends the lease of a pump that has not come to what was left for it.
-    pub(super) fn recall_if_behind(&self) {
+    /// Called at each tick. Ends the lease of a pump that for a whole tick has not come to what was left
+    /// for it. Says whether to look again.
+    pub(super) fn recall_if_behind(&self) -> bool {
         let mut pipe = lock(&self.pipe);
-        if let (Some(lease), Some(_), true) = (&self.lease, pipe.lease, pipe.is_behind) {
+        let (Some(lease), Some(_), Some(ticks)) = (&self.lease, pipe.lease, &mut pipe.behind)
+        else {
+            return false;
+        };
+        *ticks += 1;
+        if *ticks > 1 {
             pipe.is_moving = true;
             lease.ended.notify_one();
         }
+        !pipe.is_moving
     }
 
     /// Must be called on the node's runtime.

@@ -138,6 +138,10 @@ impl Session {
         )
     }
 
+    pub(crate) fn is_in_a_piece(&self) -> bool {
+        self.unfinished.is_some()
+    }
+
     /// If the next bytes belong to a large message, lends that, with how many they are. They can then be
     /// read straight into it.
     pub(crate) fn lend(&mut self) -> Option<(Vec<u8>, usize)> {
@@ -253,7 +257,12 @@ impl Session {
     }
 
     pub(crate) fn has_output(&self) -> bool {
-        !self.out.is_empty() || !self.rotation.is_empty()
+        self.has_frames() || !self.rotation.is_empty()
+    }
+
+    /// Leaves aside the pieces of large messages, which the driver is told of.
+    pub(crate) fn has_frames(&self) -> bool {
+        !self.out.is_empty()
     }
 
     /// Swaps what there is to write into `buffer`, which must be empty. Gives what must follow it.

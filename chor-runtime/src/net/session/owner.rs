@@ -132,23 +132,6 @@ impl Session {
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), Stop>> {
         let _ = self.collect(id);
-        // Credit for all that was read may spare the peer a round trip for its own flush.
-        if let Some(amount) = self
-            .channel(id)
-            .note_read(0, 0)
-            .filter(|&amount| amount > 0)
-        {
-            self.put(&Frame::Credit(Credit {
-                channel: id,
-                amount,
-            }));
-            let (window, channel) = (self.version.window(), self.channel(id));
-            channel.unproved += amount;
-            // Over many runs it adds up to what a sender could be waiting for.
-            if channel.unproved >= window / 2 {
-                (channel.dirty, channel.needs_proof, channel.unproved) = (true, true, 0);
-            }
-        }
         let channel = self.channel(id);
         if (!channel.dirty && channel.flushes == 0) || (channel.sent == 0 && !channel.needs_proof) {
             (channel.dirty, channel.needs_proof) = (false, false);
@@ -159,10 +142,22 @@ impl Session {
             Err(Stop::Lost(loss)) if !loss.by_peer => return Poll::Ready(Err(Stop::Lost(loss))),
             Err(_) => return Poll::Ready(Ok(())),
         }
-        let channel = self.channel(id);
+        let (window, channel) = (self.version.window(), self.channel(id));
         channel.writer = Some(cx.waker().clone());
         if std::mem::take(&mut channel.dirty) {
             channel.flushes += 1;
+            // Credit for all that was read may spare the peer the round trip of its own flush.
+            if let Some(amount) = channel.note_read(0, 0).filter(|&amount| amount > 0) {
+                channel.unproved += amount;
+                // Over many runs it adds up to what a sender could be waiting for.
+                if channel.unproved >= window / 2 {
+                    (channel.needs_proof, channel.unproved) = (true, 0);
+                }
+                self.put(&Frame::Credit(Credit {
+                    channel: id,
+                    amount,
+                }));
+            }
             self.queue_frame(id, &Frame::Flush(id));
         }
         Poll::Pending

@@ -76,9 +76,10 @@ impl<T> Value<'_, T> {
 
 #[inline]
 fn send<T: Message>(process: &mut Process, to: usize, value: Value<'_, T>) -> Result<(), BoxError> {
-    match process.carrier {
-        Carrier::Local(_) => send_here(process, to, value),
-        _ => send_elsewhere(process, to, value),
+    if let Carrier::Local(_) = process.carrier {
+        send_here(process, to, value)
+    } else {
+        send_elsewhere(process, to, value)
     }
 }
 

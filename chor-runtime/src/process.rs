@@ -192,10 +192,10 @@ impl Process {
 
     #[inline]
     pub(crate) fn seat(&self) -> Option<&Seat> {
-        match &self.carrier {
-            Carrier::Sim(seat) => Some(seat),
-            _ => None,
-        }
+        let Carrier::Sim(seat) = &self.carrier else {
+            return None;
+        };
+        Some(seat)
     }
 
     /// Takes note of how a send has gone.

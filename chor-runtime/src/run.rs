@@ -86,13 +86,13 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Supervised<F> {
             let poll = AssertUnwindSafe(|| this.body.as_mut().poll(cx));
             stack::measured(|| catch_unwind(poll))?.map(Ok)
         };
-        let signal = match this.hook {
-            Hook::Sim(baton) => match ready!(baton.poll_take(cx)) {
-                Ok(signal) => Some(signal),
+        let mut signal = None;
+        if let Hook::Sim(baton) = this.hook {
+            match ready!(baton.poll_take(cx)) {
+                Ok(waker) => signal = Some(waker),
                 Err(crashed) => return Poll::Ready(Ok(Err(crashed.into()))),
-            },
-            _ => None,
-        };
+            }
+        }
         let polled = poll(&mut Context::from_waker(
             signal.as_ref().unwrap_or(cx.waker()),
         ));
@@ -192,7 +192,7 @@ impl<'c> Run<'c> {
         self.0
     }
 
-    /// Ends the run with what [`Supervisor::supervise`] gave, once peers are sure to hear all of it.
+    /// Ends the run with what its supervised body gave, once peers are sure to hear all of it.
     pub async fn finish<T>(mut self, ending: std::thread::Result<Outcome<T>>) -> Result<T, Error> {
         let mut panic = None;
         match ending {

@@ -1,9 +1,11 @@
 //! A bounded, full-duplex channel between two processes that share memory.
 //!
 //! A sender takes the lock once for a message, with any label before it. A receiver takes it once for
-//! all that is waiting.
+//! all that is waiting, and not at all to wait again: its waker stays registered, and the first
+//! message into an empty queue always wakes it.
 
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll, Waker, ready};
 
 use super::queue::{Inbox, Packed, Queue};
@@ -12,8 +14,17 @@ use super::{IsFull, Label, lock};
 /// One direction.
 #[derive(Default)]
 struct Lane {
+    state: Mutex<State>,
+    /// Whether it has messages or is closed. It changes only under the lock, and a receiver that
+    /// reads it too early is about to be woken.
+    has_news: AtomicBool,
+}
+
+#[derive(Default)]
+struct State {
     queue: Queue,
     sender: Option<Waker>,
+    /// The receiver's latest waker, until the sender takes it over.
     receiver: Option<Waker>,
     is_closed: bool,
 }
@@ -23,7 +34,7 @@ pub(crate) struct Closed;
 
 /// One process's end of a channel.
 pub(crate) struct End {
-    lanes: Arc<[Mutex<Lane>; 2]>,
+    lanes: Arc<[Lane; 2]>,
     /// The positions of the two lanes.
     outgoing: bool,
     incoming: bool,
@@ -31,14 +42,18 @@ pub(crate) struct End {
     pub(super) inbox: Inbox,
     /// A label that goes with the next message.
     held: Option<Label>,
+    peer: Option<Waker>,
+    /// The addresses in the waker that this end has last registered. That is alive in the lane or at
+    /// the peer until another replaces it, so no other waker can have them.
+    registered: [usize; 2],
 }
 
 /// The other end of a channel, until its process takes it.
-pub(crate) struct Spare(Arc<[Mutex<Lane>; 2]>);
+pub(crate) struct Spare(Arc<[Lane; 2]>);
 
 impl Spare {
-    pub(crate) fn close(&self) {
-        close(&self.0);
+    pub(crate) fn close(self) {
+        self.into_end(0).close();
     }
 
     #[inline]
@@ -49,7 +64,7 @@ impl Spare {
 
 impl End {
     #[inline]
-    fn new(lanes: Arc<[Mutex<Lane>; 2]>, [outgoing, incoming]: [bool; 2], capacity: usize) -> Self {
+    fn new(lanes: Arc<[Lane; 2]>, [outgoing, incoming]: [bool; 2], capacity: usize) -> Self {
         Self {
             lanes,
             outgoing,
@@ -57,6 +72,8 @@ impl End {
             capacity,
             inbox: Inbox::default(),
             held: None,
+            peer: None,
+            registered: [0; 2],
         }
     }
 
@@ -90,30 +107,33 @@ impl End {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn push(&mut self, message: Packed) -> Result<IsFull, Closed> {
-        let mut lane = lock(&self.lanes[usize::from(self.outgoing)]);
-        if lane.is_closed {
+        let lane = &self.lanes[usize::from(self.outgoing)];
+        let mut state = lock(&lane.state);
+        if state.is_closed {
             return Err(Closed);
         }
+        let was_empty = state.queue.is_empty();
         if let Some(label) = self.held.take() {
-            lane.queue.push(Packed::label(label));
+            state.queue.push(Packed::label(label));
         }
-        lane.queue.push(message);
-        let (is_full, receiver) = (lane.queue.is_over(self.capacity), lane.receiver.take());
-        drop(lane);
-        wake(receiver);
+        state.queue.push(message);
+        let is_full = state.queue.is_over(self.capacity);
+        if was_empty {
+            lane.announce(state, &mut self.peer);
+        }
         Ok(is_full)
     }
 
     pub(crate) fn poll_room(&self, cx: &mut Context<'_>) -> Poll<Result<(), Closed>> {
-        let mut lane = lock(&self.lanes[usize::from(self.outgoing)]);
+        let mut state = lock(&self.lanes[usize::from(self.outgoing)].state);
         // Room comes first: the receiver may have taken its last message and left.
-        if !lane.queue.is_over(self.capacity) {
+        if !state.queue.is_over(self.capacity) {
             return Poll::Ready(Ok(()));
         }
-        if lane.is_closed {
+        if state.is_closed {
             return Poll::Ready(Err(Closed));
         }
-        register(&mut lane.sender, cx);
+        state.sender = Some(cx.waker().clone());
         Poll::Pending
     }
 
@@ -121,24 +141,30 @@ impl End {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_inbox(&mut self, cx: &mut Context<'_>) -> Poll<Result<&mut Inbox, Closed>> {
         if self.inbox.is_empty() {
+            let lane = &self.lanes[usize::from(self.incoming)];
+            if !lane.has_news.load(Ordering::Acquire) && self.registered == addresses(cx.waker()) {
+                return Poll::Pending;
+            }
             ready!(self.poll_refill(cx))?;
         }
         Poll::Ready(Ok(&mut self.inbox))
     }
 
     fn poll_refill(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Closed>> {
-        let mut lane = lock(&self.lanes[usize::from(self.incoming)]);
-        if lane.queue.is_empty() {
-            if lane.is_closed {
+        let lane = &self.lanes[usize::from(self.incoming)];
+        let mut state = lock(&lane.state);
+        if state.queue.is_empty() {
+            if state.is_closed {
                 return Poll::Ready(Err(Closed));
             }
-            register(&mut lane.receiver, cx);
+            self.registered = addresses(state.receiver.insert(cx.waker().clone()));
             return Poll::Pending;
         }
-        self.inbox.refill(&mut lane.queue);
-        let sender = lane.sender.take();
-        drop(lane);
-        wake(sender);
+        self.inbox.refill(&mut state.queue);
+        lane.has_news.store(state.is_closed, Ordering::Release);
+        let sender = state.sender.take();
+        drop(state);
+        sender.into_iter().for_each(Waker::wake);
         Poll::Ready(Ok(()))
     }
 
@@ -146,34 +172,43 @@ impl End {
         if let Some(label) = self.held.take() {
             let _ = self.select(label);
         }
-        if Arc::strong_count(&self.lanes) > 1 {
-            close(&self.lanes);
+        if Arc::strong_count(&self.lanes) == 1 {
+            return;
+        }
+        let mut incoming = lock(&self.lanes[usize::from(self.incoming)].state);
+        incoming.is_closed = true;
+        let sender = incoming.sender.take();
+        drop(incoming);
+        sender.into_iter().for_each(Waker::wake);
+
+        let outgoing = &self.lanes[usize::from(self.outgoing)];
+        let mut state = lock(&outgoing.state);
+        state.is_closed = true;
+        // Otherwise the peer has been woken, and has yet to look.
+        if state.queue.is_empty() {
+            outgoing.announce(state, &mut self.peer);
         }
     }
 }
 
-fn close(lanes: &[Mutex<Lane>; 2]) {
-    for lane in lanes {
-        let mut lane = lock(lane);
-        lane.is_closed = true;
-        let (sender, receiver) = (lane.sender.take(), lane.receiver.take());
-        drop(lane);
-        wake(sender);
-        wake(receiver);
+impl Lane {
+    /// Unlocks it, and wakes its receiver.
+    #[inline]
+    fn announce(&self, mut state: MutexGuard<'_, State>, receiver: &mut Option<Waker>) {
+        self.has_news.store(true, Ordering::Release);
+        let newer = state.receiver.take();
+        drop(state);
+        if newer.is_some() {
+            *receiver = newer;
+        }
+        receiver.iter().for_each(Waker::wake_by_ref);
     }
 }
 
 #[inline]
-fn register(slot: &mut Option<Waker>, cx: &Context<'_>) {
-    match slot {
-        Some(waker) => waker.clone_from(cx.waker()),
-        None => *slot = Some(cx.waker().clone()),
-    }
-}
-
-#[inline]
-fn wake(waker: Option<Waker>) {
-    if let Some(waker) = waker {
-        waker.wake();
-    }
+fn addresses(waker: &Waker) -> [usize; 2] {
+    [
+        waker.data().addr(),
+        std::ptr::from_ref(waker.vtable()).addr(),
+    ]
 }

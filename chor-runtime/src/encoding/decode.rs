@@ -198,6 +198,8 @@ impl<'de> Decoder<'de> {
     }
 }
 
+/// The methods that visit whatever comes. The second form first tries a short cut. That never takes a nil,
+/// so no layers of `Some` can be pending.
 macro_rules! by_head {
     ($($method:ident($($ty:ty),*))*) => {$(
         #[inline]
@@ -205,30 +207,78 @@ macro_rules! by_head {
             self.visit(&[], visitor)
         }
     )*};
+    ($take:ident => $visit:ident for $($method:ident)*) => {$(
+        #[inline]
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+            match self.$take() {
+                Some(value) => visitor.$visit(value),
+                None => self.visit(&[], visitor),
+            }
+        }
+    )*};
+}
+
+/// The usual forms of the usual types, for which [`Self::head`] is too slow.
+impl<'de> Decoder<'de> {
+    #[inline]
+    fn take_natural(&mut self) -> Option<u64> {
+        let natural;
+        (natural, self.rest) = match *self.rest {
+            [a @ 0..0x80, ref rest @ ..] | [0xCC, a, ref rest @ ..] => (a.into(), rest),
+            [0xCD, a, b, ref rest @ ..] => (u16::from_be_bytes([a, b]).into(), rest),
+            [0xCE, a, b, c, d, ref rest @ ..] => (u32::from_be_bytes([a, b, c, d]).into(), rest),
+            _ => return self.take_word(0xCF),
+        };
+        Some(natural)
+    }
+
+    #[inline]
+    fn take_double(&mut self) -> Option<f64> {
+        self.take_word(0xCB).map(f64::from_bits)
+    }
+
+    #[inline]
+    fn take_word(&mut self, marker: u8) -> Option<u64> {
+        let (bytes, rest) = self.rest.strip_prefix(&[marker])?.split_first_chunk()?;
+        self.rest = rest;
+        Some(u64::from_be_bytes(*bytes))
+    }
+
+    #[inline]
+    fn take_bool(&mut self) -> Option<bool> {
+        let [first @ (0xC2 | 0xC3), rest @ ..] = self.rest else {
+            return None;
+        };
+        self.rest = rest;
+        Some(*first != marker::FALSE)
+    }
+
+    #[inline]
+    fn take_short_text(&mut self) -> Option<&'de str> {
+        let [first @ 0xA0..0xC0, rest @ ..] = self.rest else {
+            return None;
+        };
+        let (bytes, rest) = rest.split_at_checked((first - marker::SHORT_TEXT).into())?;
+        str::from_utf8(bytes).ok().inspect(|_| self.rest = rest)
+    }
 }
 
 impl<'de> Deserializer<'de> for &mut Decoder<'de> {
     type Error = Error;
 
     by_head! {
-        deserialize_bool() deserialize_char() deserialize_f32()
-        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
-        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
-        deserialize_str() deserialize_string() deserialize_bytes() deserialize_byte_buf()
+        deserialize_char() deserialize_f32() deserialize_i128() deserialize_u128()
+        deserialize_bytes() deserialize_byte_buf()
         deserialize_unit() deserialize_unit_struct(Name) deserialize_identifier() deserialize_map()
     }
-
-    /// With a short cut, as these come in long sequences.
-    #[inline]
-    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        let (0, Some(([0xCB, bytes @ ..], rest))) =
-            (self.somes, self.rest.split_first_chunk::<9>())
-        else {
-            return self.visit(&[], visitor);
-        };
-        self.rest = rest;
-        visitor.visit_f64(f64::from_be_bytes(*bytes))
+    by_head! {
+        take_natural => visit_u64 for
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64
     }
+    by_head! { take_double => visit_f64 for deserialize_f64 }
+    by_head! { take_bool => visit_bool for deserialize_bool }
+    by_head! { take_short_text => visit_borrowed_str for deserialize_str deserialize_string }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if self.take_some() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use chor::{Ctx, Node};
 use tokio::runtime::Builder;
-use tokio::task::{coop, spawn_blocking};
+use tokio::task::{JoinSet, coop, spawn_blocking};
 
 use crate::{SHORT, ask, client, listening, serve, soon};
 
@@ -117,4 +117,41 @@ async fn a_message_leaves_although_its_sender_has_spent_its_budget_and_never_yie
         run_server(theirs, tell).await.unwrap();
         sender.await.unwrap().unwrap();
     }
+}
+
+#[tokio::test]
+async fn a_message_leaves_a_crowded_connection_although_its_runtime_blocks() {
+    chor::choreography! {
+        process client(heard: mpsc::Receiver<()>) -> u32, server(tell: mpsc::Sender<()>);
+        let client.n: u32 = 0;
+        while client.(n < 50) notify server {
+            client.n -> server.n;
+            server.(n + 1) -> client.n;
+        }
+        client.() -> server._: ();
+        server.tell.send(())?;
+        client.heard.recv_timeout(Duration::from_secs(60))?;
+        return client.n;
+    }
+    let (server, address) = listening(Node::builder().silence_timeout(Duration::MAX)).await;
+    let client = client(Node::builder().silence_timeout(Duration::MAX), &address).await;
+    let (mut clients, mut servers) = (Vec::new(), JoinSet::new());
+    for _ in 0..16 {
+        let (ours, theirs) = tokio::try_join!(
+            client.open(&PROTOCOL, "client"),
+            server.accept(&PROTOCOL, "server")
+        )
+        .unwrap();
+        let (tell, heard) = mpsc::channel();
+        clients.push(run_client(ours, heard));
+        servers.spawn(run_server(theirs, tell));
+    }
+    let clients = spawn_blocking(|| {
+        let runtime = Builder::new_current_thread().enable_all().build().unwrap();
+        runtime.block_on(async { JoinSet::from_iter(clients).join_all().await })
+    });
+    for rounds in soon(clients).await.unwrap() {
+        assert_eq!(rounds.unwrap(), 50);
+    }
+    assert!(servers.join_all().await.iter().all(Result::is_ok));
 }

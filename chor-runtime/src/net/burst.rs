@@ -52,8 +52,9 @@ impl Burst {
         }
         self.start();
         for connection in lock(&self.connections).drain(..) {
-            if connection.session().collect_all() {
-                connection.push();
+            let mut session = connection.session();
+            if session.collect_all() {
+                connection.push(session);
             }
         }
     }

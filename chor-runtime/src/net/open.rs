@@ -269,7 +269,8 @@ impl Opening {
         }
         // Without links, nobody answers, and the start can share a write with the run's first message.
         for number in dials.keys() {
-            self.channels[number].connection.push();
+            let connection = &self.channels[number].connection;
+            connection.push(connection.session());
         }
         let ready = async |&number: &usize| {
             let name = cast.name(number);

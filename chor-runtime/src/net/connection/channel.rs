@@ -24,10 +24,9 @@ impl Channel {
     /// Acts on the session, and writes what that leaves in it.
     pub(in crate::net) fn with<T>(&self, act: impl FnOnce(&mut Session, ChannelId) -> T) -> T {
         let mut session = self.connection.session();
-        let (result, has_output) = (act(&mut session, self.id), session.has_output());
-        drop(session);
-        if has_output {
-            self.connection.push();
+        let result = act(&mut session, self.id);
+        if session.has_output() {
+            self.connection.push(session);
         }
         result
     }

@@ -67,7 +67,7 @@ impl Connection {
                 session.is_ticking = has_frames || is_behind;
                 drop(session);
                 if has_frames {
-                    self.push();
+                    self.push_now();
                 } else if !is_behind {
                     break;
                 }

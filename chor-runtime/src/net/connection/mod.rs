@@ -2,7 +2,7 @@
 //!
 //! Each hop between threads costs as much as a trip through the network stack, so there are few:
 //!
-//! - Whoever has something to say writes it, from its own thread; see [`Connection::push`].
+//! - Whoever has something to say writes it, from its own thread, unless many runs do; see [`Connection::push`].
 //! - A *driver* reads, and writes what did not fit. That is the node's task in `keeper`, or while
 //!   endpoints are busy with the connection, a task on their runtime in `pump`.
 //!
@@ -73,8 +73,21 @@ impl Connection {
         lock(&self.session)
     }
 
+    /// Has what there is written. Among many runs that is left to the driver, whose turn comes after those
+    /// that it has woken, so that their answers share one system call.
+    pub(super) fn push(&self, session: MutexGuard<'_, Session>) {
+        if session.is_crowded() {
+            // In case the driver is stuck behind the caller.
+            self.push_soon(session);
+            lock(&self.pipe).wake_driver();
+        } else {
+            drop(session);
+            self.push_now();
+        }
+    }
+
     /// Writes what there is, as far as that needs no wait, and leaves the rest to the driver.
-    pub(super) fn push(&self) {
+    fn push_now(&self) {
         // A stream of the user's may count on the runtime that it was made on.
         let _context = self.lease.is_none().then(|| self.runtime.enter());
         let mut pipe = lock(&self.pipe);
@@ -146,8 +159,9 @@ impl Connection {
         count: usize,
         request: impl FnOnce(ChannelId) -> Frame<'static>,
     ) -> Vec<Channel> {
-        let first = self.session().open(count, request);
-        self.push();
+        let mut session = self.session();
+        let first = session.open(count, request);
+        self.push(session);
         (first..).take(count).map(|id| self.channel(id)).collect()
     }
 

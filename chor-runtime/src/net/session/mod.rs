@@ -16,11 +16,16 @@ use std::sync::Arc;
 
 use self::channel::Channel;
 pub(crate) use self::channel::{Arrival, Outgoing, Stage, Tail};
-use super::wire::{self, ChannelId, Credit, Frame, Invite, Link, Unfinished, Version, Violation};
+use super::wire::{
+    self, ChannelId, Credit, Frame, Invite, Link, PIECE, Unfinished, Version, Violation,
+};
 use crate::error::Failure;
 
 /// The most that may wait to be written in reply to a peer that does not read.
 const MAX_REPLIES: usize = 8 << 20;
+
+/// A read with news for so many channels makes a session crowded.
+const CROWD: usize = 4;
 
 /// What the peer asks of the node. The channels that it names exist from then on.
 pub(crate) enum Request {
@@ -81,6 +86,8 @@ pub(crate) struct Session {
     /// A large piece is passed on as it comes.
     unfinished: Option<Unfinished>,
     replies: usize,
+    /// How often the latest read went from one channel to another, and where it ended.
+    crowd: (usize, Option<ChannelId>),
     loss: Option<Loss>,
 }
 
@@ -98,6 +105,7 @@ impl Session {
             out: Vec::new(),
             unfinished: None,
             replies: 0,
+            crowd: (0, None),
             loss: None,
         }
     }
@@ -108,6 +116,9 @@ impl Session {
         input: &mut &[u8],
         requests: &mut Vec<Request>,
     ) -> wire::Result<()> {
+        if !input.is_empty() {
+            self.crowd = (0, None);
+        }
         while self.loss.is_none() {
             if let Some(piece) = self.unfinished {
                 let Some(bytes) = input
@@ -167,6 +178,12 @@ impl Session {
     }
 
     fn handle(&mut self, frame: Frame<'_>, requests: &mut Vec<Request>) -> wire::Result<()> {
+        if let Some(id) = frame.channel() {
+            self.crowd = (
+                self.crowd.0 + usize::from(self.crowd.1 != Some(id)),
+                Some(id),
+            );
+        }
         // A channel that is not known was closed here, and the peer has yet to hear of it.
         match frame {
             Frame::Ping => {}
@@ -263,6 +280,11 @@ impl Session {
     /// Leaves aside the pieces of large messages, which the driver is told of.
     pub(crate) fn has_frames(&self) -> bool {
         !self.out.is_empty()
+    }
+
+    /// Whether others are likely to add to what there is to write, and that is small enough to wait for them.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.crowd.0 >= CROWD && self.out.len() < PIECE && self.rotation.is_empty()
     }
 
     /// Swaps what there is to write into `buffer`, which must be empty. Gives what must follow it.

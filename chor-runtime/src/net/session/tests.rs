@@ -232,3 +232,25 @@ fn damaged_streams_never_panic_a_session() {
         assert!(exercise(&bytes) <= bytes.len() / 3);
     }
 }
+
+#[test]
+fn only_small_answers_to_many_channels_wait_for_each_other() {
+    let mut pair = Pair::new(Version::Two, CROWD);
+    let mut hear = |ids: &[ChannelId]| {
+        for &id in ids {
+            pair.sides[0].send(id, Outgoing::whole(vec![1])).unwrap();
+        }
+        pair.settle();
+        pair.sides[1].is_crowded()
+    };
+    let all: Vec<ChannelId> = (0..).take(CROWD).collect();
+    assert!(!hear(&all[1..]));
+    assert!(!hear(&[0; 2 * CROWD]));
+    assert!(hear(&all));
+    for size in [PIECE, 9 * PIECE] {
+        let large = Outgoing::whole(vec![1; size]);
+        pair.sides[1].send(0, large).unwrap();
+        assert!(!pair.sides[1].is_crowded());
+        pair.settle();
+    }
+}

@@ -154,6 +154,21 @@ pub(crate) enum Frame<'b> {
 }
 
 impl<'b> Frame<'b> {
+    /// The channel that it is about, or the first of those.
+    pub(crate) fn channel(&self) -> Option<ChannelId> {
+        match *self {
+            Self::Piece(channel, ..)
+            | Self::Batch(channel, _)
+            | Self::Invite(Invite { channel, .. })
+            | Self::Link(Link { channel, .. })
+            | Self::Credit(Credit { channel, .. })
+            | Self::Flush(channel)
+            | Self::Flushed(channel)
+            | Self::Close(Close { channel, .. }) => Some(channel),
+            Self::Hello(_) | Self::Ping | Self::Goodbye(_) => None,
+        }
+    }
+
     pub(crate) fn put(&self, out: &mut Vec<u8>) {
         let (start, mut tail) = (out.len(), &[][..]);
         let (kind, ()) = match self {

@@ -113,6 +113,16 @@ fn overlap() -> Vec<Case> {
                 "block_in_place",
                 on.timing(|n| local::ours::overlap(n, || tokio::task::block_in_place(compute))),
             )
+            .with(
+                "empty-task",
+                on.timing(|n| {
+                    local::ours::overlap(n, || {
+                        tokio::spawn(async {});
+                        compute();
+                    })
+                }),
+            )
+            .with("two-threads", local::ours::overlap_on_two_threads)
             .with("mpsc", on.timing(|n| mpsc::ping_pong(n, compute))),
     ]
 }

@@ -1,7 +1,9 @@
 //! chor in process.
 
+use chor_benches::harness::Sample;
 use chor_benches::protocols::{overlap, ping_pong, scatter_gather, stream, tiny};
-use chor_benches::work::WORKERS;
+use chor_benches::sides::Sides;
+use chor_benches::work::{WORKERS, compute};
 
 pub async fn ping_pong(n: u64) -> u64 {
     let (p, q) = ping_pong::local();
@@ -38,4 +40,12 @@ pub async fn overlap(n: u64, work: fn()) -> u64 {
     let (p, q) = overlap::local();
     tokio::spawn(overlap::run_q(q, work));
     overlap::run_p(p, n, work).await.unwrap()
+}
+
+pub fn overlap_on_two_threads(n: u64) -> Sample {
+    let (p, q) = overlap::local();
+    Sides::default().run(
+        Sample::of_future(async { overlap::run_p(p, n, compute).await.unwrap() }),
+        async { overlap::run_q(q, compute).await.unwrap() },
+    )
 }

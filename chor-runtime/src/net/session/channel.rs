@@ -8,7 +8,8 @@ use std::task::Waker;
 use crate::encoding::plain::split_bytes;
 use crate::error::Failure;
 use crate::net::wire::{
-    self, ChannelId, Frame, LARGE_PIECE, MAX_FRAME, PIECE, Violation, cost, kind, put_piece_head,
+    self, ChannelId, Credit, Frame, LARGE_PIECE, MAX_FRAME, PIECE, Violation, cost, kind,
+    put_piece_head,
 };
 
 /// Where an endpoint gathers a batch. It needs only this lock for that, and not the session's.
@@ -218,6 +219,12 @@ impl Channel {
         else {
             return false;
         };
+        // An answer so proves that its question has arrived, and spares the asker a flush. This credit needs
+        // no proof of its own, as that of the batch covers it.
+        if let amount @ 1.. = std::mem::take(&mut self.read) {
+            self.owed -= amount;
+            Frame::Credit(Credit { channel, amount }).put(out);
+        }
         self.sent += cost(batch.len());
         self.dirty = true;
         if self.backlog.is_empty() && self.started <= window {

@@ -254,3 +254,16 @@ fn only_small_answers_to_many_channels_wait_for_each_other() {
         pair.settle();
     }
 }
+
+#[test]
+fn an_answer_spares_its_asker_the_round_trip_of_a_flush() {
+    let mut pair = Pair::new(Version::Two, 1);
+    for side in [0, 1] {
+        lock(&pair.sides[side].stage(0)).push(7);
+        pair.sides[side].collect(0).unwrap();
+        pair.settle();
+        assert!(pair.sides[1 - side].poll_receive(0, &mut cx()).is_ready());
+    }
+    assert!(pair.sides[0].poll_flush(0, &mut cx()).is_ready());
+    assert!(pair.sides[1].poll_flush(0, &mut cx()).is_pending());
+}

@@ -1,0 +1,173 @@
+//! Takes the pieces of the format from the bytes, knowing nothing of serde's visitors.
+
+use serde::de::Error as _;
+
+use super::{Decoder, Name, needs_names};
+use crate::encoding::{Error, Result, marker};
+
+/// The start of a value.
+pub(super) enum Head<'de> {
+    Nil,
+    Bool(bool),
+    Natural(u64),
+    Integer(i64),
+    Wide(u8, [u8; 16]),
+    Single(f32),
+    Double(f64),
+    Text(&'de [u8]),
+    Bytes(&'de [u8]),
+    Array(usize),
+    Map(usize),
+}
+
+#[cold]
+fn ends_early() -> Error {
+    Error::custom("it ends early")
+}
+
+impl<'de> Decoder<'de> {
+    #[inline]
+    pub(super) fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (bytes, rest) = self.rest.split_first_chunk().ok_or_else(ends_early)?;
+        self.rest = rest;
+        Ok(*bytes)
+    }
+
+    /// A length of `N` bytes.
+    #[inline]
+    fn length<const N: usize>(&mut self) -> Result<usize> {
+        Ok(self
+            .take::<N>()?
+            .into_iter()
+            .fold(0, |length, byte| length << 8 | usize::from(byte)))
+    }
+
+    #[inline]
+    fn slice(&mut self, length: Result<usize>) -> Result<&'de [u8]> {
+        self.rest.split_off(..length?).ok_or_else(ends_early)
+    }
+
+    #[inline]
+    pub(super) fn head(&mut self) -> Result<Head<'de>> {
+        let [first] = self.take()?;
+        Ok(match first {
+            0..0x80 => Head::Natural(first.into()),
+            0x80..0x90 => Head::Map((first - marker::SHORT_MAP).into()),
+            0x90..0xA0 => Head::Array((first - marker::SHORT_ARRAY).into()),
+            0xA0..0xC0 => Head::Text(self.slice(Ok((first - marker::SHORT_TEXT).into()))?),
+            marker::NIL => Head::Nil,
+            marker::COMPACT => return Err(needs_names()),
+            0xC2 | 0xC3 => Head::Bool(first != marker::FALSE),
+            0xC4..=0xC6 | 0xD9..=0xDB => {
+                let length = match first {
+                    0xC4 | 0xD9 => self.length::<1>(),
+                    0xC5 | 0xDA => self.length::<2>(),
+                    _ => self.length::<4>(),
+                };
+                (if first < 0xD9 {
+                    Head::Bytes
+                } else {
+                    Head::Text
+                })(self.slice(length)?)
+            }
+            0xCA => Head::Single(f32::from_be_bytes(self.take()?)),
+            0xCB => Head::Double(f64::from_be_bytes(self.take()?)),
+            0xCC => Head::Natural(u8::from_be_bytes(self.take()?).into()),
+            0xCD => Head::Natural(u16::from_be_bytes(self.take()?).into()),
+            0xCE => Head::Natural(u32::from_be_bytes(self.take()?).into()),
+            0xCF => Head::Natural(u64::from_be_bytes(self.take()?)),
+            0xD0 => Head::Integer(i8::from_be_bytes(self.take()?).into()),
+            0xD1 => Head::Integer(i16::from_be_bytes(self.take()?).into()),
+            0xD2 => Head::Integer(i32::from_be_bytes(self.take()?).into()),
+            0xD3 => Head::Integer(i64::from_be_bytes(self.take()?)),
+            marker::WIDE if matches!(self.rest, [marker::SIGNED | marker::UNSIGNED, ..]) => {
+                Head::Wide(self.take::<1>()?[0], self.take()?)
+            }
+            0xDC => Head::Array(self.length::<2>()?),
+            0xDD => Head::Array(self.length::<4>()?),
+            0xDE => Head::Map(self.length::<2>()?),
+            0xDF => Head::Map(self.length::<4>()?),
+            0xE0.. => Head::Integer(first.cast_signed().into()),
+            _ => {
+                return Err(Error::custom(format_args!(
+                    "no value starts with {first:#X}"
+                )));
+            }
+        })
+    }
+
+    /// Takes one layer of `Some`, if the value is a nil inside any.
+    #[inline]
+    pub(super) fn take_some(&mut self) -> bool {
+        if let Some([somes @ 1..=u8::MAX, rest @ ..]) = self.rest.strip_prefix(&marker::SOMES)
+            && rest.starts_with(&[marker::NIL])
+        {
+            (self.somes, self.rest) = (*somes, rest);
+        }
+        self.somes
+            .checked_sub(1)
+            .map(|somes| self.somes = somes)
+            .is_some()
+    }
+
+    /// Takes `name` if it comes next, which spares checking that it is UTF-8.
+    #[inline]
+    pub(super) fn take_name(&mut self, name: Name) -> bool {
+        let rest = match self.rest {
+            [first @ 0xA0..0xC0, rest @ ..]
+                if usize::from(first - marker::SHORT_TEXT) == name.len() =>
+            {
+                rest
+            }
+            _ => return false,
+        };
+        rest.strip_prefix(name.as_bytes())
+            .map(|rest| self.rest = rest)
+            .is_some()
+    }
+}
+
+/// The usual forms of the usual types, for which [`Self::head`] is too slow.
+impl<'de> Decoder<'de> {
+    #[inline]
+    pub(super) fn take_natural(&mut self) -> Option<u64> {
+        let natural;
+        (natural, self.rest) = match *self.rest {
+            [a @ 0..0x80, ref rest @ ..] | [0xCC, a, ref rest @ ..] => (a.into(), rest),
+            [0xCD, a, b, ref rest @ ..] => (u16::from_be_bytes([a, b]).into(), rest),
+            [0xCE, a, b, c, d, ref rest @ ..] => (u32::from_be_bytes([a, b, c, d]).into(), rest),
+            _ => return self.take_word(0xCF),
+        };
+        Some(natural)
+    }
+
+    #[inline]
+    pub(super) fn take_double(&mut self) -> Option<f64> {
+        self.take_word(0xCB).map(f64::from_bits)
+    }
+
+    #[inline]
+    fn take_word(&mut self, marker: u8) -> Option<u64> {
+        let (bytes, rest) = self.rest.strip_prefix(&[marker])?.split_first_chunk()?;
+        self.rest = rest;
+        Some(u64::from_be_bytes(*bytes))
+    }
+
+    #[inline]
+    pub(super) fn take_bool(&mut self) -> Option<bool> {
+        let [first @ (0xC2 | 0xC3), rest @ ..] = self.rest else {
+            return None;
+        };
+        self.rest = rest;
+        Some(*first != marker::FALSE)
+    }
+
+    #[inline]
+    pub(super) fn take_short_text(&mut self) -> Option<&'de str> {
+        let [first @ 0xA0..0xC0, rest @ ..] = self.rest else {
+            return None;
+        };
+        let (bytes, rest) = rest.split_at_checked((first - marker::SHORT_TEXT).into())?;
+        str::from_utf8(bytes).ok().inspect(|_| self.rest = rest)
+    }
+}

@@ -52,6 +52,11 @@ impl Role {
     pub fn indices(self) -> std::ops::Range<usize> {
         0..self.size
     }
+
+    /// The numbers of the members.
+    pub(crate) fn numbers(self) -> std::ops::Range<usize> {
+        self.first..self.at(self.size)
+    }
 }
 
 /// What the name of a family means in local code.

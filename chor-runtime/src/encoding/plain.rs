@@ -41,8 +41,11 @@ macro_rules! integers {
         #[cfg(feature = "net")]
         #[cfg_attr(not(debug_assertions), inline(always))]
         pub(crate) fn decode_natural<T: 'static>(bytes: &[u8]) -> Option<T> {
+            let (natural, []) = split_natural(bytes)? else {
+                return None;
+            };
             let mut value = None;
-            $(fill::<$ty>(&mut value, || natural(bytes)?.try_into().ok());)*
+            $(fill::<$ty>(&mut value, || natural.try_into().ok());)*
             value
         }
     };
@@ -91,14 +94,17 @@ pub(crate) fn natural_bytes(value: u64) -> (u128, u8) {
     )
 }
 
-#[cfg(feature = "net")]
+/// The natural number that `bytes` start with, and what follows it.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn natural(bytes: &[u8]) -> Option<u64> {
+pub(super) fn split_natural(bytes: &[u8]) -> Option<(u64, &[u8])> {
     Some(match *bytes {
-        [a @ 0..0x80] | [0xCC, a] => a.into(),
-        [0xCD, a, b] => u16::from_be_bytes([a, b]).into(),
-        [0xCE, a, b, c, d] => u32::from_be_bytes([a, b, c, d]).into(),
-        [0xCF, ref rest @ ..] => u64::from_be_bytes(rest.try_into().ok()?),
+        [a @ 0..0x80, ref rest @ ..] | [0xCC, a, ref rest @ ..] => (a.into(), rest),
+        [0xCD, a, b, ref rest @ ..] => (u16::from_be_bytes([a, b]).into(), rest),
+        [0xCE, a, b, c, d, ref rest @ ..] => (u32::from_be_bytes([a, b, c, d]).into(), rest),
+        [0xCF, ref rest @ ..] => {
+            let (word, rest) = rest.split_first_chunk()?;
+            (u64::from_be_bytes(*word), rest)
+        }
         _ => return None,
     })
 }

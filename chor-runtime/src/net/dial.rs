@@ -69,7 +69,7 @@ impl Host {
                 .try_lock()
                 .ok()
                 .and_then(|current| current.clone());
-            if let Some(live) = current.filter(|live| live.session().loss().is_none()) {
+            if let Some(live) = current.filter(|live| live.is_live()) {
                 return Ok(live);
             }
             // Others wait while one dials, so that must not depend on its caller being polled.
@@ -106,10 +106,7 @@ impl Host {
     async fn redial(self: &Arc<Self>, address: &str, process: &str) -> io::Result<Arc<Connection>> {
         let slot = &self.pool.0[address];
         let mut current = slot.connection.lock().await;
-        if let Some(live) = current
-            .as_ref()
-            .filter(|live| live.session().loss().is_none())
-        {
+        if let Some(live) = current.as_ref().filter(|live| live.is_live()) {
             return Ok(Arc::clone(live));
         }
         let mut pause = Duration::from_millis(5);

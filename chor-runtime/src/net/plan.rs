@@ -132,9 +132,8 @@ fn cast(host: &Host, protocol: &'static Protocol, process: &str) -> Result<(Cast
             "a run on a network has at most {MAX_PROCESSES} processes"
         )));
     }
-    let role = cast.roles()[own];
-    let mut numbers = role.indices().map(|index| role.at(index));
-    let me = numbers
+    let me = cast.roles()[own]
+        .numbers()
         .find(|&number| cast.name(number).to_string() == process)
         .ok_or_else(|| {
             refuse(format!(

@@ -76,8 +76,7 @@ impl Scope {
     }
 
     fn numbers(&self, actor: Actor) -> Range<usize> {
-        let role = self.role(actor);
-        role.at(0)..role.at(role.family().len())
+        self.role(actor).numbers()
     }
 
     /// Senders come first, so that their code runs in the order written.

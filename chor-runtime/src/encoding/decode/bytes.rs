@@ -3,6 +3,7 @@
 use serde::de::Error as _;
 
 use super::{Decoder, Name, needs_names};
+use crate::encoding::plain::split_natural;
 use crate::encoding::{Error, Result, marker};
 
 /// The start of a value.
@@ -132,25 +133,15 @@ impl<'de> Decoder<'de> {
     #[inline]
     pub(super) fn take_natural(&mut self) -> Option<u64> {
         let natural;
-        (natural, self.rest) = match *self.rest {
-            [a @ 0..0x80, ref rest @ ..] | [0xCC, a, ref rest @ ..] => (a.into(), rest),
-            [0xCD, a, b, ref rest @ ..] => (u16::from_be_bytes([a, b]).into(), rest),
-            [0xCE, a, b, c, d, ref rest @ ..] => (u32::from_be_bytes([a, b, c, d]).into(), rest),
-            _ => return self.take_word(0xCF),
-        };
+        (natural, self.rest) = split_natural(self.rest)?;
         Some(natural)
     }
 
     #[inline]
     pub(super) fn take_double(&mut self) -> Option<f64> {
-        self.take_word(0xCB).map(f64::from_bits)
-    }
-
-    #[inline]
-    fn take_word(&mut self, marker: u8) -> Option<u64> {
-        let (bytes, rest) = self.rest.strip_prefix(&[marker])?.split_first_chunk()?;
+        let (bytes, rest) = self.rest.strip_prefix(&[0xCB])?.split_first_chunk()?;
         self.rest = rest;
-        Some(u64::from_be_bytes(*bytes))
+        Some(f64::from_be_bytes(*bytes))
     }
 
     #[inline]

@@ -23,7 +23,7 @@ impl Connection {
             loop {
                 poll_fn(|cx| self.poll_drive(None, cx)).await;
                 self.watch_pump().await;
-                if self.session().loss().is_some() {
+                if !self.is_live() {
                     return;
                 }
             }

@@ -73,6 +73,10 @@ impl Connection {
         lock(&self.session)
     }
 
+    pub(super) fn is_live(&self) -> bool {
+        self.session().loss().is_none()
+    }
+
     /// Has what there is written. Among many runs that is left to the driver, whose turn comes after those
     /// that it has woken, so that their answers share one system call.
     pub(super) fn push(&self, session: MutexGuard<'_, Session>) {

@@ -129,7 +129,7 @@ impl Pump {
             return false;
         };
         let number = lease.pumps.fetch_add(1, Ordering::Relaxed);
-        let is_free = pipe.lease.is_none() && connection.session().loss().is_none();
+        let is_free = pipe.lease.is_none() && connection.is_live();
         if is_free && lease.socket.try_move_here(&connection.runtime) {
             pipe.lease = Some(number);
         }

@@ -217,7 +217,7 @@ impl Post {
     fn seats(&self, plan: &Plan, picks: &Picks, declaration: usize) -> (Vec<usize>, BTreeSet<u64>) {
         let (role, mut vacant, mut taken) =
             (plan.cast.roles()[declaration], Vec::new(), BTreeSet::new());
-        for number in role.indices().map(|index| role.at(index)) {
+        for number in role.numbers() {
             match picks.get(&number) {
                 Some(slot) => drop(taken.insert(slot.target.1)),
                 None if number == plan.me => drop(taken.insert(self.node)),

@@ -38,8 +38,7 @@ impl Slot {
     }
 
     fn is_spent(&self) -> bool {
-        let is_live = |connection: &Connection| connection.session().loss().is_none();
-        self.outcome.initialized() && !self.connection().is_some_and(is_live)
+        self.outcome.initialized() && !self.connection().is_some_and(Connection::is_live)
     }
 
     /// How many runs use it, or are about to.

@@ -60,6 +60,22 @@ pub(crate) enum Arrival {
     Batch(Vec<u8>),
 }
 
+/// The cost of what has arrived and is not credited yet, and of the part that has been read.
+#[derive(Default)]
+pub(super) struct Debt {
+    owed: usize,
+    pub(super) read: usize,
+}
+
+impl Debt {
+    /// The credit for all that has been read, if there is any. It counts as given.
+    pub(super) fn settle(&mut self, channel: ChannelId) -> Option<Credit> {
+        let amount = std::mem::take(&mut self.read);
+        self.owed -= amount;
+        (amount > 0).then_some(Credit { channel, amount })
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Channel {
     /// Each with its cost.
@@ -67,9 +83,7 @@ pub(super) struct Channel {
     pub(super) partial: Vec<u8>,
     /// If `partial` is of [`Arrival::Bytes`], the lengths of its head and of what is to follow that.
     bytes: Option<[usize; 2]>,
-    /// The cost of what has arrived and is not credited yet, and of the part that has been read.
-    owed: usize,
-    read: usize,
+    pub(super) debt: Debt,
 
     pub(super) stage: Option<Stage>,
     pub(super) backlog: VecDeque<Outgoing>,
@@ -167,25 +181,16 @@ impl Channel {
     }
 
     fn check_credit(&self, window: usize) -> wire::Result<()> {
-        if self.owed > window {
+        if self.debt.owed > window {
             return Err(Violation("it sent more than it had credit for"));
         }
         Ok(())
     }
 
     fn deliver(&mut self, arrival: Arrival, length: usize) {
-        self.owed += cost(length);
+        self.debt.owed += cost(length);
         self.inbox.push_back((arrival, cost(length)));
         self.reader.take().into_iter().for_each(Waker::wake);
-    }
-
-    /// Notes that something was read, and gives the credit to send, if it is time.
-    pub(super) fn note_read(&mut self, cost: usize, window: usize) -> Option<usize> {
-        self.read += cost;
-        (self.read >= window / 2).then(|| {
-            self.owed -= self.read;
-            std::mem::take(&mut self.read)
-        })
     }
 
     pub(super) fn credit(&mut self, amount: usize) -> wire::Result<()> {
@@ -209,21 +214,20 @@ impl Channel {
         });
     }
 
-    /// Empties the stage, straight into `out` if nothing is in the way. Says whether it had anything.
-    pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) -> bool {
+    /// Empties the stage, straight into `out` if nothing is in the way.
+    pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) {
         let Some(mut batch) = self
             .stage
             .as_deref()
             .map(crate::transport::lock)
             .filter(|batch| !batch.is_empty())
         else {
-            return false;
+            return;
         };
         // An answer so proves that its question has arrived, and spares the asker a flush. This credit needs
         // no proof of its own, as that of the batch covers it.
-        if let amount @ 1.. = std::mem::take(&mut self.read) {
-            self.owed -= amount;
-            Frame::Credit(Credit { channel, amount }).put(out);
+        if let Some(credit) = self.debt.settle(channel) {
+            Frame::Credit(credit).put(out);
         }
         self.sent += cost(batch.len());
         self.dirty = true;
@@ -235,7 +239,6 @@ impl Channel {
             self.backlog
                 .push_back(Outgoing::Batch(std::mem::take(&mut batch)));
         }
-        true
     }
 
     /// Writes from the backlog. A piece of a large body needs a `tail`, and is then the last thing

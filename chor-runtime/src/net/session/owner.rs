@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 use super::channel::Channel;
 use super::{Arrival, Outgoing, Session, Stage, Stop};
 use crate::error::Failure;
-use crate::net::wire::{ChannelId, Close, Credit, Frame};
+use crate::net::wire::{ChannelId, Close, Frame};
 use crate::transport::{IsFull, lock};
 
 impl Session {
@@ -114,13 +114,13 @@ impl Session {
             self.channel(id).reader = Some(cx.waker().clone());
             return Poll::Pending;
         };
-        if let Some(amount) = channel.note_read(cost, window) {
+        channel.debt.read += cost;
+        if channel.debt.read >= window / 2
+            && let Some(credit) = channel.debt.settle(id)
+        {
             // The sender may be waiting for this, so it must arrive even if we exit at once.
             (channel.dirty, channel.needs_proof) = (true, true);
-            self.put(&Frame::Credit(Credit {
-                channel: id,
-                amount,
-            }));
+            self.put(&Frame::Credit(credit));
         }
         Poll::Ready(Ok(arrival))
     }
@@ -147,16 +147,13 @@ impl Session {
         if std::mem::take(&mut channel.dirty) {
             channel.flushes += 1;
             // Credit for all that was read may spare the peer the round trip of its own flush.
-            if let Some(amount) = channel.note_read(0, 0).filter(|&amount| amount > 0) {
-                channel.unproved += amount;
+            if let Some(credit) = channel.debt.settle(id) {
+                channel.unproved += credit.amount;
                 // Over many runs it adds up to what a sender could be waiting for.
                 if channel.unproved >= window / 2 {
                     (channel.needs_proof, channel.unproved) = (true, 0);
                 }
-                self.put(&Frame::Credit(Credit {
-                    channel: id,
-                    amount,
-                }));
+                self.put(&Frame::Credit(credit));
             }
             self.queue_frame(id, &Frame::Flush(id));
         }

@@ -11,6 +11,7 @@
 //!   other.
 
 mod decode;
+mod dialect;
 mod encode;
 pub(crate) mod plain;
 #[cfg(test)]
@@ -21,6 +22,7 @@ use std::fmt;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub(crate) use self::dialect::Dialect;
 use crate::message::Message;
 use crate::transport::{Limits, Trouble};
 
@@ -128,7 +130,7 @@ pub(crate) fn encode_within<T: Message>(
     let start = bytes.len();
     if !plain::encode(value, bytes) {
         // A struct that skips a field needs its names, and any other error will come again.
-        if !limits.is_compact || encode(value, bytes, limits.nesting, true).is_err() {
+        if !limits.dialect.is_compact() || encode(value, bytes, limits.nesting, true).is_err() {
             bytes.truncate(start);
             encode(value, bytes, limits.nesting, false)?;
         }

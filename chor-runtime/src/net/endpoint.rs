@@ -15,6 +15,7 @@ use super::setup::{Channels, expect};
 use super::wire::{PIECE, Start, kind};
 use crate::cast::Cast;
 use crate::ctx::{CAPACITY, Ctx};
+use crate::encoding::Dialect;
 use crate::encoding::{check_size, decode_within, encode_within, plain};
 use crate::error::{ErrorKind, Failure};
 use crate::message::{Message, Value};
@@ -64,7 +65,7 @@ impl Endpoint {
         let limits = Limits {
             size: host.settings.max_message_size,
             nesting: host.settings.max_nesting,
-            is_compact: host.settings.is_compact,
+            dialect: Dialect::new(host.settings.is_compact),
         };
         Self {
             cast,

@@ -12,6 +12,7 @@ use super::lobby::Key;
 use super::socket::{Movable, Socket};
 use super::transport::Stream;
 use super::wire::{Frame, Hello, PREAMBLE, Version};
+use crate::encoding::Dialect;
 
 /// Whether the peer may play a process of this name.
 pub(super) type Identity = Box<dyn Fn(&str) -> bool + Send + Sync>;
@@ -69,7 +70,7 @@ async fn greet(host: &Host, stream: Stream, side: Side<'_>) -> io::Result<Greete
         Side::Refuser(reason) => Frame::Goodbye(reason.clone()),
         _ => Frame::Hello(Hello {
             node: host.id,
-            is_compact: host.settings.is_compact,
+            dialect: Dialect::new(host.settings.is_compact),
             max_message: host.settings.max_message_size,
             patience: host
                 .settings

@@ -65,7 +65,7 @@ impl Port {
         Self {
             limits: Limits {
                 size: own.size.min(connection.peer.max_message),
-                is_compact: own.is_compact && connection.peer.is_compact,
+                dialect: own.dialect.shared_with(connection.peer.dialect),
                 ..own
             },
             channel,

@@ -8,6 +8,7 @@ pub(crate) mod table;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
+use crate::encoding::Dialect;
 use crate::error::Failure;
 use crate::sim::Seat;
 
@@ -16,15 +17,14 @@ use crate::sim::Seat;
 pub(crate) struct Limits {
     pub(crate) size: usize,
     pub(crate) nesting: usize,
-    /// Whether structs may go without the names of their fields.
-    pub(crate) is_compact: bool,
+    pub(crate) dialect: Dialect,
 }
 
 impl Limits {
     pub(crate) const DEFAULT: Self = Self {
         size: 64 << 20,
         nesting: 128,
-        is_compact: false,
+        dialect: Dialect::new(false),
     };
 }
 

@@ -149,7 +149,7 @@ fn a_compact_value_comes_back_the_same_or_says_that_it_needs_names() {
         let (mut bytes, limits) = (
             Vec::new(),
             Limits {
-                is_compact: true,
+                dialect: crate::encoding::Dialect::new(true),
                 ..Limits::DEFAULT
             },
         );

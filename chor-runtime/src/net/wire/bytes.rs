@@ -1,5 +1,6 @@
 //! The fields that frames and setup messages are made of.
 
+use crate::encoding::Dialect;
 use crate::text::{MAX_TEXT, printable};
 
 /// The peer broke the wire format. The text says how.
@@ -55,14 +56,19 @@ impl Field for usize {
     }
 }
 
-/// Only as the last field. False is nothing, and true a number whose lowest bit is set.
-impl Field for bool {
+/// Only as the last field. With no bit set it is nothing.
+impl Field for Dialect {
     fn put(&self, out: &mut Vec<u8>) {
-        out.extend(self.then_some(1));
+        if self.0 != 0 {
+            self.0.put(out);
+        }
     }
 
     fn take(input: &mut &[u8]) -> Result<Self> {
-        Ok(!input.is_empty() && u64::take(input)? & 1 == 1)
+        if input.is_empty() {
+            return Ok(Self(0));
+        }
+        u64::take(input).map(Self)
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 pub(crate) use self::bytes::{Field, Result, Violation};
 use self::bytes::{TRUNCATED, records};
+use crate::encoding::Dialect;
 use crate::error::{ErrorKind, Failure};
 
 /// What each side sends first: four letters, and the lowest and highest version that it speaks.
@@ -71,8 +72,7 @@ records! {
         max_message: usize,
         /// How long the sender lets a connection be silent, in milliseconds.
         patience: u64,
-        /// Whether it takes and sends structs without the names of their fields.
-        is_compact: bool,
+        dialect: Dialect,
     }
 
     /// Asks a node to play some processes of a new run. Each gets a channel, counting from `channel`.

@@ -45,6 +45,50 @@ async fn the_prelude_may_be_shadowed_and_a_variable_named_ctx() {
     );
 }
 
+#[expect(dead_code, non_upper_case_globals, reason = "they only get in the way")]
+mod crowded {
+    macro_rules! blanket {
+        ($($method:ident)*) => {
+            trait Blanket: Sized {
+                $(fn $method(self) {})*
+            }
+            impl<T> Blanket for T {}
+        };
+    }
+    blanket! {
+        at begin_sending cast chose claim default enter family finish go_on in_turn index_of indices
+        into_inner is_simulated join label_at_once leave len member must_wait number process process_0 push
+        push_room ready select send send_borrowed supervise supervisor turn value value_at_once
+    }
+    static ctx: () = ();
+    const sim: () = ();
+    const input0: () = ();
+    const callee: () = ();
+
+    chor::choreography! { mod inner; process a -> u8; return a.1; }
+    chor::choreography! {
+        process p((n, _): (u8, ())) -> u8;
+        family f(x: [u8; 1], xs: Vec<u8>);
+        for _ in p.(0..2) notify f {
+            p.(&n) -> s._: u8 for s in f;
+            p.[n] -> s.x for s in f;
+            { i.async { 1 }.await -> j.xs[i] for i in f for j in f if i < j, i.2 -> j.xs[i] for i in f for j in f if j < i }
+            for s in f { run inner(s -> one); s.(one + x[0] + xs[0]) -> p.n; }
+        }
+        return p.n;
+    }
+}
+
+#[tokio::test]
+async fn no_trait_or_item_of_the_users_gets_in_the_way() {
+    let (p, f) = crowded::local(2);
+    let members = f
+        .into_iter()
+        .map(|ctx| crowded::run_f(ctx, [0], vec![0; 2]));
+    let members = futures_util::future::try_join_all(members);
+    assert_eq!(try_join!(crowded::run_p(p, (1, ())), members).unwrap().0, 5);
+}
+
 #[tokio::test]
 async fn raw_identifiers_and_contextual_keywords_are_names() {
     chor::choreography! {

@@ -157,3 +157,27 @@ fn labels_and_primitives_take_no_allocation_each() {
     });
     assert!(allocations.count_total < 100, "{allocations:?}");
 }
+
+/// A debug build has room on the stack for each time that a value is moved.
+#[test]
+fn large_messages_fit_the_stack_of_a_worker() {
+    type Page = [[[u64; 32]; 4]; 32];
+    macro_rules! pages {
+        ($($page:ident)*) => {
+            chor::choreography! {
+                process a, b -> u64;
+                let b.sum = 0;
+                $(a.[[[1; 32]; 4]; 32] -> b.$page: Page; b.{ sum += $page[0][0][0]; })*
+                return b.sum;
+            }
+        };
+    }
+    pages!(c d e f g h i j k l m n);
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let (a, b) = local();
+    runtime.spawn(run_a(a));
+    assert_eq!(
+        runtime.block_on(runtime.spawn(run_b(b))).unwrap().unwrap(),
+        12
+    );
+}

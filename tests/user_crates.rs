@@ -72,6 +72,50 @@ fn strict_crates_of_both_editions_may_rename_the_dependency() {
     }
 }
 
+/// Goes with [`STRICT`]. It plays one process, so what only the others use could pass for dead code.
+const FORBIDDING: &str = "
+#![forbid(dead_code, non_snake_case, unreachable_pub, unused_imports, unused_mut, unused_variables)]
+#![forbid(unused_braces, unused_labels, unused_parens, private_bounds, private_interfaces, unnameable_types)]
+#![forbid(missing_copy_implementations, missing_debug_implementations)]
+
+struct Unplayed(u8);
+fn unplayed(_: impl Fn(&str), _: impl Iterator) -> u8 { 1 }
+fn opaque() {}
+
+dance::choreography! {
+    mod played;
+    type T: Default;
+    process Main((a, mut b): (u8, u8), mut c: u8) -> u8;
+    process other(x: Unplayed, f: impl Fn(&str), names: impl Iterator<Item = &'_ str>), hidden -> impl Sized;
+    family Crowd(n: u8);
+    def Count { let Main.step: u8; Main.{ step = 1; b += step; } if Main.(b < 3) { Count; } }
+    Count;
+    if let Some(mut d) = Main.{ Some(a) } { Main.{ d += 1; c += d; } }
+    let other.sum = unplayed(f, names) + x.0;
+    other.{ sum } -> s.n for s in Crowd if s > 1;
+    for s in Crowd { s.n -> other.unread: u8; }
+    if other.true { let hidden.k = 1; other -> hidden[A]; hidden.assert_eq!(k, 1_u8); } else { let hidden.k = 1; other -> hidden[B]; }
+    return Main.{ b + c }, hidden.opaque();
+}
+
+#[tokio::main]
+async fn main() {
+    print!(\"{}\", played::run_Main::<()>(played::local(0).0, (1, 0), 10).await.unwrap());
+}
+";
+
+#[test]
+fn a_crate_may_forbid_lints() {
+    let strict = STRICT.replace("unreachable_pub, ", "");
+    let (attributes, items) = strict.split_at(strict.find("dance::").unwrap());
+    let source = format!(
+        "{attributes}{FORBIDDING}{}",
+        items.replace("pub mod", "mod")
+    );
+    let scratch = Scratch::with("forbidding", "2024", "dance");
+    assert_eq!(scratch.write("src/main.rs", source).succeed(&["run"]), "15");
+}
+
 #[test]
 fn a_choreography_runs_one_from_another_crate() {
     let library = "chor::choreography! {
@@ -199,7 +243,7 @@ chor::choreography! { mod caller; process a, b; family g;
     run callee(g(1), a, b); //~ `callee` takes
     run callee(a("one"), g); //~ expected `u8`
     run callee(a, g); //~ takes 1 argument but 0
-    run callee(a(1) -> x: String, g); //~ type
+    run callee(a(1) -> x: String, g); //~ mismatched types
     run opaque(a); //~ has `impl` in its type
     run generic(a(1)); //~ `generic` takes `type T` and `process p`
     run missing(a, b); //~ `missing`
@@ -215,6 +259,35 @@ chor::choreography! { mod hidden_in_loop; process p; family f;
 }
 chor::choreography! { mod inexhaustive; process p(n: u8);
     match p.n { 0 => {} } //~ non-exhaustive
+}
+chor::choreography! { mod two_types; process p, q;
+    if p.true {
+        let q.n = Some(200);
+        p -> q[Narrow];
+        q.n.map(u8::count_ones);
+    } else {
+        let q.n = Some(200); //~ Option<i32>` in its own branch, but
+        p -> q[Wide];
+        q.n.map(|n| n << 1);
+    }
+}
+chor::choreography! { mod two_types_in_a_pattern; process p, q;
+    if p.true {
+        for n in q.(200..201) notify p { p -> q[Narrow]; q.u8::count_ones(n); }
+    } else {
+        for n in q.(200..201) notify p { p -> q[Wide]; q.(n << 1); } //~ has the type `i32` in its own branch
+    }
+}
+struct Loud;
+impl std::ops::Neg for Loud { type Output = u8; fn neg(self) -> u8 { 0 } }
+static LAZY: std::sync::LazyLock<(u8,)> = std::sync::LazyLock::new(|| (0,));
+chor::choreography! { mod two_orders; process p, q(loud: Loud), r;
+    if p.true {
+        { q.(-loud) -> p._: u8, //~ an operator of `Loud` could have effects
+          q.LAZY.0 -> r._: u8 } //~ an operator of
+    } else {
+        { q.LAZY.0 -> r._: u8, q.(-loud) -> p._: u8 }
+    }
 }
 chor::choreography! { mod stubbed; process p(n: u8) -> u8, q;
     if p.(n > 0) { q.(); } //~ cannot know
@@ -265,6 +338,64 @@ fn rustc_reports_each_mistake_once_on_the_users_line() {
 #[test]
 fn dead_code_and_unused_variables_are_warned_of() {
     assert_marked("warnings", WARNINGS, "warning");
+}
+
+/// No analysis of tokens could see what these macros read.
+#[test]
+fn a_read_that_is_not_seen_cannot_reach_the_wrong_variable() {
+    let source = r#"
+    chor::choreography! { mod called; process p(w: u8);
+        def Show { p.drop(include!("w.rs")); }
+        let p.w = 5;
+        Show;
+    }
+    chor::choreography! { mod merged; process p, q(w: u8);
+        if p.true {
+            if p.true { let q.w: u8 = 5; } else { let q.w: u8 = 5; }
+            q.drop(include!("w.rs"));
+        } else {
+            let q.w: u8 = 5;
+            q.drop(include!("w.rs"));
+        }
+    }"#;
+    let scratch = Scratch::new("unseen");
+    let output = scratch
+        .write("src/lib.rs", source)
+        .write("src/w.rs", "w")
+        .cargo(&["check"]);
+    let output = String::from_utf8(output.stderr).unwrap();
+    assert_eq!(
+        output.matches("use of moved value: `w`").count(),
+        2,
+        "{output}"
+    );
+    assert!(
+        output.contains("RenameTheVariableThatHidesThisOne"),
+        "{output}"
+    );
+}
+
+#[test]
+fn a_destructor_is_refused_where_it_cannot_wait_for_a_last_call() {
+    let calls = "match p.0 { 0 => A, 1 => B, 2 => C, 3 => D, 4 => E, _ => F }";
+    let defs = ["A", "B", "C", "D", "E"].map(|name| format!("def {name} {{ {calls} }}"));
+    let source = format!(
+        "chor::choreography! {{
+            process p(lock: std::sync::Mutex<()>); {}
+            def F {{ let p._guard = lock.lock(); {calls} }}
+            A;
+        }}
+        #[tokio::main] async fn main() {{ run_p(local(), Default::default()).await.unwrap() }}",
+        defs.concat()
+    );
+    let output = Scratch::new("destructor")
+        .write("src/main.rs", source)
+        .cargo(&["build"]);
+    let output = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        output.contains("this variable has a destructor") && output.contains("main.rs:3:"),
+        "{output}"
+    );
 }
 
 #[test]

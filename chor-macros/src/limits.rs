@@ -12,3 +12,7 @@ pub const INLINED_STEPS: usize = 10_000;
 
 /// How many steps merging the branches of one choice may add to those of the branches.
 pub const MERGED_STEPS: usize = 50_000;
+
+/// How many more copies of their bodies `def`s that call each other may take, to keep variables over
+/// their last calls.
+pub const NESTED_COPIES: usize = 64;

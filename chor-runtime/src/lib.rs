@@ -1,6 +1,7 @@
 //! The runtime of [`chor`](https://docs.rs/chor). Depend on that crate, which re-exports
 //! everything that is meant for users.
 
+mod bail;
 mod cast;
 mod ctx;
 mod diagram;
@@ -11,6 +12,7 @@ mod message;
 #[cfg(feature = "net")]
 mod net;
 mod process;
+mod proof;
 mod protocol;
 mod run;
 mod script;
@@ -32,6 +34,7 @@ pub use sim::{Check, Sim, Step, Trace};
 /// What generated code calls. No part of it is stable.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::bail::{bailed, ensured, passed};
     pub use crate::cast::{Family, Role, family};
     pub use crate::ctx::{CAPACITY, Contexts};
     pub use crate::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
@@ -41,8 +44,14 @@ pub mod __private {
     #[cfg(feature = "net")]
     pub use crate::net::survey::fingerprint;
     pub use crate::process::Process;
-    pub use crate::protocol::{Description, protocol};
-    pub use crate::run::{LocalCodeMayNotReturn, Outcome, Run, done, unreachable, value};
+    pub use crate::proof::{
+        Otherwise, RenameTheVariableThatHidesThisOne, agree, bind, built_in, collection, hide,
+        type_of, unknown,
+    };
+    pub use crate::protocol::{Description, Used, protocol};
+    pub use crate::run::{
+        LocalCodeMayNotReturn, Outcome, Run, Supervisor, done, unreachable, value,
+    };
     pub use crate::script::{Arrow, Branch, Statement};
     pub use crate::transport::Then;
     pub use std::boxed::Box;

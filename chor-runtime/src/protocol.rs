@@ -17,6 +17,8 @@ pub struct Description {
     pub declarations: &'static [(&'static str, bool)],
     /// All that two peers must agree on, as text; see `docs/wire.md`.
     pub shape: &'static str,
+    /// For each class of parts that could change places, their marks; see there too.
+    pub order: &'static [(u64, &'static [u128])],
     /// Who may send to whom, leaving aside `run` statements.
     pub edges: &'static [Edge],
     /// The `run` statements, in the order that the shape has them.
@@ -69,4 +71,11 @@ impl fmt::Debug for Protocol {
 #[must_use]
 pub const fn protocol(description: Description) -> Protocol {
     Protocol(description)
+}
+
+/// An impl of this mentions an endpoint, so that rustc takes none of the items that the endpoint uses
+/// for dead code in a program that plays only other processes.
+pub trait Used<Choreography, const PROCESS: usize, Types> {
+    /// Is never called.
+    fn mention();
 }

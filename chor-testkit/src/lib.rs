@@ -9,6 +9,7 @@
 
 pub mod model;
 pub mod nats;
+pub mod plain;
 pub mod ports;
 pub mod program;
 pub mod scratch;

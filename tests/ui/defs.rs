@@ -51,3 +51,18 @@ chor::choreography! {
 }
 
 fn main() {}
+
+chor::choreography! {
+    mod with_an_argument;
+    process p;
+    def Again { Again(0); }
+    Again;
+}
+
+chor::choreography! {
+    mod static_with_a_local_type;
+    process p;
+    def Count { p.{ use std::sync::Once; static ONCE: Once = Once::new(); ONCE.call_once(|| ()); } }
+    Count;
+    Count;
+}

@@ -73,3 +73,10 @@ chor::choreography! {
 }
 
 fn main() {}
+
+chor::choreography! {
+    mod stored_under_a_binder;
+    process p;
+    family f(w: u8);
+    for w in f { p.1 -> w.w; }
+}

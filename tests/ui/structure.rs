@@ -28,3 +28,14 @@ chor::choreography! {
 }
 
 fn main() {}
+
+chor::choreography! {
+    mod unknown_forms;
+    process boss;
+    family workers;
+    select w in workers { w.1 -> boss.x: u8; }
+    race { boss.a(); } or { boss.b(); }
+    timeout(5) { boss.a(); }
+    whlie boss.more() { boss.a(); }
+    spawn boss.a();
+}

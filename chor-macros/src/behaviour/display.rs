@@ -49,10 +49,10 @@ impl<'c> Printer<'c> {
                 if let Action::Call(id, _) = *action
                     && self.names[id].is_empty()
                 {
-                    let name = &procedures[id].name;
+                    let name = procedures[id].name();
                     let twins = reached
                         .iter()
-                        .filter(|&&other| procedures[other].name == *name);
+                        .filter(|&&other| procedures[other].name() == name);
                     self.names[id] = format!("{name}{}", "'".repeat(twins.count()));
                     reached.push(id);
                 }
@@ -157,7 +157,7 @@ impl<'c> Printer<'c> {
                     parts.collect::<Vec<_>>().join(", ")
                 )
             }
-            Action::Let(declaration, _) => {
+            Action::Let(declaration, _) | Action::Postponed(declaration, _) => {
                 let ty = declaration.ty.as_ref().map(|ty| format!(": {ty}"));
                 let value = declaration.value.as_ref().map(|v| format!(" = {}", v.code));
                 let (ty, value) = (ty.unwrap_or_default(), value.unwrap_or_default());
@@ -197,7 +197,7 @@ impl<'c> Printer<'c> {
                     let position = self.labels.iter().rposition(|other| other == label);
                     self.line(&format!("break 'part{}", position.map_or(0, |p| p + 1)));
                 }
-                Step::Inlined(..) | Step::Again(..) => {}
+                Step::Inlined(..) | Step::Again(..) | Step::Hide(_) | Step::Constant(_) => {}
             }
         }
     }

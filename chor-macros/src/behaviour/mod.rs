@@ -1,15 +1,20 @@
 //! What one process does: the paper's `B`.
 
 mod display;
+mod proofs;
+
+use proc_macro2::Ident;
 
 use crate::choreography::{
-    Call, Choice, Communication, Expr, Let, Level, Loop, Members, Part, Run, Selection, Target, Who,
+    Call, Choice, Communication, Def, Expr, Let, Level, Loop, Members, Part, Run, Selection,
+    Target, Who,
 };
-use crate::code::{Pattern, Shape};
+use crate::code::{Name, Pattern, Shape, Type};
 use crate::diagnostics::Place;
 use crate::syntax::{Form, Jump};
 
 pub use display::Printer;
+pub use proofs::{Address, Proofs};
 
 /// A position in [`Behaviour::procedures`].
 pub type ProcedureId = usize;
@@ -25,14 +30,27 @@ pub struct Behaviour<'c> {
 
 /// The projection of a `def`.
 pub struct Procedure<'c> {
-    pub name: String,
-    /// How many `def`s enclose it.
-    pub level: usize,
+    /// More than one if it comes of a merge. They have one name and one level.
+    pub defs: Vec<&'c Def>,
+    /// Variables that are in scope at some call, and that its code must not see.
+    pub hidden: Vec<&'c Ident>,
     pub body: Block<'c>,
+}
+
+impl Procedure<'_> {
+    pub fn name(&self) -> &Ident {
+        &self.defs[0].name
+    }
+
+    /// How many `def`s enclose it.
+    pub fn level(&self) -> usize {
+        self.defs[0].level
+    }
 }
 
 pub type Block<'c> = Vec<Step<'c>>;
 
+#[derive(Clone)]
 pub enum Step<'c> {
     /// An action, with its [branches](Action::branches).
     Do(Action<'c>, Vec<Block<'c>>),
@@ -40,16 +58,41 @@ pub enum Step<'c> {
     Scope(Option<Label>, Block<'c>),
     /// Goes on after that scope. Branches that end in the same steps share them this way.
     Leave(Label),
-    /// A call, written out. With a label it is a loop, and holds the bodies of all the procedures
-    /// that can call each other, the called one first.
+    /// A call, written out. With a label it is a loop, and holds the bodies of the procedures that
+    /// a recursive call can go to, the called one first.
     Inlined(Option<Label>, Vec<Block<'c>>),
     /// A recursive call: goes to the body at this position in that loop.
     Again(Label, usize),
+    /// Makes it an error for the rest of the block to use these variables.
+    Hide(Vec<&'c Ident>),
+    /// Declares a variable whose own step was an [`Action::Postponed`].
+    Constant(&'c Let),
+}
+
+impl<'c> Step<'c> {
+    /// The blocks directly inside it.
+    pub fn blocks(&self) -> &[Block<'c>] {
+        match self {
+            Self::Do(_, blocks) | Self::Inlined(_, blocks) => blocks,
+            Self::Scope(_, block) => std::slice::from_ref(block),
+            _ => &[],
+        }
+    }
+
+    pub fn blocks_mut(&mut self) -> &mut [Block<'c>] {
+        match self {
+            Self::Do(_, blocks) | Self::Inlined(_, blocks) => blocks,
+            Self::Scope(_, block) => std::slice::from_mut(block),
+            _ => &mut [],
+        }
+    }
 }
 
 #[derive(Clone)]
 pub enum Action<'c> {
     Let(&'c Let, Place),
+    /// What is left of a `let` of a constant, when each branch after it declares its own.
+    Postponed(&'c Let, Place),
     Local(&'c Expr),
     /// The process's part in a multicom.
     Multicom {
@@ -79,7 +122,8 @@ pub enum Turns {
     Every,
     /// A member, only its own.
     Own,
-    /// A member, with one body for its own turn and one for those of the others.
+    /// A member, with one body for its own turn and one for those of the others. With a third, that is
+    /// for the turns after its own.
     OwnAndOthers,
 }
 
@@ -133,6 +177,7 @@ impl<'c> Action<'c> {
     pub fn place(&self) -> Place {
         match self {
             Self::Let(_, place)
+            | Self::Postponed(_, place)
             | Self::Return(_, place)
             | Self::Loop(.., place)
             | Self::Members(.., place)
@@ -151,7 +196,9 @@ impl<'c> Action<'c> {
     /// The local code that it evaluates, leaving aside that of a called procedure.
     pub fn code(&self) -> Vec<&'c Expr> {
         match self {
-            Self::Let(declaration, _) => declaration.value.iter().collect(),
+            Self::Let(declaration, _) | Self::Postponed(declaration, _) => {
+                declaration.value.iter().collect()
+            }
             Self::Local(expr) | Self::Return(Some(expr), _) => vec![expr],
             Self::Multicom { sends, .. } => sends.iter().map(|send| &send.value).collect(),
             Self::Choose(choice) if choice.form != Form::Next => {
@@ -188,6 +235,33 @@ impl<'c> Action<'c> {
         }
     }
 
+    /// The patterns whose types rustc may have to infer.
+    pub fn inferred_patterns(&self) -> Vec<&'c Pattern> {
+        let is_full = |ty: &Type| ty.contents().inferred.is_none();
+        match self {
+            Self::Let(Let { ty: Some(ty), .. }, _) if is_full(ty) => Vec::new(),
+            Self::Choose(choice) => choice.branches.iter().flat_map(|b| &b.pattern).collect(),
+            Self::Multicom { .. } => Vec::new(),
+            _ => self.patterns(),
+        }
+    }
+
+    /// The variables that it stores messages into.
+    pub fn stores(&self) -> Vec<&'c Name> {
+        let Self::Multicom { receives, .. } = self else {
+            return Vec::new();
+        };
+        let targets = receives.iter().map(|receive| &receive.target);
+        let stored = targets.filter(|target| matches!(target, Target::Store { .. }));
+        stored.flat_map(|target| &target.pattern().names).collect()
+    }
+
+    /// Whether its code may stand in a block of its own. A value that is matched, looped over or passed
+    /// to a callee may not, as its temporaries would end there.
+    pub fn can_enclose_its_code(&self) -> bool {
+        !self.opens_scopes() && !matches!(self, Self::Run(..))
+    }
+
     pub fn declares(&self) -> bool {
         !self.patterns().is_empty()
     }
@@ -201,7 +275,7 @@ impl<'c> Action<'c> {
         let literal = value
             .as_ref()
             .is_some_and(|v| matches!(v.code.shape, Shape::Literal { .. }));
-        !literal && !ty.as_ref().is_some_and(crate::code::Type::is_primitive)
+        !literal && !ty.as_ref().is_some_and(Type::is_primitive)
     }
 
     /// The process whose selection it waits for.
@@ -216,14 +290,9 @@ impl<'c> Action<'c> {
 /// Visits each action of `block`, nested ones included.
 pub fn walk<'c>(block: &[Step<'c>], visit: &mut impl FnMut(&Action<'c>)) {
     for step in block {
-        match step {
-            Step::Do(action, blocks) => {
-                visit(action);
-                blocks.iter().for_each(|block| walk(block, visit));
-            }
-            Step::Inlined(_, blocks) => blocks.iter().for_each(|block| walk(block, visit)),
-            Step::Scope(_, block) => walk(block, visit),
-            Step::Leave(_) | Step::Again(..) => {}
+        if let Step::Do(action, _) = step {
+            visit(action);
         }
+        step.blocks().iter().for_each(|block| walk(block, visit));
     }
 }

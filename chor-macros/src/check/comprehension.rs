@@ -67,7 +67,7 @@ impl Checker<'_> {
             }
             let named = self
                 .find_actor(&read.name)
-                .filter(|_| read.role != Role::Function);
+                .filter(|_| read.role != Role::Called);
             let named = named.filter(|actor| self.header.processes[actor.who.process].is_family);
             parameters.extend(named.filter(|actor| !parameters.contains(actor)));
         }

@@ -232,6 +232,7 @@ impl Checker<'_> {
             }
         };
         self.scoped(|this| {
+            let first_variable = this.scopes.next_id();
             let member = this.bind(binder, &family, seat)?;
             let level = this.enclosing.len();
             this.enclosing.push(Enclosing::Members(family.name.clone()));
@@ -242,6 +243,7 @@ impl Checker<'_> {
                 level,
                 member,
                 index,
+                first_variable,
                 body,
             }))
         })

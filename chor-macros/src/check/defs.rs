@@ -12,8 +12,10 @@ use proc_macro2::Ident;
 use syn::ext::IdentExt;
 
 use super::Checker;
-use super::scope::{Scopes, VariableId};
-use crate::choreography::{Block, Call, Def, DefId, Kind, Summary, Who, callees, calls};
+use super::scope::Scopes;
+use crate::choreography::{
+    Block, Call, Def, DefId, Kind, Summary, VariableId, Who, callees, calls,
+};
 use crate::code::Name;
 use crate::diagnostics::{Diagnostics, Result, closest};
 use crate::graph;
@@ -28,6 +30,8 @@ pub struct Defs {
     uses: Vec<BTreeSet<Use>>,
     /// For each `def`, the variables declared in its body.
     variables: Vec<Range<VariableId>>,
+    /// For each `def`, the moment at which it stands.
+    moments: Vec<usize>,
     /// The `def`s of each open block.
     visible: Vec<HashMap<Ident, DefId>>,
     /// The `def`s whose bodies are being checked.
@@ -37,6 +41,7 @@ pub struct Defs {
 impl Checker<'_> {
     pub(super) fn def(&mut self, id: DefId, body: syntax::Block) {
         self.defs.variables[id] = self.scopes.next_id()..usize::MAX;
+        self.defs.moments[id] = self.scopes.moment();
         self.defs.open.push(id);
         let outside = mem::take(&mut self.enclosing);
         self.defs.defs[id].body = self.block(body);
@@ -96,9 +101,11 @@ impl Defs {
                 is_called: false,
                 summary: Summary::default(),
                 uses: BTreeSet::new(),
+                shadowing: Vec::new(),
             });
             self.uses.push(BTreeSet::new());
             self.variables.push(0..0);
+            self.moments.push(0);
         }
         self.visible.push(visible);
         (first..self.defs.len()).collect()
@@ -155,8 +162,10 @@ impl Defs {
         let main = calls(body).into_iter().map(|site| (None, site));
         let inner = sites.iter().enumerate();
         let inner = inner.flat_map(|(def, sites)| sites.iter().map(move |site| (Some(def), *site)));
-        let mut unsound = Vec::new();
+        let (mut unsound, mut shadowing) = (Vec::new(), BTreeSet::new());
         for (caller, (call, tail)) in main.chain(inner) {
+            let variables = scopes.shadowing(call.moment, self.moments[call.def]);
+            shadowing.extend(variables.map(|variable| (call.def, variable)));
             let name = &defs[call.def].name;
             if let Some(caller) = caller.filter(|&c| !tail && components[c] == components[call.def])
             {
@@ -180,6 +189,12 @@ impl Defs {
         for ((def, summary), uses) in defs.iter_mut().zip(summaries).zip(self.uses) {
             def.summary = summary;
             def.uses = uses.into_iter().map(|(who, name, _)| (who, name)).collect();
+        }
+        for (def, variable) in shadowing {
+            let variable = &scopes[variable];
+            defs[def]
+                .shadowing
+                .push((variable.owner, variable.ident.clone()));
         }
         for def in unsound {
             defs[def].summary.broken = true;

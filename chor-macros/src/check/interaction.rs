@@ -1,8 +1,8 @@
 //! Resolves groups: who talks, whether a target is declared or stored into, and the message type.
 
-use super::scope::{Declared, VariableId};
+use super::scope::Declared;
 use super::{Checker, well_formed};
-use crate::choreography::{Actor, Communication, Expr, Kind, Selection, Target};
+use crate::choreography::{Actor, Communication, Expr, Kind, Selection, Target, VariableId};
 use crate::code::{Name, Pattern, Shape, Type};
 use crate::diagnostics::{Place, Reported, Result};
 use crate::syntax::{self, Comprehension, Interaction};
@@ -117,10 +117,10 @@ impl Checker<'_> {
             return Err(self.errors.error(place, what, help));
         }
         let gathers = self.gathers(index.as_ref(), &from, filter.is_some(), Place::of(&pattern))?;
-        let existing = pattern
-            .as_variable()
-            .and_then(|y| self.scopes.find(to.who, &y.into()));
-        let existing = existing.filter(|&id| self.scopes[id].owner.is_some());
+        let existing = match target.ty {
+            None => self.stored_variable(&to, &pattern, depth)?,
+            Some(_) => None,
+        };
         let inherited = target.ty.is_none().then_some(place);
         let (ty, target) = match (target.ty, existing) {
             (None, Some(variable)) => {
@@ -163,6 +163,35 @@ impl Checker<'_> {
             filter,
             place,
         })
+    }
+
+    /// The variable that a target with no type stores into. The binders of a comprehension do not hide
+    /// one, as they are variables only in what is sent.
+    fn stored_variable(
+        &mut self,
+        to: &Actor,
+        pattern: &Pattern,
+        depth: usize,
+    ) -> Result<Option<VariableId>> {
+        let Some(ident) = pattern.as_variable() else {
+            return Ok(None);
+        };
+        let name = Name::from(ident);
+        let Some(variable) = self.scopes.find_owned(to.who, &name) else {
+            return Ok(None);
+        };
+        let hides =
+            |id: &VariableId| self.scopes[*id].owner.is_none() && self.scopes[*id].depth <= depth;
+        if self.scopes.find(to.who, &name).as_ref().is_some_and(hides) {
+            let what = format!(
+                "inside this `for` block, `{ident}` is the index of a member, and hides the variable on line {}",
+                self.scopes[variable].line()
+            );
+            return Err(self
+                .errors
+                .error(ident, what, "give the member another name"));
+        }
+        Ok(Some(variable))
     }
 
     fn check_shadowing(&mut self, to: &Actor, pattern: &Pattern, depth: usize) -> Result<()> {

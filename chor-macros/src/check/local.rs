@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::scope::Declared;
-use crate::choreography::{Actor, Expr};
+use crate::choreography::{Actor, Expr, Variable};
 use crate::code::{Code, Read, Role};
 use crate::diagnostics::Result;
 use crate::syntax::Located;
@@ -37,15 +37,16 @@ impl Checker<'_> {
             let help = format!("make it a choice of its own: `if let PATTERN = {actor}.e {{ … }}`");
             sound = Err(self.errors.error(span, what, help));
         }
-        let (mut variables, mut plain) = (Vec::new(), true);
+        let mut variables = Vec::new();
         for read in &code.facts.reads {
             let variable = self.scopes.find(who, &read.name);
             self.defs.note_use(who, &read.name, variable);
             match variable {
-                Some(variable) => {
-                    variables.push(self.scopes[variable].name.clone());
-                    plain &= self.scopes[variable].plain;
-                }
+                Some(id) => variables.push(Variable {
+                    id,
+                    name: self.scopes[id].name.clone(),
+                    plain: self.scopes[id].plain,
+                }),
                 None => self.check_item(actor, read),
             }
         }
@@ -53,7 +54,6 @@ impl Checker<'_> {
             who,
             code,
             variables,
-            plain,
             source: self.source.clone(),
         })
     }
@@ -61,12 +61,12 @@ impl Checker<'_> {
     /// A name that is no variable `here` is an item, unless it looks like a slip.
     fn check_item(&mut self, here: &Actor, read: &Read) {
         let name = &read.name.text;
-        if read.role == Role::Function {
+        if read.role.suggests_a_function() {
             self.functions.insert(name.clone());
         }
         let named = self
             .find_actor(&read.name)
-            .filter(|_| read.role != Role::Function);
+            .filter(|_| !read.role.suggests_a_function());
         if let Some(family) = named.as_ref().filter(|named| self.is_family(named))
             && read.role != Role::Receiver
         {

@@ -5,10 +5,8 @@ use std::ops::Range;
 
 use proc_macro2::Ident;
 
-use crate::choreography::Who;
+use crate::choreography::{VariableId, Who};
 use crate::code::{Name, Type};
-
-pub type VariableId = usize;
 
 pub struct Variable {
     /// Missing for a binder, which all processes see.
@@ -16,7 +14,7 @@ pub struct Variable {
     pub ident: Ident,
     pub name: Name,
     pub ty: Declared,
-    /// See [`Expr::plain`](crate::choreography::Expr::plain).
+    /// See [`Variable::plain`](crate::choreography::Variable::plain).
     pub plain: bool,
     /// How many blocks enclose it.
     pub depth: usize,
@@ -90,15 +88,38 @@ impl Scopes {
         self.find_at(who, name, self.clock)
     }
 
+    pub fn find_at(&self, who: Who, name: &Name, moment: usize) -> Option<VariableId> {
+        self.find_if(name, moment, |variable| variable.is_seen_by(who))
+    }
+
+    /// The same as [`Self::find`] if there were no binders.
+    pub fn find_owned(&self, who: Who, name: &Name) -> Option<VariableId> {
+        self.find_if(name, self.clock, |variable| {
+            variable.owner.is_some() && variable.is_seen_by(who)
+        })
+    }
+
     /// A name that matches in hygiene wins. Failing that, the text decides: tokens from another
     /// procedural macro differ in a way that Rust ignores.
-    pub fn find_at(&self, who: Who, name: &Name, moment: usize) -> Option<VariableId> {
-        let candidates = || {
-            self.spelt(&name.text, moment)
-                .filter(|&id| self[id].is_seen_by(who))
-        };
+    fn find_if(
+        &self,
+        name: &Name,
+        moment: usize,
+        fits: impl Fn(&Variable) -> bool,
+    ) -> Option<VariableId> {
+        let candidates = || self.spelt(&name.text, moment).filter(|&id| fits(&self[id]));
         let exact = candidates().find(|&id| self[id].name == *name);
         exact.or_else(|| candidates().next())
+    }
+
+    /// The variables at the moment `here` that are not there `elsewhere`, but are named like one that is.
+    pub fn shadowing(&self, here: usize, elsewhere: usize) -> impl Iterator<Item = VariableId> {
+        self.by_name.values().flat_map(move |ids| {
+            let is_at = move |id: VariableId, moment| self[id].life.contains(&moment);
+            let is_taken = ids.iter().any(|&id| is_at(id, elsewhere));
+            let ids = ids.iter().copied();
+            ids.filter(move |&id| is_taken && is_at(id, here) && !is_at(id, elsewhere))
+        })
     }
 
     /// The innermost variable of any process that is spelt `text`.

@@ -6,7 +6,6 @@
 use std::collections::HashMap;
 
 use crate::choreography::{Communication, Selection};
-use crate::code::Role;
 use crate::diagnostics::{Diagnostics, Result};
 
 /// No receiver has two messages from one sender or for one variable, and no process sends
@@ -49,15 +48,14 @@ pub fn multicom(items: &[Communication], errors: &mut Diagnostics) -> Result<()>
                 .any(|end| end.each && end.name == read.name.text);
             let meant = item
                 .value
-                .variables
-                .iter()
+                .names()
                 .find(|variable| variable.text == read.name.text);
             let store = [Some(&read.name), meant]
                 .into_iter()
                 .flatten()
                 .find_map(|name| stores.get(&(item.from.who, name)))?;
 
-            let is_function = read.role == Role::Function && meant.is_none();
+            let is_function = read.role.suggests_a_function() && meant.is_none();
             (!is_function && !is_binder).then_some((item, read, *store))
         })
     });

@@ -9,7 +9,7 @@ use std::ops::Range;
 use proc_macro2::Ident;
 
 pub use self::summary::{Summary, callees, calls, walk};
-use crate::code::{Code, Name, Pattern, Shape, Type};
+use crate::code::{Code, Name, Operand, Pattern, Shape, Type};
 use crate::diagnostics::Place;
 use crate::syntax::{Callee, Form, Header, Jump, Source, Written};
 
@@ -18,6 +18,9 @@ pub type ProcessId = usize;
 
 /// A position in [`Choreography::defs`].
 pub type DefId = usize;
+
+/// Tells variables apart.
+pub type VariableId = usize;
 
 /// Tells choices apart.
 pub type ChoiceId = usize;
@@ -98,6 +101,8 @@ pub struct Def {
     pub summary: Summary,
     /// The names that it, or a `def` it can reach, uses from outside.
     pub uses: BTreeSet<(Who, Name)>,
+    /// The variables that, at some call, hide one that it could use. Each has its owner, unless it is a binder.
+    pub shadowing: Vec<(Option<Who>, Ident)>,
 }
 
 pub type Block = Vec<Statement>;
@@ -129,17 +134,37 @@ pub struct Expr {
     pub who: Who,
     pub code: Code,
     /// Those of its free names that are variables and not items.
-    pub variables: Vec<Name>,
-    /// Whether each of them is sure to be initialised and to borrow from no other variable: it is
-    /// an input of a [plain](Type::is_plain) type, or a primitive that was declared with a value.
-    pub plain: bool,
+    pub variables: Vec<Variable>,
     /// What it stands in.
     pub source: Source,
 }
 
+/// A variable that local code reads.
+pub struct Variable {
+    pub id: VariableId,
+    pub name: Name,
+    /// Whether it is sure to be initialised and to start out borrowing from no other variable: it is
+    /// an input of a [plain](Type::is_plain) type, or a primitive that was declared with a value.
+    pub plain: bool,
+}
+
+impl Expr {
+    /// The names of its variables.
+    pub fn names(&self) -> impl Iterator<Item = &Name> {
+        self.variables.iter().map(|variable| &variable.name)
+    }
+
+    /// See [`Code::operands`].
+    pub fn operands(&self) -> Option<Vec<Operand>> {
+        self.code
+            .operands(&self.names().cloned().collect::<Vec<_>>())
+    }
+}
+
 impl PartialEq for Expr {
     fn eq(&self, other: &Self) -> bool {
-        self.code.key == other.code.key && self.variables == other.variables
+        let is_alike = self.code.key == other.code.key && self.names().eq(other.names());
+        is_alike && (std::ptr::eq(self, other) || !self.code.depends_on_its_place())
     }
 }
 
@@ -152,13 +177,13 @@ pub struct Let {
 }
 
 impl Let {
-    /// Whether its tokens show that what it declares is `Send`.
-    pub fn is_surely_send(&self) -> bool {
+    /// Whether its tokens show that what it declares is `Send`, and has no destructor of the user's.
+    pub fn is_data(&self) -> bool {
         let is_constant = |Expr { code, .. }: &Expr| code.is_arithmetic_on_literals();
         self.ty.as_ref().is_some_and(Type::is_data) || self.value.as_ref().is_some_and(is_constant)
     }
 
-    /// See [`Expr::plain`].
+    /// See [`Variable::plain`].
     pub fn is_plain(&self) -> bool {
         self.value.as_ref().is_some_and(|value| match &self.ty {
             Some(ty) => ty.is_primitive(),
@@ -186,7 +211,7 @@ pub enum Target {
     Declare(Pattern),
     Store {
         variable: Pattern,
-        /// See [`Expr::plain`].
+        /// See [`Variable::plain`].
         plain: bool,
     },
 }
@@ -324,6 +349,8 @@ pub struct Members {
     pub member: Actor,
     /// The binder as a variable.
     pub index: Pattern,
+    /// Those before it are declared outside the block.
+    pub first_variable: VariableId,
     pub body: Block,
 }
 

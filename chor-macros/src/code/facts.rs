@@ -1,9 +1,13 @@
-//! What the checks need to know of an expression: which names are free in it, whether it awaits
-//! or has effects, and whether control can leave it.
+//! What the checks need to know of an expression: which names are free in it, whether it awaits,
+//! and whether control can leave it.
+//!
+//! A macro may do anything, so where there is one these are guesses. `docs/development.md` says what
+//! keeps each of them safe.
 
 use std::mem;
 
 use proc_macro2::{Ident, Span, TokenStream};
+use quote::quote;
 use syn::Expr;
 use syn::visit::{self, Visit};
 
@@ -15,8 +19,14 @@ pub struct Facts {
     /// The free names, in order. Each is a variable or an item.
     pub reads: Vec<Read>,
     pub awaits: bool,
-    /// Whether the time at which it is evaluated could show.
-    pub has_effects: bool,
+    /// Whether it has a macro or an attribute, and so may read more than [`Self::reads`] says.
+    pub is_opaque: bool,
+    /// Whether it has a macro that is not named like one of the standard library's.
+    pub has_foreign_macro: bool,
+    /// Whether it has a closure, an `async` block or an item, of which each copy is another.
+    pub declares_types: bool,
+    /// The names that it assigns to, or borrows with `&mut`.
+    pub overwrites: Vec<Name>,
     /// Each `return`, `break` or `continue` that would leave the expression.
     pub escapes: Vec<(&'static str, Span)>,
     /// A `let` whose variables would outlive the expression, if it were a condition.
@@ -37,10 +47,18 @@ pub enum Role {
     Receiver,
     /// Before `.len()` or `.is_empty()`, as the name of a family may be.
     Measured,
-    /// Called, or passed where a function is usual.
-    Function,
+    Called,
+    /// Passed to a method whose name suggests that it takes a function.
+    Passed,
     /// Among tokens whose meaning is unknown, so perhaps no read at all.
     Guess,
+}
+
+impl Role {
+    /// Whether a name that is no variable is more likely a function than a slip.
+    pub fn suggests_a_function(self) -> bool {
+        matches!(self, Self::Called | Self::Passed)
+    }
 }
 
 impl Facts {
@@ -80,7 +98,8 @@ pub(super) fn variable(expr: &Expr) -> Option<&Ident> {
 #[derive(Default)]
 pub(super) struct Finder {
     pub(super) facts: Facts,
-    bound: Vec<Name>,
+    /// Each with whether `#[cfg]` may take it away.
+    bound: Vec<(Name, bool)>,
     /// The enclosing loops and labelled blocks, each with its label and whether it is a loop.
     targets: Vec<(Option<Ident>, bool)>,
     /// Inside a closure or an `async` block, which has its own `return` and `.await`.
@@ -91,10 +110,25 @@ pub(super) struct Finder {
 
 impl Finder {
     pub(super) fn read(&mut self, name: Name, span: Span, role: Role) {
-        if !self.bound.contains(&name) {
-            let role = if self.unsure { Role::Guess } else { role };
+        let mut bindings = self.bound.iter().filter(|(bound, _)| *bound == name);
+        let may_be_bound = bindings.clone().next().is_some();
+        if bindings.all(|&(_, is_conditional)| is_conditional) {
+            let role = if self.unsure || may_be_bound {
+                Role::Guess
+            } else {
+                role
+            };
             self.facts.reads.push(Read { name, span, role });
         }
+    }
+
+    /// `attributes` are those of the statement that `pattern` is in.
+    fn bind(&mut self, pattern: &syn::Pat, attributes: &[syn::Attribute]) {
+        let is_conditional = is_conditional(&quote!(#(#attributes)* #pattern));
+        self.facts.is_opaque |= is_conditional;
+        let names = bindings(pattern).into_iter();
+        self.bound
+            .extend(names.map(|name| (Name::from(&name), is_conditional)));
     }
 
     pub(super) fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
@@ -142,7 +176,15 @@ impl Finder {
 
 impl Visit<'_> for Finder {
     fn visit_expr(&mut self, expr: &Expr) {
-        self.facts.has_effects |= has_effect(expr);
+        self.facts.declares_types |= matches!(expr, Expr::Closure(_) | Expr::Async(_));
+        let overwritten = match expr {
+            Expr::Assign(e) => Some(&e.left),
+            Expr::Reference(e) if e.mutability.is_some() => Some(&e.expr),
+            _ => None,
+        };
+        overwritten
+            .into_iter()
+            .for_each(|place| whole_variables(place, &mut self.facts.overwrites));
         self.facts.awaits |= matches!(expr, Expr::Await(_)) && !self.deferred;
         match expr {
             Expr::Return(e) => self.escape("return", e.return_token.span),
@@ -154,7 +196,7 @@ impl Visit<'_> for Finder {
             Expr::Path(_) if variable(expr).is_some() => self.visit_as(expr, Role::Value),
             Expr::Field(e) => self.visit_as(&e.base, Role::Receiver),
             Expr::Call(e) => {
-                self.visit_as(&e.func, Role::Function);
+                self.visit_as(&e.func, Role::Called);
                 e.args.iter().for_each(|arg| self.visit_expr(arg));
             }
             Expr::MethodCall(e) => {
@@ -208,12 +250,14 @@ impl Visit<'_> for Finder {
     fn visit_block(&mut self, block: &syn::Block) {
         self.scoped(|this| {
             for statement in &block.stmts {
-                this.bound.extend(match statement {
-                    syn::Stmt::Item(syn::Item::Fn(item)) => Some(Name::from(&item.sig.ident)),
-                    syn::Stmt::Item(syn::Item::Const(item)) => Some(Name::from(&item.ident)),
-                    syn::Stmt::Item(syn::Item::Static(item)) => Some(Name::from(&item.ident)),
-                    _ => None,
-                });
+                let (name, attributes) = match statement {
+                    syn::Stmt::Item(syn::Item::Fn(item)) => (&item.sig.ident, &item.attrs),
+                    syn::Stmt::Item(syn::Item::Const(item)) => (&item.ident, &item.attrs),
+                    syn::Stmt::Item(syn::Item::Static(item)) => (&item.ident, &item.attrs),
+                    _ => continue,
+                };
+                this.bound
+                    .push((name.into(), is_conditional(&quote!(#(#attributes)*))));
             }
             visit::visit_block(this, block);
         });
@@ -223,7 +267,7 @@ impl Visit<'_> for Finder {
         if let Some(init) = &local.init {
             self.visit_local_init(init);
         }
-        self.visit_pat(&local.pat);
+        self.bind(&local.pat, &local.attrs);
     }
 
     fn visit_arm(&mut self, arm: &syn::Arm) {
@@ -231,13 +275,14 @@ impl Visit<'_> for Finder {
     }
 
     fn visit_pat(&mut self, pattern: &syn::Pat) {
-        self.bound.extend(bindings(pattern).iter().map(Name::from));
+        self.bind(pattern, &[]);
         if let syn::Pat::Guard(guarded) = pattern {
             self.visit_expr(&guarded.guard);
         }
     }
 
     fn visit_item(&mut self, item: &syn::Item) {
+        self.facts.declares_types = true;
         // Of all items, only a macro can see variables.
         if let syn::Item::Macro(item) = item {
             self.guess(item.mac.tokens.clone());
@@ -251,30 +296,29 @@ impl Visit<'_> for Finder {
     fn visit_type(&mut self, _: &syn::Type) {}
 }
 
-fn has_effect(expr: &Expr) -> bool {
-    use syn::BinOp as B;
-    match expr {
-        Expr::Call(_) | Expr::MethodCall(_) | Expr::Assign(_) | Expr::Try(_) | Expr::Await(_) => {
-            true
+/// Whether there is a `#[cfg]` or a `#[cfg_attr]` among `tokens`.
+fn is_conditional(tokens: &TokenStream) -> bool {
+    super::tokens::key(tokens).contains("# [cfg")
+}
+
+/// Adds the variables that the target of an assignment names as a whole.
+fn whole_variables(place: &Expr, found: &mut Vec<Name>) {
+    match place {
+        Expr::Tuple(syn::ExprTuple { elems, .. })
+        | Expr::Array(syn::ExprArray { elems, .. })
+        | Expr::Call(syn::ExprCall { args: elems, .. }) => {
+            elems.iter().for_each(|part| whole_variables(part, found));
         }
-        Expr::Binary(binary) => matches!(
-            binary.op,
-            B::AddAssign(_)
-                | B::SubAssign(_)
-                | B::MulAssign(_)
-                | B::DivAssign(_)
-                | B::RemAssign(_)
-                | B::BitXorAssign(_)
-                | B::BitAndAssign(_)
-                | B::BitOrAssign(_)
-                | B::ShlAssign(_)
-                | B::ShrAssign(_)
-        ),
-        _ => false,
+        Expr::Struct(e) => e
+            .fields
+            .iter()
+            .for_each(|field| whole_variables(&field.expr, found)),
+        _ => found.extend(variable(place).map(Name::from)),
     }
 }
 
-/// Tells the standard library's methods that take a function by their names.
+/// Tells the standard library's methods that take a function by their names. That decides only whether
+/// a name that is no variable gets an error of ours, or is left to rustc.
 fn argument_role(method: &Ident) -> Role {
     const WORDS: &str = "all any by each else filter find fold inspect map partition position \
                          reduce retain scan then while with and";
@@ -283,7 +327,7 @@ fn argument_role(method: &Ident) -> Role {
         .split('_')
         .any(|word| WORDS.split(' ').any(|w| w == word))
     {
-        Role::Function
+        Role::Passed
     } else {
         Role::Value
     }

@@ -11,6 +11,7 @@ use syn::{Expr, Token};
 
 use super::Name;
 use super::facts::{Finder, Role, variable};
+use super::format::captures;
 use super::tokens::{is_punct, parse, parse_with};
 
 /// The position of the format string of a standard macro.
@@ -26,7 +27,7 @@ fn format_position(name: &str) -> Option<usize> {
 
 impl Finder {
     pub(super) fn macro_call(&mut self, call: &syn::Macro) {
-        self.facts.has_effects = true;
+        self.facts.is_opaque = true;
         let name = call.path.segments.last().map(|last| last.ident.to_string());
         let name = name.unwrap_or_default();
         if name == "matches"
@@ -50,6 +51,7 @@ impl Finder {
         };
         let format = format_position(&name);
         let known = format.is_some() || ["dbg", "concat"].contains(&name.as_str());
+        self.facts.has_foreign_macro |= !known;
         let unsure = self.unsure || !known;
         let outer = mem::replace(&mut self.unsure, unsure);
         for (position, argument) in arguments.iter().enumerate() {
@@ -71,7 +73,7 @@ impl Finder {
 
     /// Takes every name that could be a variable for one.
     pub(super) fn guess(&mut self, tokens: TokenStream) {
-        self.facts.has_effects = true;
+        (self.facts.is_opaque, self.facts.has_foreign_macro) = (true, true);
         let outer = mem::replace(&mut self.unsure, true);
         let tokens: Vec<_> = tokens.into_iter().collect();
         for (index, token) in tokens.iter().enumerate() {
@@ -133,27 +135,4 @@ fn named(expr: &Expr) -> Option<(Name, &Expr)> {
         Expr::Assign(assign) => Some((variable(&assign.left)?.into(), &assign.right)),
         _ => None,
     }
-}
-
-/// The names in a format string: `{name}`, and `name$` as a width or precision.
-fn captures(format: &str) -> Vec<String> {
-    let in_name = |c: char| c.is_alphanumeric() || c == '_';
-    let mut names = Vec::new();
-    let mut rest = format;
-    while let Some((_, after)) = rest.split_once('{') {
-        if let Some(after) = after.strip_prefix('{') {
-            rest = after;
-            continue;
-        }
-        let (field, after) = after.split_once('}').unwrap_or((after, ""));
-        let (argument, spec) = field.split_once(':').unwrap_or((field, ""));
-        names.push(argument.trim());
-        for counted in spec.rsplit('$').skip(1) {
-            let name = counted.rsplit(|c| !in_name(c)).next().unwrap_or(counted);
-            names.push(name.trim_start_matches('0'));
-        }
-        rest = after;
-    }
-    names.retain(|name| name.starts_with(|c: char| !c.is_numeric()) && name.chars().all(in_name));
-    names.into_iter().map(str::to_owned).collect()
 }

@@ -3,21 +3,28 @@
 //! It is kept as the user's own tokens, so that rustc's errors land on them and half-typed code
 //! still reaches the editor. syn parses it only to learn facts about it.
 
+mod bail;
 mod facts;
+mod format;
 mod macros;
 mod name;
+mod operands;
 mod pattern;
+mod statics;
 pub mod tokens;
 mod types;
 
 use std::fmt;
 
-use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
-use quote::{ToTokens, quote, quote_spanned};
+use proc_macro2::{Delimiter, Ident, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
 
+pub use bail::convert_errors;
 pub use facts::{Facts, Read, Role};
 pub use name::Name;
+pub use operands::Operand;
 pub use pattern::Pattern;
+pub use statics::Hoisted;
 pub use types::Type;
 
 use crate::diagnostics::Place;
@@ -83,26 +90,34 @@ impl Code {
         }
     }
 
+    /// Whether it is made of only literals, operators and brackets.
     pub fn is_arithmetic_on_literals(&self) -> bool {
-        let mut tokens = self.tokens.clone().into_iter();
-        matches!(self.shape, Shape::Literal { .. })
-            || tokens.all(|token| matches!(token, TokenTree::Literal(_) | TokenTree::Punct(_)))
-    }
-
-    pub fn parenthesised(&self) -> TokenStream {
-        let tokens = &self.tokens;
-        quote_spanned!(Span::mixed_site().located_at(self.place.start)=> (#tokens))
-    }
-
-    /// The code for a place where a `{` or a `}` in it could be taken for its end.
-    pub fn guarded(&self) -> TokenStream {
-        let is_brace =
-            |token| matches!(token, TokenTree::Group(g) if g.delimiter() == Delimiter::Brace);
-        if self.tokens.clone().into_iter().any(is_brace) {
-            self.parenthesised()
-        } else {
-            self.tokens.clone()
+        fn is_literal(token: TokenTree) -> bool {
+            match token {
+                TokenTree::Group(group) => group.stream().into_iter().all(is_literal),
+                TokenTree::Ident(word) => word == "true" || word == "false",
+                TokenTree::Literal(_) | TokenTree::Punct(_) => true,
+            }
         }
+        self.tokens.clone().into_iter().all(is_literal)
+    }
+
+    /// All that could be a name in it, inside strings too.
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        tokens::words(&self.key)
+    }
+
+    pub fn has_a_static(&self) -> bool {
+        self.key.contains("static ") && tokens::find_static(&self.tokens).is_some()
+    }
+
+    /// Whether the same tokens would mean something else in another place.
+    pub fn depends_on_its_place(&self) -> bool {
+        let calls = |name: &str| {
+            let mut before = self.key.match_indices(name).map(|(at, _)| &self.key[..at]);
+            before.any(|before| !before.ends_with(|c: char| c.is_alphanumeric() || c == '_'))
+        };
+        self.has_a_static() || calls("line ! (") || calls("column ! (")
     }
 }
 

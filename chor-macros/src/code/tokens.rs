@@ -178,6 +178,25 @@ pub fn key(tokens: &TokenStream) -> String {
     key
 }
 
+/// All that could be a name in a [`key`], inside strings too.
+pub fn words(key: &str) -> impl Iterator<Item = &str> {
+    key.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
+}
+
+/// The first `static` that is not a lifetime.
+pub fn find_static(tokens: &TokenStream) -> Option<Span> {
+    let mut previous = None;
+    tokens.clone().into_iter().find_map(|token| {
+        let is_lifetime = is_punct(previous.replace(token.clone()).as_ref(), '\'');
+        match token {
+            TokenTree::Group(group) => find_static(&group.stream()),
+            TokenTree::Ident(word) if word == "static" && !is_lifetime => Some(word.span()),
+            _ => None,
+        }
+    })
+}
+
 /// The tokens as the user spaced them, on one line, and cut short if they are long.
 pub fn text(tokens: &TokenStream) -> String {
     const MAX_CHARS: usize = 72;

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::visit::{self, Visit};
+use syn::visit_mut::{self, VisitMut};
 
 use super::tokens;
 use crate::diagnostics::Place;
@@ -132,6 +133,19 @@ impl Type {
         })
     }
 
+    /// Whether its tokens show that a value takes only a few words.
+    pub fn is_small(&self) -> bool {
+        self.key.starts_with("Vec < ") || (self.is_data() && !self.key.contains('['))
+    }
+
+    /// The type with a parameter in place of each `impl Trait`. These are added to `parameters`, with
+    /// bounds that can stand on an `impl`.
+    pub fn with_parameters(&self, parameters: &mut Vec<syn::TypeParam>) -> syn::Type {
+        let mut ty = (*self.parsed).clone();
+        Namer(parameters).visit_type_mut(&mut ty);
+        ty
+    }
+
     pub fn contents(&self) -> Contents {
         let mut contents = Contents::default();
         contents.visit_type(&self.parsed);
@@ -172,6 +186,48 @@ impl Visit<'_> for Contents {
             self.lifetimes.push(lifetime.clone());
         }
     }
+}
+
+struct Namer<'p>(&'p mut Vec<syn::TypeParam>);
+
+impl VisitMut for Namer<'_> {
+    fn visit_type_mut(&mut self, ty: &mut syn::Type) {
+        visit_mut::visit_type_mut(self, ty);
+        if let syn::Type::ImplTrait(syn::TypeImplTrait { bounds, .. }) = ty {
+            for bound in &mut *bounds {
+                Immortal.visit_type_param_bound_mut(bound);
+            }
+            let name = quote::format_ident!("__Input{}", self.0.len());
+            self.0.push(syn::parse_quote!(#name: #bounds));
+            *ty = syn::parse_quote!(#name);
+        }
+    }
+}
+
+/// Writes `'static` for each lifetime that is left out, other than in the signature of a function.
+struct Immortal;
+
+impl VisitMut for Immortal {
+    fn visit_type_reference_mut(&mut self, reference: &mut syn::TypeReference) {
+        reference
+            .lifetime
+            .get_or_insert_with(|| syn::parse_quote!('static));
+        visit_mut::visit_type_reference_mut(self, reference);
+    }
+
+    fn visit_lifetime_mut(&mut self, lifetime: &mut syn::Lifetime) {
+        if lifetime.ident == "_" {
+            *lifetime = syn::parse_quote!('static);
+        }
+    }
+
+    fn visit_parenthesized_generic_arguments_mut(
+        &mut self,
+        _: &mut syn::ParenthesizedGenericArguments,
+    ) {
+    }
+
+    fn visit_type_fn_ptr_mut(&mut self, _: &mut syn::TypeFnPtr) {}
 }
 
 impl PartialEq for Type {

@@ -13,8 +13,10 @@ use quote::{quote, quote_spanned};
 
 use super::Generator;
 use super::peers::{member_index, role};
-use super::step::{begin, binding};
+use super::step::{Steps, begin};
+use super::variables::Declared;
 use crate::choreography::{ProcessId, Run, Seat};
+use crate::diagnostics::Place;
 use crate::syntax::Header;
 
 pub(super) fn method(process: ProcessId, span: Span) -> Ident {
@@ -31,11 +33,11 @@ fn kind(is_family: bool, span: Span) -> TokenStream {
 }
 
 impl Generator<'_> {
-    /// The impl of `__Choreography`, with `methods` in it.
+    /// The impl of `__Choreography`, with `methods` in it and `mentions` beside it.
     ///
     /// A caller gets at them through `with`. If it gives the wrong processes or types, that fails with our
     /// message, and its result has no type, so rustc says no more.
-    pub(super) fn callee(&self, methods: &TokenStream) -> TokenStream {
+    pub(super) fn callee(&self, methods: &TokenStream, mentions: &TokenStream) -> TokenStream {
         let (chor, header) = (self.chor, &self.choreography.header);
         let kinds = header
             .processes
@@ -71,7 +73,6 @@ impl Generator<'_> {
         });
         quote! {
             #[doc(hidden)]
-            #[allow(dead_code, unreachable_pub, missing_copy_implementations, missing_debug_implementations)]
             pub struct __Choreography<'p>(&'p mut #chor::__private::Process, [#chor::__private::Role; #count]);
 
             const _: () = {
@@ -79,15 +80,13 @@ impl Generator<'_> {
                 use #chor::__private as __chor;
 
                 #[diagnostic::on_unimplemented(message = #message, label = "in this `run`", note = #help)]
-                #[allow(unreachable_pub, unnameable_types)]
                 pub trait __Cast<'p> {
                     type Callee;
-                    fn callee(callee: __Choreography<'p>) -> Self::Callee;
+                    fn callee(_: __Choreography<'p>) -> Self::Callee;
                 }
 
                 #cast
 
-                #[allow(dead_code, unreachable_pub)]
                 impl<'__chor> __Choreography<'__chor> {
                     pub fn with<C: __Cast<'__chor>>(
                         __chor_run: &'__chor mut __chor::Process,
@@ -100,53 +99,62 @@ impl Generator<'_> {
 
                     #methods
                 }
+
+                #mentions
             };
         }
     }
 }
 
-/// The part at `position` of a `run` statement.
-pub(super) fn call(run: &Run, position: usize, header: &Header, span: Span) -> TokenStream {
-    let (callee, part) = (&run.callee, &run.parts[position]);
-    let actors = || run.parts.iter().map(|part| part.actor.who);
-    let kinds = actors().map(|who| {
-        kind(
-            header.processes[who.process].is_family && who.seat == Seat::All,
-            span,
-        )
-    });
-    let roles = actors().map(|who| {
-        let (role, index) = (role(who.process, span), member_index(who, span));
-        if who.seat == Seat::All {
-            role
-        } else {
-            quote_spanned!(span=> #role.member(#index))
+impl Steps<'_> {
+    /// The part at `position` of a `run` statement.
+    pub(super) fn call(&self, run: &Run, position: usize, span: Span) -> TokenStream {
+        let (callee, part) = (&run.callee, &run.parts[position]);
+        let actors = || run.parts.iter().map(|part| part.actor.who);
+        let kinds = actors().map(|who| {
+            kind(
+                self.header.processes[who.process].is_family && who.seat == Seat::All,
+                span,
+            )
+        });
+        let roles = actors().map(|who| {
+            let (role, index) = (role(who.process, span), member_index(who, span));
+            if who.seat == Seat::All {
+                role
+            } else {
+                quote_spanned!(span=> __chor::Role::member(#role, #index))
+            }
+        });
+        let (module, generics) = (callee.module.iter(), &callee.generics);
+        let (at, method, arguments) = (
+            begin(callee.place, &part.arguments.source),
+            method(position, super::span(part.arguments.code.place)),
+            self.local.bare(&part.arguments),
+        );
+        let types = callee.types.len();
+        // Boxed, because the callee may lead back here. No trait can take the place of a method that is
+        // inherent and takes `self`.
+        let result = quote_spanned! {span=>
+            __chor::value(__chor::Box::pin(
+                #(#module::)* __Choreography::with::<([(); #types], #(#kinds,)*)>(__chor_run, &[#(#roles),*])
+                    .#method #generics(#arguments)
+            ).await)?
+        };
+        let declaration = match &part.result {
+            None => quote_spanned!(span=> let _ = #result;),
+            Some((pattern, ty)) => {
+                // In two steps, or rustc would blame the `?` for a wrong type.
+                let value = Ident::new("__chor_result", super::span(Place::of(pattern)));
+                let ((pattern, settle), ty) =
+                    (self.binder.bind(pattern, Declared::WithValue), ty.iter());
+                quote_spanned!(span=> let #pattern #(: #ty)* = { let #value = #result; #value }; #settle)
+            }
+        };
+        quote_spanned! {span=>
+            #at
+            __chor::Process::enter(__chor_run)?;
+            #declaration
+            __chor::Process::leave(__chor_run);
         }
-    });
-    let (module, generics, arguments) =
-        (callee.module.iter(), &callee.generics, &part.arguments.code);
-    let (at, method) = (
-        begin(callee.place, &part.arguments.source),
-        method(position, super::span(arguments.place)),
-    );
-    let (pattern, ty) = part
-        .result
-        .as_ref()
-        .map_or((None, None), |(pattern, ty)| (Some(pattern), ty.as_ref()));
-    let ((pattern, mutable), ty) = (
-        pattern.map_or((quote_spanned!(span=> _), Vec::new()), binding),
-        ty.into_iter(),
-    );
-    let types = callee.types.len();
-    // Boxed, because the callee may lead back here.
-    quote_spanned! {span=>
-        #at
-        __chor_run.enter()?;
-        let #pattern #(: #ty)* = __chor::value(__chor::Box::pin(
-            #(#module::)* __Choreography::with::<([(); #types], #(#kinds,)*)>(__chor_run, &[#(#roles),*])
-                .#method #generics(#arguments)
-        ).await)?;
-        __chor_run.leave();
-        #(#mutable)*
     }
 }

@@ -3,8 +3,9 @@
 use proc_macro2::{Span, TokenStream};
 use quote::quote_spanned;
 
-use super::peers::{bind, member_index, own_index, role};
-use super::step::{Steps, at, begin, bind_again};
+use super::peers::{member_index, own_index, role};
+use super::step::{Steps, at, begin};
+use super::variables::{Declared, offer, quiet};
 use crate::behaviour::{Action, Block, Step, Turns};
 use crate::choreography::{Choice, Expr, Members, Seat, Who};
 use crate::syntax::Form;
@@ -13,38 +14,36 @@ impl Steps<'_> {
     pub(super) fn choose(&self, choice: &Choice, blocks: &[Block<'_>], span: Span) -> TokenStream {
         let (at, guard) = (
             begin(choice.place, &choice.guard.source),
-            choice.guard.code.guarded(),
+            self.local.guarded(&choice.guard),
         );
         let patterns: Vec<_> = choice
             .branches
             .iter()
-            .map(|branch| &branch.pattern)
+            .map(|branch| branch.pattern.as_ref().map(quiet))
             .collect();
         let bodies = choice.branches.iter().zip(blocks).enumerate().map(|(position, (branch, block))| {
-            // Only the variables of the pattern count as used by the arm's condition.
-            let used = branch
-                .condition
-                .as_ref()
-                .map(|_| quote_spanned!(span=> #[allow(unused_variables)]));
-            let (mutable, block) = (
-                branch.pattern.iter().flat_map(bind_again),
-                self.block(block),
-            );
+            // The arm's condition may be their only use, and it sees them before they are bound again.
+            let declared = if branch.condition.is_some() { Declared::MaybeUnused } else { Declared::WithValue };
+            let mutable = branch.pattern.as_ref().map(|pattern| self.binder.bind_again(pattern, declared));
+            let block = self.block(block);
             let outcome = choice.outcome(position);
-            quote_spanned!(span=> { __chor_run.chose(#position, #outcome); #(#used #mutable)* #block })
+            quote_spanned!(span=> { __chor::Process::chose(__chor_run, #position, #outcome); #mutable #block })
         });
         let bodies: Vec<_> = bodies.collect();
-        let (pattern, first, last) = (patterns[0], &bodies[0], &bodies[bodies.len() - 1]);
+        let (pattern, first, last) = (&patterns[0], &bodies[0], &bodies[bodies.len() - 1]);
         match choice.form {
             Form::If => quote_spanned!(span=> #at if #guard #first else #last),
             Form::IfLet => {
                 // `&&` would bind less tightly than the `let`.
-                let guard = choice.guard.code.parenthesised();
+                let guard = self.local.parenthesised(&choice.guard);
                 quote_spanned!(span=> #at if let #pattern = #guard #first else #last)
             }
             Form::Match => {
                 let conditions = choice.branches.iter().map(|branch| {
-                    let condition = branch.condition.as_ref().map(|condition| &condition.code);
+                    let condition = branch
+                        .condition
+                        .as_ref()
+                        .map(|condition| self.local.guarded(condition));
                     condition.map(|condition| quote_spanned!(span=> if #condition))
                 });
                 quote_spanned!(span=> #at match #guard { #(#patterns #conditions => #bodies)* })
@@ -72,14 +71,14 @@ impl Steps<'_> {
             self.block(body),
         );
         let repeat = quote_spanned!(span=> loop { #cooperate #body });
-        let Some(Expr { code, source, .. }) = iterable else {
+        let Some(expr @ Expr { code, source, .. }) = iterable else {
             return repeat;
         };
         // As in Rust's own `for`, the `match` keeps temporaries for the whole loop.
-        let at = at(code.place, source);
+        let (at, items) = (at(code.place, source), self.local.guarded(expr));
         quote_spanned! {super::span(code.place)=>
             #at
-            match ::core::iter::IntoIterator::into_iter(#code) { mut __chor_items => #repeat }
+            match ::core::iter::IntoIterator::into_iter(#items) { mut __chor_items => #repeat }
         }
     }
 
@@ -96,9 +95,17 @@ impl Steps<'_> {
             role(who.process, span),
             own_index(who.process, span),
         );
-        let (binder, first) = (bind(&members.member.name, &index), self.block(&bodies[0]));
+        let (binder, first) = (offer(&members.member.name, &index), self.block(&bodies[0]));
         let body = match (turns, who.seat) {
             (Turns::Own, _) => return quote_spanned!(span=> let #index = #own; #binder #first),
+            (Turns::OwnAndOthers, _) if bodies.len() > 2 => {
+                let (before, after) = (self.block(&bodies[1]), self.block(&bodies[2]));
+                return quote_spanned! {span=>
+                    for #index in 0..#own { #binder #before }
+                    { let #index = #own; #binder #first }
+                    for #index in #own + 1..__chor::Role::indices(#role).end { #binder #after }
+                };
+            }
             (Turns::OwnAndOthers, _) => {
                 let others = self.block(&bodies[1]);
                 quote_spanned!(span=> if #index == #own { #first } else { #others })
@@ -115,7 +122,7 @@ impl Steps<'_> {
             }
             (Turns::Every, _) => first,
         };
-        quote_spanned!(span=> for #index in #role.indices() { #binder #body })
+        quote_spanned!(span=> for #index in __chor::Role::indices(#role) { #binder #body })
     }
 }
 
@@ -127,8 +134,16 @@ pub(super) fn cooperate(bodies: &[Block<'_>], span: Span) -> Option<TokenStream>
 
 /// Whether `block` is sure to communicate before anything that could leave it.
 fn communicates(block: &Block<'_>) -> bool {
-    let is_local =
-        |step: &&Step<'_>| matches!(step, Step::Do(Action::Let(..) | Action::Local(_), _));
+    let is_local = |step: &&Step<'_>| {
+        matches!(
+            step,
+            Step::Do(
+                Action::Let(..) | Action::Postponed(..) | Action::Local(_),
+                _
+            ) | Step::Hide(_)
+                | Step::Constant(_)
+        )
+    };
     match block.iter().find(|step| !is_local(step)) {
         Some(Step::Do(Action::Multicom { .. } | Action::Select(_) | Action::Offer(_), _)) => true,
         Some(Step::Do(Action::Choose(_), branches)) => branches.iter().all(communicates),

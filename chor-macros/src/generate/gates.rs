@@ -39,17 +39,19 @@ impl<'g> Gates<'g> {
         let is_apart = match action {
             Action::Select(selections) if selections[0].is_written() => Some(true),
             // It follows its choice, and has no code that a pause could hold back.
-            Action::Select(_) => return quote_spanned!(Span::mixed_site()=> __chor_run.go_on()?;),
+            Action::Select(_) => {
+                return quote_spanned!(Span::mixed_site()=> __chor::Process::go_on(__chor_run)?;);
+            }
             _ => action.first_code().map(|code| self.apart.contains(code)),
         };
         let span = Span::mixed_site();
         match is_apart.filter(|_| !self.has_turn) {
             None => TokenStream::new(),
             Some(false) if self.holds || self.sparing => {
-                quote_spanned!(span=> __chor_run.go_on()?;)
+                quote_spanned!(span=> __chor::Process::go_on(__chor_run)?;)
             }
             Some(_) => {
-                quote_spanned!(span=> if __chor_run.is_simulated() { __chor_run.turn().await; })
+                quote_spanned!(span=> if __chor::Process::is_simulated(__chor_run) { __chor::Process::turn(__chor_run).await; })
             }
         }
     }
@@ -74,7 +76,7 @@ impl<'g> Gates<'g> {
                 self.with(blocks.is_empty() && takes_turn(blocks, next), false)
             }
             Step::Do(Action::Let(declaration, _), _) => {
-                self.with(false, self.holds || !declaration.is_surely_send())
+                self.with(false, self.holds || !declaration.is_data())
             }
             Step::Do(action @ Action::Run(..), _) => self.with(false, action.declares()),
             _ => self.with(false, self.holds),

@@ -34,12 +34,13 @@ impl Join {
         let Self {
             span, takes_turn, ..
         } = self;
-        let wait = quote_spanned!(span=> __chor_run.join(#parts, #takes_turn).await?);
+        let wait =
+            quote_spanned!(span=> __chor::Process::join(__chor_run, #parts, #takes_turn).await?);
         let Some(short_cut) = short_cut.filter(|_| self.repeats) else {
             return wait;
         };
         quote_spanned! {span=>
-            match __chor_run.#short_cut {
+            match __chor::Process::#short_cut {
                 ::core::option::Option::Some(__chor_message) => __chor_message,
                 ::core::option::Option::None => #wait,
             }
@@ -49,14 +50,13 @@ impl Join {
     pub(super) fn all(self, parts: &[Part], short_cut: Option<TokenStream>) -> TokenStream {
         let (parts, pattern) = tree(parts, self.span);
         let output = self.wait(&parts, short_cut);
-        // A message orders its two processes even if nobody reads it.
-        quote_spanned!(self.span=> #[allow(unused_variables)] let #pattern = #output;)
+        quote_spanned!(self.span=> let #pattern = #output;)
     }
 
     /// For a group whose sends have all been made, and that does nothing else.
     pub(super) fn rooms(self, parts: &[Part]) -> TokenStream {
         let wait = self.wait(&tree(parts, self.span).0, None);
-        quote_spanned!(self.span=> if __chor_run.must_wait() { #wait; })
+        quote_spanned!(self.span=> if __chor::Process::must_wait(__chor_run) { #wait; })
     }
 }
 
@@ -114,10 +114,9 @@ pub(super) fn select(
         sends.extend(if selection.is_written() {
             at(selection.place, &selection.source)
         } else {
-            quote_spanned!(span=> __chor_run.at(#site);)
+            quote_spanned!(span=> __chor::Process::at(__chor_run, #site);)
         });
-        let send =
-            quote_spanned!(span=> __chor_run.select(#number, &#label, __chor::Then::#then)?;);
+        let send = quote_spanned!(span=> __chor::Process::select(__chor_run, #number, &#label, __chor::Then::#then)?;);
         let mut part = quote_spanned!(span=> __chor::Room::new(#site, #number));
         if to.each {
             let (many, index, role) = (
@@ -127,7 +126,7 @@ pub(super) fn select(
             );
             sends.extend(quote_spanned! {span=>
                 let mut #many = __chor::Many::new(0);
-                for #index in #role.indices() { #send #many.push_room(#part, __chor_run); }
+                for #index in __chor::Role::indices(#role) { #send __chor::Many::push_room(&mut #many, #part, __chor_run); }
             });
             part = quote_spanned!(span=> #many);
         } else {
@@ -136,7 +135,7 @@ pub(super) fn select(
         parts.push((part, quote_spanned!(span=> _)));
     }
     let join = join.rooms(&parts);
-    quote_spanned!(span=> __chor_run.begin_sending(); #sends #join)
+    quote_spanned!(span=> __chor::Process::begin_sending(__chor_run); #sends #join)
 }
 
 /// An expression for the position of the label that arrives.
@@ -151,6 +150,6 @@ pub(super) fn offer(selections: &[&Selection], join: Join) -> TokenStream {
     let offer = quote_spanned!(span=> __chor::Offer::new(#site, #from, #labels));
     join.wait(
         &offer,
-        Some(quote_spanned!(span=> label_at_once(#from, #labels))),
+        Some(quote_spanned!(span=> label_at_once(__chor_run, #from, #labels))),
     )
 }

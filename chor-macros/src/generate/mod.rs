@@ -3,18 +3,24 @@
 //! Generated tokens have the macro's hygiene, so they cannot clash with the user's variables and
 //! lints leave them alone. They are located at the user's statement, so that rustc's errors point
 //! there. A debugger should not stop at all of them, though; see [`debug_span`].
+//!
+//! Functions are called by path, as a trait of the user's could take a method's place. Lints are avoided
+//! and not allowed, as the user may have forbidden them.
 
 mod callee;
 mod control;
 mod endpoint;
 mod gates;
 mod group;
+mod local;
 mod multicom;
+mod order;
 mod peers;
 mod pieces;
 mod protocol;
 mod script;
 mod step;
+mod variables;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
@@ -42,14 +48,16 @@ pub fn items(
     let mut items = generator.protocol(projection.map(|projection| &projection.told));
     let (local, mut methods) = generator.local();
     items.extend(local);
+    let mut mentions = TokenStream::new();
     for process in 0..choreography.header.processes.len() {
         let endpoint = endpoints.map(|all| &all[process]);
         items.extend(generator.endpoint(process, endpoint));
+        mentions.extend(generator.mention(process));
         if !choreography.header.processes[process].is_opaque() {
             methods.extend(generator.method(process, endpoint));
         }
     }
-    items.extend(generator.callee(&methods));
+    items.extend(generator.callee(&methods, &mentions));
     if endpoints.is_some() {
         items.extend(generator.warnings());
     }
@@ -60,7 +68,7 @@ pub fn items(
     }) = &choreography.header.module
     else {
         // If two choreographies share a module, this is the first name that rustc finds twice.
-        return quote!(#[allow(dead_code)] const __EACH_CHOREOGRAPHY_HERE_NEEDS_A_MOD_LINE: () = (); #items);
+        return quote!(const __EACH_CHOREOGRAPHY_HERE_NEEDS_A_MOD_LINE: () = (); #items);
     };
     let names = choreography
         .header
@@ -72,7 +80,6 @@ pub fn items(
     quote! {
         #attributes #default_doc
         #visibility mod #name {
-            #[allow(unused_imports)]
             use super::*;
             #items
         }
@@ -103,19 +110,26 @@ impl Generator<'_> {
         let (chor, span) = (self.chor, Span::mixed_site());
         let processes = &self.choreography.header.processes;
         let families = processes.iter().filter(|process| process.is_family);
-        let sizes: Vec<_> = families.map(|family| &family.name).collect();
+        let size = |family: &Process| {
+            let mut size = family.name.clone();
+            size.set_span(self::span(&family.name));
+            size
+        };
+        let sizes: Vec<_> = families.map(size).collect();
         let each = |process: &Process| {
-            let size = &process.name;
+            let (size, contexts) = (size(process), quote!(#chor::__private::Contexts));
+            let source = quote_spanned!(span=> &mut __chor_contexts);
             if process.is_family {
+                let ty = quote!(#chor::__private::Vec<#chor::Ctx>);
                 (
                     quote!(#size),
-                    (
-                        quote!(#chor::__private::Vec<#chor::Ctx>),
-                        quote!(family(#size)),
-                    ),
+                    (ty, quote!(#contexts::family(#source, #size))),
                 )
             } else {
-                (quote!(1), (quote!(#chor::Ctx), quote!(process())))
+                (
+                    quote!(1),
+                    (quote!(#chor::Ctx), quote!(#contexts::process(#source))),
+                )
             }
         };
         let (all_sizes, (types, takes)): (Vec<_>, (Vec<_>, Vec<_>)) =
@@ -129,26 +143,23 @@ impl Generator<'_> {
         let doc = format!("Connected in-process contexts for {names}{given}.");
         let function = quote_spanned! {span=>
             #[doc = #doc]
-            #[allow(dead_code, non_snake_case, unreachable_pub, unused_parens)]
             #[must_use]
             pub fn local(#(#sizes: ::core::primitive::usize),*) -> (#(#types),*) {
                 __Choreography::local(#chor::__private::CAPACITY, #(#sizes),*)
             }
 
             /// The same contexts as from `local`, but scheduled and traced by the simulator.
-            #[allow(dead_code, non_snake_case, unreachable_pub, unused_parens)]
             #[must_use]
             #[track_caller]
-            pub fn simulated(sim: &#chor::Sim, #(#sizes: ::core::primitive::usize),*) -> (#(#types),*) {
-                let mut __chor_contexts = #chor::__private::Contexts::simulated(&PROTOCOL, &[#(#all_sizes),*], sim);
-                (#(__chor_contexts.#takes),*)
+            pub fn simulated(__sim: &#chor::Sim, #(#sizes: ::core::primitive::usize),*) -> (#(#types),*) {
+                let mut __chor_contexts = #chor::__private::Contexts::simulated(&PROTOCOL, &[#(#all_sizes),*], __sim);
+                (#(#takes),*)
             }
         };
         let method = quote_spanned! {span=>
-            #[allow(non_snake_case, unused_parens)]
             pub fn local(__chor_capacity: ::core::primitive::usize, #(#sizes: ::core::primitive::usize),*) -> (#(#types),*) {
                 let mut __chor_contexts = __chor::Contexts::local(&PROTOCOL, &[#(#all_sizes),*], __chor_capacity);
-                (#(__chor_contexts.#takes),*)
+                (#(#takes),*)
             }
         };
         (function, method)
@@ -170,9 +181,11 @@ impl Generator<'_> {
             .iter()
             .filter(|def| !def.is_called)
             .map(|def| {
-                let name = &def.name;
-                let item = quote_spanned!(name.span()=> fn #name() {});
-                quote!(const _: () = { #[allow(non_snake_case)] #item };)
+                // With this span, nobody minds that the name is not in snake case.
+                let mut name = def.name.clone();
+                name.set_span(span(&def.name));
+                let item = quote_spanned!(def.name.span()=> fn #name() {});
+                quote!(const _: () = { #item };)
             });
         unreachable.chain(unused).collect()
     }

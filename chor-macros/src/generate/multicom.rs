@@ -1,19 +1,23 @@
 //! One process's part in a multicom.
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{quote, quote_spanned};
+use quote::{ToTokens, quote, quote_spanned};
 
 use super::group::{Join, Part, many};
-use super::peers::{End, bind, own_index, passes, role};
+use super::local::LocalCode;
+use super::peers::{End, own_index, passes, role};
 use super::span;
-use super::step::{at, binding};
+use super::step::at;
+use super::variables::{Binder, Declared, offer};
 use crate::choreography::{Communication, Target};
 use crate::code::Shape;
 use crate::diagnostics::Place;
 
 /// The code of a multicom, in the order in which it runs.
-struct Multicom {
+struct Multicom<'g> {
     span: Span,
+    local: LocalCode<'g>,
+    binder: Binder<'g>,
     /// Finds the senders of comprehensions, so that a clash of filters fails before any send.
     expect: TokenStream,
     /// Evaluates and sends what does not await.
@@ -21,30 +25,45 @@ struct Multicom {
     /// Makes the futures of comprehensions that await. They borrow variables from here on.
     start: TokenStream,
     parts: Vec<Part>,
+    /// The receives that are joined by reference.
+    lent: Vec<Lent>,
     store: TokenStream,
+}
+
+/// A receive of a value that may be large, which the join leaves where it is.
+struct Lent {
+    /// Among the parts.
+    position: usize,
+    name: Ident,
+    part: TokenStream,
+    target: TokenStream,
 }
 
 pub(super) fn multicom(
     sends: &[&Communication],
     receives: &[&Communication],
     join: Join,
+    (local, binder): (LocalCode<'_>, Binder<'_>),
 ) -> TokenStream {
     let span = join.span;
     let (expect, send, start, store) = Default::default();
     let mut code = Multicom {
         span,
+        local,
+        binder,
         expect,
         send,
         start,
         parts: Vec::new(),
+        lent: Vec::new(),
         store,
     };
     if !sends.is_empty() {
-        code.expect = quote_spanned!(span=> __chor_run.begin_sending(););
+        code.expect = quote_spanned!(span=> __chor::Process::begin_sending(__chor_run););
     }
     if receives.iter().any(|item| item.filter.is_some()) {
         code.expect
-            .extend(quote_spanned!(span=> let mut __chor_stores = __chor::Stores::default();));
+            .extend(quote_spanned!(span=> let mut __chor_stores: __chor::Stores = ::core::default::Default::default();));
     }
     for item in sends {
         if item.to.each || item.filter.is_some() {
@@ -57,13 +76,7 @@ pub(super) fn multicom(
         if is_many(item) {
             code.receive_many(item, sharing(item, receives).len() > 1);
         } else {
-            let (site, from, codec) =
-                (item.site(), End::From.number(&item.from, span), codec(item));
-            let target = code.target(item);
-            code.parts.push((
-                quote_spanned!(span=> __chor::Receive::new(#site, #from, #codec)),
-                target,
-            ));
+            code.receive_one(item);
         }
     }
     let is_at_once =
@@ -74,10 +87,11 @@ pub(super) fn multicom(
             let (ty, from) = (&item.ty, End::From.number(&item.from, span));
             join.all(
                 &code.parts,
-                Some(quote_spanned!(span=> value_at_once::<#ty>(#from))),
+                Some(quote_spanned!(span=> value_at_once::<#ty>(__chor_run, #from))),
             )
         }
-        _ => join.all(&code.parts, None),
+        _ if code.lent.is_empty() => join.all(&code.parts, None),
+        _ => code.join_lent(join),
     };
     [code.expect, code.send, code.start, join, code.store]
         .into_iter()
@@ -96,18 +110,71 @@ fn sharing<'c>(item: &Communication, items: &[&'c Communication]) -> Vec<&'c Com
     items.iter().copied().filter(shares).collect()
 }
 
-impl Multicom {
+impl Multicom<'_> {
+    fn receive_one(&mut self, item: &Communication) {
+        let span = self.span;
+        let (site, from, codec) = (item.site(), End::From.number(&item.from, span), codec(item));
+        let (part, target) = (
+            quote_spanned!(span=> __chor::Receive::new(#site, #from, #codec)),
+            self.target(item),
+        );
+        if item.ty.is_small() {
+            return self.parts.push((part, target));
+        }
+        let position = self.parts.len();
+        let name = Ident::new(&format!("__chor_receive_{position}"), span);
+        self.parts
+            .push((quote_spanned!(span=> &mut #name), quote_spanned!(span=> _)));
+        self.lent.push(Lent {
+            position,
+            name,
+            part,
+            target,
+        });
+    }
+
+    /// The receives end with the join, so that those of later groups can take their place in the future.
+    fn join_lent(&self, join: Join) -> TokenStream {
+        let span = self.span;
+        let (mut parts, mut targets, mut values) = (self.parts.clone(), Vec::new(), Vec::new());
+        let mut lent = self.lent.iter().peekable();
+        for (position, (_, target)) in parts.iter_mut().enumerate() {
+            if let Some(Lent { name, target, .. }) = lent.next_if(|lent| lent.position == position)
+            {
+                targets.push(target.clone());
+                values.push(quote_spanned!(span=> __chor::Receive::value(&mut #name)));
+            } else if target.to_string() != "_" {
+                let output =
+                    Ident::new(&format!("__chor_output_{position}"), span).into_token_stream();
+                targets.push(std::mem::replace(target, output.clone()));
+                values.push(output);
+            }
+        }
+        let (names, receives): (Vec<_>, Vec<_>) = self
+            .lent
+            .iter()
+            .map(|lent| (&lent.name, &lent.part))
+            .unzip();
+        let join = join.all(&parts, None);
+        quote_spanned! {span=>
+            let (#(#targets),*) = { #(let mut #names = #receives;)* #join (#(#values),*) };
+        }
+    }
+
     /// `alone`, an expression has nothing to overlap with, and can borrow as it would in plain Rust.
     fn send_one(&mut self, item: &Communication, alone: bool) {
         let span = self.span;
         let (site, to, codec) = (item.site(), End::To.number(&item.to, span), codec(item));
-        let (own, evaluate) = (own(item, End::From, span), evaluate(item));
+        let (own, evaluate) = (own(item, End::From, span), evaluate(item, self.local));
         let mut part = quote_spanned!(span=> __chor::Room::new(#site, #to));
         if item.value.code.facts.awaits && !alone {
             let value = quote_spanned!(span=> async { #own #evaluate __chor::done(__chor_value) });
             part = quote_spanned!(span=> __chor::Later::new(#part, #codec, #value));
         } else {
-            let (at, send) = (at(item.place, &item.value.source), send_now(item, span));
+            let (at, send) = (
+                at(item.place, &item.value.source),
+                send_now(item, self.local, span),
+            );
             self.send.extend(quote_spanned!(span=> { #at #own #send }));
         }
         self.parts.push((part, quote_spanned!(span=> _)));
@@ -116,11 +183,12 @@ impl Multicom {
     fn send_many(&mut self, item: &Communication, sharing: &[&Communication]) {
         let (span, position) = (self.span, self.parts.len());
         let (site, to, codec) = (item.site(), End::To.number(&item.to, span), codec(item));
-        let (many, evaluate) = (many(position, span), evaluate(item));
-        let turn =
-            (sharing.len() > 1).then(|| quote_spanned!(span=> .in_turn(__chor_run, #position)));
-        let room = quote_spanned!(span=> __chor::Room::new(#site, #to) #turn);
-        let later = |value| quote_spanned!(span=> #many.push(__chor::Box::pin(__chor::Later::new(#room, #codec, #value))););
+        let (many, evaluate) = (many(position, span), evaluate(item, self.local));
+        let mut room = quote_spanned!(span=> __chor::Room::new(#site, #to));
+        if sharing.len() > 1 {
+            room = quote_spanned!(span=> __chor::Room::in_turn(#room, __chor_run, #position));
+        }
+        let later = |value| quote_spanned!(span=> __chor::Many::push(&mut #many, __chor::Box::pin(__chor::Later::new(#room, #codec, #value))););
         let awaits = |item: &Communication| item.value.code.facts.awaits;
         let (phase, each) = if awaits(item) {
             let ends = [(End::From, &item.from), (End::To, &item.to)].into_iter();
@@ -129,7 +197,7 @@ impl Multicom {
                 .map(|(end, _)| end.index(span))
                 .collect();
             let later = later(quote_spanned!(span=> async {
-                let (#(#indices,)*) = __chor_indices.into_inner();
+                let (#(#indices,)*) = __chor::Moved::into_inner(__chor_indices);
                 #evaluate
                 __chor::done(__chor_value)
             }));
@@ -143,10 +211,10 @@ impl Multicom {
                 later(quote_spanned!(span=> ::core::future::ready(__chor::done(__chor_value))));
             (&mut self.send, quote_spanned!(span=> #evaluate #later))
         } else {
-            let send = send_now(item, span);
+            let send = send_now(item, self.local, span);
             (
                 &mut self.send,
-                quote_spanned!(span=> #send let __chor_room = #room; #many.push_room(__chor_room, __chor_run);),
+                quote_spanned!(span=> #send let __chor_room = #room; __chor::Many::push_room(&mut #many, __chor_room, __chor_run);),
             )
         };
         let each = for_each_peer(item, End::From, &each, span);
@@ -159,9 +227,11 @@ impl Multicom {
         let (span, position) = (self.span, self.parts.len());
         let (site, from, codec) = (item.site(), End::From.number(&item.from, span), codec(item));
         let many = many(position, span);
-        let turn = shared.then(|| quote_spanned!(span=> .in_turn(__chor_run, #position)));
-        let mut each =
-            quote_spanned!(span=> #many.push(__chor::Receive::new(#site, #from, #codec) #turn););
+        let mut part = quote_spanned!(span=> __chor::Receive::new(#site, #from, #codec));
+        if shared {
+            part = quote_spanned!(span=> __chor::Receive::in_turn(#part, __chor_run, #position));
+        }
+        let mut each = quote_spanned!(span=> __chor::Many::push(&mut #many, #part););
         let target = if item.filter.is_some() {
             let (variable, received) = (item.target.pattern(), self.received(item));
             let name = &variable.names[0].text;
@@ -174,14 +244,14 @@ impl Multicom {
                 self.expect
                     .extend(quote_spanned!(span=> let mut #senders = __chor::Vec::new();));
                 each.extend(quote_spanned! {span=>
-                    __chor_stores.claim(__chor_run, #name, ::core::option::Option::Some(#index))?;
-                    #senders.push(#index);
+                    __chor::Stores::claim(&mut __chor_stores, __chor_run, #name, ::core::option::Option::Some(#index))?;
+                    __chor::Vec::push(&mut #senders, #index);
                 });
                 self.store.extend(quote_spanned! {stored=>
                     for (#index, __chor_value) in ::core::iter::zip(#senders, #received) { #variable[#index] = __chor_value; }
                 });
             } else {
-                each.extend(quote_spanned!(span=> __chor_stores.claim(__chor_run, #name, ::core::option::Option::None)?;));
+                each.extend(quote_spanned!(span=> __chor::Stores::claim(&mut __chor_stores, __chor_run, #name, ::core::option::Option::None)?;));
                 self.store.extend(quote_spanned!(stored=> for __chor_value in #received { #variable = __chor_value; }));
             }
             quote!(#received)
@@ -192,7 +262,7 @@ impl Multicom {
         let senders = role(item.from.who.process, span);
         let count = match item.filter {
             Some(_) => quote_spanned!(span=> 0),
-            None => quote_spanned!(span=> #senders.family().len()),
+            None => quote_spanned!(span=> __chor::Family::len(__chor::Role::family(#senders))),
         };
         self.expect
             .extend(quote_spanned!(span=> let mut #many = __chor::Many::new(#count); #each));
@@ -205,9 +275,8 @@ impl Multicom {
             // The user's own `_` would trip a pedantic lint in `q._: ()`.
             Target::Declare(pattern) if pattern.is_wildcard() => quote_spanned!(self.span=> _),
             Target::Declare(pattern) => {
-                let (binding, mutable) = binding(pattern);
-                self.store
-                    .extend(quote!(#(#[allow(unused_variables)] #mutable)*));
+                let (binding, settle) = self.binder.bind(pattern, Declared::MaybeUnused);
+                self.store.extend(settle);
                 binding
             }
             Target::Store { variable, .. } => {
@@ -254,19 +323,19 @@ fn for_each_peer(item: &Communication, end: End, body: &TokenStream, span: Span)
     }
     if peer.each {
         let (index, role) = (peer_end.index(span), role(peer.who.process, span));
-        body = quote_spanned!(span=> for #index in #role.indices() { #body });
+        body = quote_spanned!(span=> for #index in __chor::Role::indices(#role) { #body });
     }
     let (site, own) = (item.site(), own(item, end, span));
     // A receiver gets here before its turn, so a breakpoint should not stop it.
     let at = match end {
         End::From => at(item.place, &item.value.source),
-        End::To => quote_spanned!(span=> __chor_run.at(#site);),
+        End::To => quote_spanned!(span=> __chor::Process::at(__chor_run, #site);),
     };
     quote_spanned!(span=> { #at #own #body })
 }
 
 /// Evaluates and sends. A borrowed value is encoded from the borrow, or cloned if it stays in process.
-fn send_now(item: &Communication, span: Span) -> TokenStream {
+fn send_now(item: &Communication, local: LocalCode<'_>, span: Span) -> TokenStream {
     let (code, ty, codec, to) = (
         &item.value.code,
         &item.ty,
@@ -274,42 +343,46 @@ fn send_now(item: &Communication, span: Span) -> TokenStream {
         End::To.number(&item.to, span),
     );
     if !matches!(code.shape, Shape::Borrow(_)) {
-        let evaluate = evaluate(item);
-        return quote_spanned!(span=> #evaluate __chor_run.send(#to, #codec, __chor_value)?;);
+        let evaluate = evaluate(item, local);
+        return quote_spanned!(span=> #evaluate __chor::Process::send(__chor_run, #to, #codec, __chor_value)?;);
     }
-    let binders = binders(item);
+    let (prelude, value) = (prelude(item, local), local.guarded(&item.value));
     quote_spanned! {super::span(code.place)=>
-        #binders
-        let __chor_value: &#ty = #code;
-        __chor_run.send_borrowed(#to, #codec, __chor::borrowed(__chor_value))?;
+        #prelude
+        let __chor_value: &#ty = #value;
+        __chor::Process::send_borrowed(__chor_run, #to, #codec, __chor::borrowed(__chor_value))?;
     }
 }
 
 /// Leaves the message in `__chor_value`. As a statement of its own, it drops its temporaries before
 /// the next `.await`, so they cannot make the future `!Send`.
-fn evaluate(item: &Communication) -> TokenStream {
-    let (code, ty, binders) = (&item.value.code, &item.ty, binders(item));
-    let span = span(code.place);
+fn evaluate(item: &Communication, local: LocalCode<'_>) -> TokenStream {
+    let (code, ty) = (&item.value.code, &item.ty);
+    let (span, prelude, value) = (
+        span(code.place),
+        prelude(item, local),
+        local.guarded(&item.value),
+    );
     match code.shape {
         Shape::Borrow(_) => quote_spanned! {span=>
-            #binders
+            #prelude
             let __chor_value = {
-                let __chor_value: &#ty = #code;
+                let __chor_value: &#ty = #value;
                 let (__chor_value, __chor_copy) = __chor::borrowed(__chor_value);
                 __chor_copy(__chor_value)
             };
         },
-        _ => quote_spanned!(span=> #binders let __chor_value: #ty = #code;),
+        _ => quote_spanned!(span=> #prelude let __chor_value: #ty = #value;),
     }
 }
 
-/// Gives the user's names to the indices of the ends that are binders.
-fn binders(item: &Communication) -> TokenStream {
+/// What comes before the value: the user's names for the indices of the ends that are binders, and any proof.
+fn prelude(item: &Communication, local: LocalCode<'_>) -> TokenStream {
     let ends = [(End::From, &item.from), (End::To, &item.to)]
         .into_iter()
         .filter(|(_, actor)| actor.each);
-    ends.map(|(end, actor)| bind(&actor.name, &end.index(span(item.place))))
-        .collect()
+    let binders = ends.map(|(end, actor)| offer(&actor.name, &end.index(span(item.place))));
+    binders.chain(local.prove_inert(&item.value)).collect()
 }
 
 /// The same tokens at both ends of a message; see `Codec` in the runtime.

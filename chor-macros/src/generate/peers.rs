@@ -30,7 +30,7 @@ impl End {
     /// The number of the process at this end.
     pub(super) fn number(self, actor: &Actor, span: Span) -> TokenStream {
         let (role, index) = (role(actor.who.process, span), self.index_of(actor, span));
-        quote_spanned!(span=> #role.at(#index))
+        quote_spanned!(span=> __chor::Role::at(#role, #index))
     }
 
     fn index_of(self, actor: &Actor, span: Span) -> TokenStream {
@@ -50,7 +50,7 @@ pub(super) fn role(process: ProcessId, span: Span) -> TokenStream {
 /// The index of this process in its family.
 pub(super) fn own_index(family: ProcessId, span: Span) -> TokenStream {
     let role = role(family, span);
-    quote_spanned!(span=> #role.index_of(__chor_number))
+    quote_spanned!(span=> __chor::Role::index_of(#role, __chor_number))
 }
 
 /// Holds the index of the member whose turn it is in a `for` block.
@@ -61,17 +61,12 @@ pub(super) fn member_index(member: Who, span: Span) -> Ident {
     )
 }
 
-/// Gives the user's name for a member to its index.
-pub(super) fn bind(name: &Ident, index: &Ident) -> TokenStream {
-    quote_spanned!(super::span(name)=> #[allow(unused_variables)] let #name = #index;)
-}
-
 /// Whether the filter lets a message pass between `from` and `to`. As a `const fn` it can depend on
 /// nothing but its arguments, so both ends get the same answer.
 pub(super) fn passes(filter: &Filter, from: &Actor) -> TokenStream {
     call_filter(filter, from, |family, span| {
         let role = role(family, span);
-        quote_spanned!(span=> #role.family())
+        quote_spanned!(span=> __chor::Role::family(#role))
     })
 }
 
@@ -106,9 +101,9 @@ fn call_filter(
         }
     });
     let (parameters, arguments): (Vec<_>, Vec<_>) = parameters.unzip();
+    let names = filter.parameters.iter().map(|actor| &actor.name);
     quote_spanned!(span=> ({
-        #[allow(unused_variables)]
-        const fn __chor_filter(#(#parameters),*) -> ::core::primitive::bool { #code }
+        const fn __chor_filter(#(#parameters),*) -> ::core::primitive::bool { #(let _ = #names;)* #code }
         __chor_filter(#(#arguments),*)
     }))
 }

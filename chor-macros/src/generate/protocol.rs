@@ -10,6 +10,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 
+use super::order::Order;
 use super::script::script;
 use super::{Generator, peers};
 use crate::choreography::{
@@ -34,6 +35,7 @@ impl Generator<'_> {
             .unwrap_or_default();
         let Parts {
             shape,
+            order,
             edges,
             calls,
         } = told
@@ -44,7 +46,6 @@ impl Generator<'_> {
             .unwrap_or_default();
         quote! {
             /// Describes this choreography, for a `chor::Node` and for diagrams.
-            #[allow(dead_code, unreachable_pub, unused_parens)]
             pub static PROTOCOL: #chor::Protocol = {
                 use #chor::__private as __chor;
                 __chor::protocol(__chor::Description {
@@ -52,6 +53,7 @@ impl Generator<'_> {
                     module: #module,
                     declarations: &[#(#declarations),*],
                     shape: #shape,
+                    order: &[#order],
                     edges: &[#(#edges),*],
                     calls: &[#(#calls),*],
                     body: &[#body],
@@ -65,6 +67,7 @@ impl Generator<'_> {
 #[derive(Default)]
 struct Parts {
     shape: String,
+    order: TokenStream,
     edges: Vec<TokenStream>,
     calls: Vec<TokenStream>,
 }
@@ -73,6 +76,7 @@ struct Survey<'c> {
     choreography: &'c Choreography,
     told: &'c Told,
     parts: Parts,
+    order: Order<'c>,
     unfiltered: BTreeSet<[usize; 2]>,
     /// For each `def`, whether it can do more than run local code.
     matters: Vec<bool>,
@@ -89,6 +93,7 @@ impl<'c> Survey<'c> {
             choreography,
             told,
             parts,
+            order: Order::new(choreography),
             unfiltered,
             matters: vec![false; defs.len()],
             reached,
@@ -119,6 +124,7 @@ impl<'c> Survey<'c> {
             .iter()
             .map(|[from, to]| quote!((#from, #to, ::core::option::Option::None)));
         this.parts.edges.extend(unfiltered);
+        this.parts.order = this.order.into_tokens();
         this.parts
     }
 
@@ -155,8 +161,12 @@ impl<'c> Survey<'c> {
             }
             match &statement.kind {
                 Kind::Multicom(items) => {
-                    let items: Vec<_> = items.iter().map(|item| self.communication(item)).collect();
-                    self.write(format_args!("({})", items.join(",")));
+                    let texts: Vec<_> = items.iter().map(|item| self.communication(item)).collect();
+                    self.write(format_args!("({})", texts.join(",")));
+                    texts
+                        .iter()
+                        .zip(items)
+                        .for_each(|(text, item)| self.order.message(text, item));
                 }
                 Kind::Multisel(items) => {
                     let items: Vec<_> = items
@@ -170,11 +180,10 @@ impl<'c> Survey<'c> {
                         .sent(0, self.told)
                         .map(|notice| self.edge(&notice.from, &notice.to))
                         .collect();
-                    self.write(format_args!(
-                        "choice {}({})",
-                        actor(&choice.decider),
-                        Vec::from_iter(told).join(",")
-                    ));
+                    let told = Vec::from_iter(told).join(",");
+                    let text = format!("choice {}({told})", actor(&choice.decider));
+                    self.write(format_args!("{text}"));
+                    self.order.choice(&text, choice);
                     choice
                         .branches
                         .iter()
@@ -200,11 +209,9 @@ impl<'c> Survey<'c> {
                 Kind::Run(run) => {
                     let types: Vec<_> = run.callee.types.iter().map(|ty| self.ty(ty)).collect();
                     let parts: Vec<_> = run.parts.iter().map(|part| actor(&part.actor)).collect();
-                    self.write(format_args!(
-                        "run<{}>({});",
-                        types.join(","),
-                        parts.join(",")
-                    ));
+                    let text = format!("run<{}>({});", types.join(","), parts.join(","));
+                    self.write(format_args!("{text}"));
+                    self.order.run(&text, run);
                     let (module, players) = (
                         run.callee.module.iter(),
                         run.parts.iter().map(|part| part.actor.who.process),

@@ -6,10 +6,12 @@ use syn::Lifetime;
 
 use super::gates::{Gates, takes_turn};
 use super::group::Join;
-use super::{callee, control, debug_span, group, multicom, pieces, span};
+use super::local::{LocalCode, hide};
+use super::pieces::Pieces;
+use super::variables::{Binder, Declared};
+use super::{control, debug_span, group, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
-use crate::code::Pattern;
 use crate::diagnostics::Place;
 use crate::syntax::Header;
 
@@ -18,7 +20,10 @@ pub(super) struct Steps<'g> {
     pub(super) header: &'g Header,
     /// The type of the process's result.
     pub(super) result: &'g TokenStream,
-    pub(super) in_pieces: bool,
+    pub(super) local: LocalCode<'g>,
+    pub(super) binder: Binder<'g>,
+    /// If the endpoint is cut into pieces.
+    pub(super) pieces: Option<&'g Pieces<'g>>,
     /// Whether these steps are in a loop.
     pub(super) repeats: bool,
     /// As they are before the block or step that is generated.
@@ -27,14 +32,12 @@ pub(super) struct Steps<'g> {
 
 impl Steps<'_> {
     pub(super) fn block(&self, block: &[Step<'_>]) -> TokenStream {
-        let runs = if self.in_pieces {
-            pieces::split(block)
-        } else {
-            vec![(block, false)]
-        };
+        let runs = self
+            .pieces
+            .map_or_else(|| vec![(block, false)], |pieces| pieces.split(block));
         let (mut this, mut code) = (*self, TokenStream::new());
         for (steps, is_piece) in runs {
-            this.in_pieces = self.in_pieces && !is_piece;
+            this.pieces = self.pieces.filter(|_| !is_piece);
             let run = steps.iter().enumerate().map(|(position, step)| {
                 let next = steps.get(position + 1);
                 let code = this.step(step, next);
@@ -43,7 +46,7 @@ impl Steps<'_> {
             });
             let run = run.collect();
             code.extend(if is_piece {
-                pieces::wrap(steps, &run)
+                pieces::wrap(steps, &run, self.binder)
             } else {
                 run
             });
@@ -89,6 +92,12 @@ impl Steps<'_> {
                 let (state, label) = (state(*label), lifetime(*label));
                 quote_spanned!(span=> #state = #position; continue #label;)
             }
+            Step::Hide(variables) => hide(variables),
+            Step::Constant(declaration) => self.declare(
+                declaration,
+                Declared::Again,
+                Place::of(&declaration.pattern),
+            ),
         }
     }
 
@@ -103,7 +112,6 @@ impl Steps<'_> {
         };
         // Inside a labelled block, rustc refuses a `break` or `continue` that a macro hides.
         quote_spanned! {span=>
-            #[allow(unused_variables)]
             let mut #state = 0_usize;
             #label: loop {
                 #cooperate
@@ -140,13 +148,33 @@ impl Steps<'_> {
             takes_turn: takes_turn(branches, next),
         };
         match action {
-            Action::Let(declaration, _) => declare(declaration, place),
+            Action::Let(declaration, _) => {
+                let at = declaration
+                    .value
+                    .as_ref()
+                    .map(|value| begin(place, &value.source));
+                let declared = if at.is_some() {
+                    Declared::WithValue
+                } else {
+                    Declared::Empty
+                };
+                at.into_iter()
+                    .chain([self.declare(declaration, declared, place)])
+                    .collect()
+            }
+            Action::Postponed(Let { pattern, value, .. }, _) => {
+                let at = value.iter().map(|value| begin(place, &value.source));
+                at.chain([hide(&Vec::from_iter(&pattern.variables))])
+                    .collect()
+            }
             Action::Local(expr) => {
                 // In a block, so that a macro cannot declare variables for later steps.
-                let (at, code) = (begin(place, &expr.source), expr.code.guarded());
+                let (at, code) = (begin(place, &expr.source), self.local.guarded(expr));
                 quote_spanned!(span=> #at { #code; })
             }
-            Action::Multicom { sends, receives } => multicom::multicom(sends, receives, join),
+            Action::Multicom { sends, receives } => {
+                multicom::multicom(sends, receives, join, (self.local, self.binder))
+            }
             Action::Select(selections) => group::select(selections, next, join),
             Action::Offer(selections) => {
                 let chosen = group::offer(selections, join);
@@ -162,10 +190,10 @@ impl Steps<'_> {
             Action::Choose(choice) => self.choose(choice, branches, span),
             Action::Loop(..) => self.repeat(action.iterable(), &branches[0], span),
             Action::Members(members, turns, _) => self.members(members, *turns, branches, span),
-            Action::Run(run, position) => callee::call(run, *position, self.header, span),
+            Action::Run(run, position) => self.call(run, *position, span),
             Action::Return(result, _) => {
                 let ty = self.result;
-                let value = result.map_or(quote_spanned!(span=> ()), |r| r.code.to_token_stream());
+                let value = result.map_or(quote_spanned!(span=> ()), |r| self.local.guarded(r));
                 let at = result.map(|result| begin(result.code.place, &result.source));
                 quote_spanned! {span=>
                     #at
@@ -176,6 +204,22 @@ impl Steps<'_> {
             // These were written out before this stage.
             Action::Call(..) | Action::Jump(..) => TokenStream::new(),
         }
+    }
+
+    fn declare(
+        &self,
+        Let {
+            pattern, ty, value, ..
+        }: &Let,
+        declared: Declared,
+        place: Place,
+    ) -> TokenStream {
+        let (ty, value) = (
+            ty.iter(),
+            value.iter().map(|value| self.local.guarded(value)),
+        );
+        let (binding, settle) = self.binder.bind(pattern, declared);
+        quote_spanned!(span(place)=> let #binding #(: #ty)* #(= #value)*; #settle)
     }
 }
 
@@ -196,44 +240,6 @@ fn mark(method: &str, place: Place, source: &str) -> TokenStream {
         Ident::new("__chor_run", Span::mixed_site()),
     );
     quote_spanned!(span=> __chor::Process::#method(#process, #site);)
-}
-
-fn declare(
-    Let {
-        pattern, ty, value, ..
-    }: &Let,
-    place: Place,
-) -> TokenStream {
-    let at = value.as_ref().map(|value| begin(place, &value.source));
-    let (ty, value) = (ty.iter(), value.iter().map(|value| &value.code));
-    let (binding, mutable) = binding(pattern);
-    quote_spanned!(span(place)=> #at let #binding #(: #ty)* #(= #value)*; #(#mutable)*)
-}
-
-/// `pattern`, and the statements to put after it so that its variables are mutable. A `mut` inside
-/// a pattern would change how it binds through a reference.
-pub(super) fn binding(pattern: &Pattern) -> (TokenStream, Vec<TokenStream>) {
-    match pattern.as_variable() {
-        Some(name) => (quote_spanned!(name.span()=> mut #name), Vec::new()),
-        None => (pattern.to_token_stream(), bind_again(pattern)),
-    }
-}
-
-/// Makes the variables of `pattern` mutable. A capitalised name inside it may be a constant.
-pub(super) fn bind_again(pattern: &Pattern) -> Vec<TokenStream> {
-    let is_variable = |name: &&Ident| {
-        pattern.as_variable().is_some() || !name.to_string().starts_with(char::is_uppercase)
-    };
-    let variables = pattern.variables.iter().filter(is_variable);
-    let statements = variables.map(|name| {
-        // With the user's span throughout, rustc takes the variable for the user's, and names it.
-        let binding = quote_spanned!(name.span()=> mut #name);
-        quote_spanned!(span(name)=>
-            #[allow(clippy::used_underscore_binding, clippy::no_effect_underscore_binding)]
-            let #binding = #name;
-        )
-    });
-    statements.collect()
 }
 
 fn lifetime(label: Label) -> Lifetime {

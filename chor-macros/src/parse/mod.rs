@@ -10,8 +10,9 @@ mod interaction;
 mod located;
 mod run;
 mod statement;
+mod unknown;
 
-use proc_macro2::{Delimiter, Span, TokenStream};
+use proc_macro2::{Delimiter, Ident, Span, TokenStream};
 
 use self::cursor::Cursor;
 use crate::code::tokens;
@@ -22,6 +23,8 @@ use crate::syntax::{Block, Header, Kind, Source, Statement};
 struct Parser<'e> {
     errors: &'e mut Diagnostics,
     header: Header,
+    /// The names of all `def`s, for the wording of errors.
+    defs: Vec<Ident>,
     /// How many blocks enclose the statement being parsed.
     depth: usize,
 }
@@ -29,10 +32,12 @@ struct Parser<'e> {
 pub fn parse(input: TokenStream, errors: &mut Diagnostics) -> (Header, Block) {
     // Everything after this may recurse into brackets.
     let too_deep = tokens::deeper_than(&input, limits::BRACKETS);
+    let defs = too_deep.map_or_else(|| unknown::defs(input.clone()), |_| Vec::new());
     let mut cursor = Cursor::new(input, Span::call_site());
     let mut parser = Parser {
         errors,
         header: Header::default(),
+        defs,
         depth: 0,
     };
     let body = if let Some(bracket) = too_deep {

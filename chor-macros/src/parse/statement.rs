@@ -1,6 +1,7 @@
 //! Statements and blocks.
 
 use proc_macro2::{Delimiter, Ident, TokenStream, TokenTree};
+use syn::ext::IdentExt;
 use syn::parse::Parse;
 
 use super::located::Position;
@@ -120,6 +121,17 @@ impl Parser<'_> {
             cursor.skip(1);
             return Ok(Kind::Call(name));
         }
+        if let Some(arguments) = cursor.group_at(1, Delimiter::Parenthesis)
+            && self.defs.contains(&name.unraw())
+            && !cursor.is_at(2, "->")
+        {
+            let help = format!("it sees the variables in scope; set one, and write `{name};`");
+            let place = Place::from(&name).to(arguments.span());
+            return Err(self.errors.error(place, "a `def` takes no arguments", help));
+        }
+        if self.is_unknown_form(cursor) {
+            return Err(self.unknown_form(cursor));
+        }
         if let Some(parts) = cursor
             .group_at(1, Delimiter::Parenthesis)
             .map(|parts| Cursor::inside(&parts))
@@ -152,6 +164,7 @@ impl Parser<'_> {
             "use" | "fn" | "struct" | "enum" | "const" | "static" | "impl" => {
                 "put items next to the macro, where every process sees them".to_owned()
             }
+            _ if self.is_unknown_form(cursor) => return self.unknown_form(cursor),
             _ => {
                 return self
                     .located(cursor, Position::Other)

@@ -5,8 +5,9 @@ use crate::choreography::{Communication, Expr, Run};
 use crate::code::Shape;
 use crate::code::tokens::key;
 
-/// Offers and calls are left to the merge, which can unite them.
-pub fn same(a: &Action<'_>, b: &Action<'_>) -> bool {
+/// Offers and calls are left to the merge, which can unite them. The two are the same only if the code
+/// that this adds to `inert` has no effects.
+pub fn same<'c>(a: &Action<'c>, b: &Action<'c>, inert: &mut Vec<&'c Expr>) -> bool {
     match (a, b) {
         (Action::Let(a, _), Action::Let(b, _)) => a == b,
         (Action::Local(a), Action::Local(b)) => a == b,
@@ -56,9 +57,9 @@ pub fn same(a: &Action<'_>, b: &Action<'_>) -> bool {
                     a.value.variables.is_empty() || (&a.from, &a.to) == (&b.from, &b.to);
                 same_channels(a, b) && a.value == b.value && named_alike
             };
-            let affects = |a: &Communication, b: &Communication| could_affect(&a.value, &b.value);
-            same_set(receives, other_receives, same_receive, |_, _| false)
-                && same_set(sends, other_sends, same_send, affects)
+            let commute = |a: &'c Communication, b: &'c Communication| commute([a, b], inert);
+            same_set(receives, other_receives, same_receive, |_, _| true)
+                && same_set(sends, other_sends, same_send, commute)
         }
         _ => false,
     }
@@ -86,12 +87,12 @@ fn same_channels(a: &Communication, b: &Communication) -> bool {
 }
 
 /// Whether `a` and `b` have the same items, and in the same order wherever two share a channel or
-/// one `affects` the other.
+/// do not `commute`.
 fn same_set<'c>(
     a: &[&'c Communication],
     b: &[&'c Communication],
     same: impl Fn(&&'c Communication, &&'c Communication) -> bool,
-    affects: impl Fn(&Communication, &Communication) -> bool,
+    mut commute: impl FnMut(&'c Communication, &'c Communication) -> bool,
 ) -> bool {
     pair_up(a, b, same).is_some_and(|positions| {
         (0..a.len()).all(|later| {
@@ -99,19 +100,32 @@ fn same_set<'c>(
             swapped.all(|earlier| {
                 let (a, b) = (a[earlier], a[later]);
                 let share = (a.from.who, a.to.who) == (b.from.who, b.to.who);
-                !share && !affects(a, b) && !affects(b, a)
+                !share && commute(a, b)
             })
         })
     })
 }
 
-/// Whether evaluating `a` first could change what `b` gives or does.
-fn could_affect(a: &Expr, b: &Expr) -> bool {
-    let shares = b
-        .variables
-        .iter()
-        .any(|variable| a.variables.contains(variable));
-    // A borrowed value may have a cell in it that `a` reaches by another name.
-    let may_alias = matches!(b.code.shape, Shape::Borrow(_)) && !a.variables.is_empty();
-    a.code.facts.has_effects && (b.code.facts.has_effects || shares || may_alias)
+/// Whether two sends give the same in either order, if the code that this adds to `inert` has no effects.
+fn commute<'c>(items: [&'c Communication; 2], inert: &mut Vec<&'c Expr>) -> bool {
+    let [a, b] = items.map(|item| &item.value);
+    let shares = a.names().any(|name| b.names().any(|other| other == name));
+    let is_bare =
+        |expr: &&Expr| matches!(expr.code.shape, Shape::Variable(_) | Shape::Literal { .. });
+    // Whatever the other does, it cannot reach this one.
+    if !shares && [a, b].iter().any(is_bare) {
+        return true;
+    }
+    let (calm, active): (Vec<_>, Vec<_>) = items
+        .into_iter()
+        .partition(|item| item.value.operands().is_some());
+    inert.extend(calm.iter().map(|item| &item.value));
+    match (&calm[..], &active[..]) {
+        (_, []) => true,
+        // A borrowed value may have a cell in it that the other reaches by another name.
+        ([calm], _) => {
+            !shares && (calm.ty.is_data() || !matches!(calm.value.code.shape, Shape::Borrow(_)))
+        }
+        _ => false,
+    }
 }

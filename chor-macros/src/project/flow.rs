@@ -3,8 +3,8 @@
 //! In the paper, what follows a conditional is copied into each of its branches. Here the branches
 //! point at one shared node, so a run of conditionals stays linear in size.
 
+use super::merged::Merged;
 use crate::behaviour::Action;
-use crate::choreography::Expr;
 
 pub type NodeId = usize;
 
@@ -32,8 +32,7 @@ pub struct Node<'c> {
 #[derive(Default)]
 pub struct Flow<'c> {
     nodes: Vec<Node<'c>>,
-    /// The first code of each step that was kept in a merge, and that of the step it stands for.
-    pub merged: Vec<[&'c Expr; 2]>,
+    pub merged: Merged<'c>,
 }
 
 impl<'c> Flow<'c> {

@@ -1,15 +1,18 @@
 //! Writes each procedure out at its calls, so that rustc checks moves, borrows and initialisation
-//! as if the body stood there. Procedures that can call each other become one loop.
+//! as if the body stood there. Recursion becomes loops.
 //!
 //! Each copy gets labels of its own, and `break` and `continue` become jumps to such labels.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use crate::behaviour::{Action, Behaviour, Block, Label, ProcedureId, Step, walk};
+use super::cycles::Cycles;
+use super::turns;
+use crate::behaviour::{Action, Behaviour, Block, Label, Procedure, ProcedureId, Step, Turns};
 use crate::choreography::Level;
+use crate::code::Pattern;
 use crate::diagnostics::Place;
+use crate::limits;
 use crate::syntax::Jump;
-use crate::{graph, limits};
 
 /// The call at which a limit was passed.
 pub enum Overflow {
@@ -19,11 +22,11 @@ pub enum Overflow {
 
 struct Inliner<'b, 'c> {
     behaviour: &'b Behaviour<'c>,
-    callees: Vec<Vec<ProcedureId>>,
-    /// For each level, the components of the call graph without the procedures of lower levels.
-    components: HashMap<usize, Vec<usize>>,
+    cycles: Cycles<'b, 'c>,
     /// The loops around the step being written: their labels, and the procedures in each.
     loops: Vec<(Label, Vec<ProcedureId>)>,
+    /// The loops that some call goes back to.
+    repeated: HashSet<Label>,
     /// The label that each scope of the current body has in this copy of it.
     scopes: HashMap<Label, Label>,
     /// The scopes that `break` and `continue` leave, for each loop around the step.
@@ -34,28 +37,24 @@ struct Inliner<'b, 'c> {
     call: Option<Place>,
 }
 
-pub fn inline<'c>(behaviour: &Behaviour<'c>) -> Result<Block<'c>, Overflow> {
-    let callees = behaviour.procedures.iter().map(|procedure| {
-        let mut callees = Vec::new();
-        walk(&procedure.body, &mut |action| {
-            if let Action::Call(callee, _) = action {
-                callees.push(*callee);
-            }
-        });
-        callees
-    });
-    let mut inliner = Inliner {
-        behaviour,
-        callees: callees.collect(),
-        components: HashMap::new(),
-        loops: Vec::new(),
-        scopes: HashMap::new(),
-        jumps: Vec::new(),
-        labels: 0,
-        steps: 0,
-        call: None,
+/// Also gives [`Cycles::dropped_early`].
+pub fn inline<'c>(behaviour: &Behaviour<'c>) -> Result<(Block<'c>, Vec<&'c Pattern>), Overflow> {
+    let attempt = |may_nest| {
+        let mut inliner = Inliner {
+            behaviour,
+            cycles: Cycles::new(&behaviour.procedures, may_nest),
+            loops: Vec::new(),
+            repeated: HashSet::new(),
+            scopes: HashMap::new(),
+            jumps: Vec::new(),
+            labels: 0,
+            steps: 0,
+            call: None,
+        };
+        let body = inliner.block(&behaviour.main, 0)?;
+        Ok((body, inliner.cycles.dropped_early))
     };
-    inliner.block(&behaviour.main, 0)
+    attempt(true).or_else(|_| attempt(false))
 }
 
 impl<'c> Inliner<'_, 'c> {
@@ -95,7 +94,7 @@ impl<'c> Inliner<'_, 'c> {
                     Step::Scope(Some(copy), body)
                 }
                 Step::Leave(label) => Step::Leave(self.scopes[label]),
-                Step::Inlined(..) | Step::Again(..) => continue,
+                Step::Inlined(..) | Step::Again(..) | Step::Hide(_) | Step::Constant(_) => continue,
             });
         }
         Ok(steps)
@@ -112,7 +111,12 @@ impl<'c> Inliner<'_, 'c> {
             .map(|level| (level, [self.label(), self.label()]));
         self.jumps.extend(labels);
         let branches = branches.iter().map(|branch| self.block(branch, depth + 1));
-        let branches: Vec<_> = branches.collect::<Result<_, _>>()?;
+        let mut branches: Vec<_> = branches.collect::<Result<_, _>>()?;
+        if let Action::Members(members, Turns::OwnAndOthers, _) = action
+            && turns::stands_apart(members, &branches[0], &branches[1])
+        {
+            branches.push(branches[1].clone());
+        }
         let Some((_, [exit, round])) = labels else {
             return Ok(Step::Do(action.clone(), branches));
         };
@@ -129,52 +133,36 @@ impl<'c> Inliner<'_, 'c> {
     fn call(&mut self, callee: ProcedureId, depth: usize) -> Result<Step<'c>, Overflow> {
         for (label, members) in &self.loops {
             if let Some(position) = members.iter().position(|&member| member == callee) {
+                self.repeated.insert(*label);
                 return Ok(Step::Again(*label, position));
             }
         }
         let procedures = &self.behaviour.procedures;
-        let members = self.cycle(callee);
-        let label = (!members.is_empty()).then(|| self.label());
         // A loop of procedures nested deeper than the callee has the variables of another call.
         let outer = self.loops.clone();
         self.loops
-            .retain(|(_, members)| procedures[members[0]].level <= procedures[callee].level);
-        self.loops
-            .extend(label.map(|label| (label, members.clone())));
-        let bodies = if members.is_empty() {
-            vec![callee]
-        } else {
-            members
-        };
-        let bodies = bodies
+            .retain(|(_, members)| procedures[members[0]].level() <= procedures[callee].level());
+        let running: Vec<_> = self
+            .loops
             .iter()
-            .map(|&member| self.block(&procedures[member].body, depth + 1));
-        let bodies = bodies.collect::<Result<_, _>>()?;
-        self.loops = outer;
-        Ok(Step::Inlined(label, bodies))
-    }
-
-    /// The procedures that loop together with `first`, itself first, or none if it does not recurse.
-    ///
-    /// A procedure that is nested in one of these needs its variables, so it is written out inside
-    /// it, as a loop of its own. One that encloses them is running already.
-    fn cycle(&mut self, first: ProcedureId) -> Vec<ProcedureId> {
-        let procedures = &self.behaviour.procedures;
-        let level = procedures[first].level;
-        let components = self.components.entry(level).or_insert_with(|| {
-            let mut callees = self.callees.clone();
-            for callees in &mut callees {
-                callees.retain(|&callee| procedures[callee].level >= level);
-            }
-            graph::components(&callees)
+            .flat_map(|(_, members)| members)
+            .copied()
+            .collect();
+        let (members, label) = (self.cycles.sharing(callee, &running), self.label());
+        self.loops.push((label, members.clone()));
+        let bodies = members.iter().map(|&member| {
+            let Procedure { hidden, body, .. } = &procedures[member];
+            let hide = (!hidden.is_empty()).then(|| Step::Hide(hidden.clone()));
+            Ok(hide
+                .into_iter()
+                .chain(self.block(body, depth + 1)?)
+                .collect())
         });
-        let together = |other: ProcedureId| components[other] == components[first];
-        if !self.callees[first].iter().any(|&callee| together(callee)) {
-            return Vec::new();
-        }
-        let others = (0..procedures.len()).filter(|&other| other != first && together(other));
-        let others = others.filter(|&other| procedures[other].level == level);
-        std::iter::once(first).chain(others).collect()
+        let mut bodies: Vec<_> = bodies.collect::<Result<_, _>>()?;
+        self.loops = outer;
+        let label = self.repeated.contains(&label).then_some(label);
+        bodies.truncate(if label.is_some() { members.len() } else { 1 });
+        Ok(Step::Inlined(label, bodies))
     }
 
     fn label(&mut self) -> Label {

@@ -6,12 +6,14 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use proc_macro2::Ident;
+
 use super::equal::same;
 use super::flow::{Flow, NodeId, Op};
 use super::procedures::Procedures;
 use super::stacks::{Sides, StackId, Stacks};
 use crate::behaviour::Action;
-use crate::choreography::{Choice, Selection, Target, Who};
+use crate::choreography::{Choice, Selection, Who};
 use crate::code::Name;
 use crate::limits;
 
@@ -124,6 +126,7 @@ impl<'c> Walk<'_, 'c> {
                 let (selections, successors) = unite([a, b], &next);
                 if successors.iter().any(|sides| sides.contains(&None)) {
                     floor = Some(self.merge.depth);
+                    self.merge.flow.merged.diverges = true;
                 }
                 (Action::Offer(selections), successors)
             }
@@ -135,11 +138,8 @@ impl<'c> Walk<'_, 'c> {
                 let merged = merged.ok_or_else(|| Conflict::Steps(actions.clone()))?;
                 (Action::Call(merged, call), in_step(&next))
             }
-            ([Some(a), Some(b)], _) if same(a, b) => {
-                self.merge
-                    .flow
-                    .merged
-                    .extend(a.first_code().zip(b.first_code()).map(<[_; 2]>::from));
+            ([Some(a), Some(b)], _) if same(a, b, &mut self.merge.flow.merged.inert) => {
+                self.merge.flow.merged.pairs.push([a.clone(), b.clone()]);
                 (a.clone(), in_step(&next))
             }
             _ => return Err(Box::new(Conflict::Steps(actions))),
@@ -160,40 +160,73 @@ impl<'c> Walk<'_, 'c> {
         Ok(())
     }
 
-    /// Refuses a step that could tell that a variable lingers.
+    /// Refuses a step that could tell that a variable lingers. What a macro reads is a guess, so the
+    /// variable is also hidden from it.
     fn check_scope(
-        &self,
+        &mut self,
         step: &Action<'c>,
         stack: StackId,
         present: [bool; 2],
     ) -> Result<(), Box<Conflict<'c>>> {
-        let mut declarations = self.stacks.lingering(stack, present).peekable();
-        if declarations.peek().is_none() {
+        let declarations: Vec<_> = self.stacks.lingering(stack, present).collect();
+        if declarations.is_empty() {
             return Ok(());
         }
-        let mut uses = self.uses(step);
-        let runs_code = !step.code().is_empty() || matches!(step, Action::Call(..));
+        let (uses, code) = (self.uses(step), step.code());
+        let runs_code = !code.is_empty() || matches!(step, Action::Call(..));
+        let cannot_hide =
+            !step.can_enclose_its_code() && code.iter().any(|e| e.code.facts.has_foreign_macro);
+        let mut newer: Vec<&Name> = Vec::new();
         for ((node, position), lingers) in declarations {
-            let Some(declaration) = self.merge.flow.action(node) else {
+            let Some(declaration) = self.merge.flow.action(node).cloned() else {
                 continue;
             };
-            let names = declaration
-                .patterns_at(position)
-                .into_iter()
-                .flat_map(|pattern| &pattern.names);
-            let names: Vec<_> = names.collect();
+            let patterns = declaration.patterns_at(position).into_iter();
+            let variables: Vec<_> = patterns
+                .flat_map(|p| p.variables.iter().zip(&p.names))
+                .collect();
             if !lingers {
-                uses.retain(|used| !names.contains(used));
-            } else if (runs_code && declaration.declares_a_resource())
-                || names
+                newer.extend(variables.iter().map(|&(_, name)| name));
+                continue;
+            }
+            let is_used = |name: &Name| {
+                uses.iter()
+                    .any(|used| used.text == name.text && !newer.contains(used))
+            };
+            if (runs_code && declaration.declares_a_resource())
+                || variables
                     .iter()
-                    .any(|name| uses.iter().any(|used| used.text == name.text))
+                    .any(|(_, name)| cannot_hide || is_used(name))
             {
-                let (declaration, step) = (declaration.clone(), step.clone());
+                let step = step.clone();
                 return Err(Box::new(Conflict::Scope { declaration, step }));
+            }
+            for (variable, _) in variables
+                .into_iter()
+                .filter(|(_, name)| !newer.contains(name))
+            {
+                self.hide(variable, step);
             }
         }
         Ok(())
+    }
+
+    fn hide(&mut self, variable: &'c Ident, step: &Action<'c>) {
+        if let Action::Call(procedure, _) = step {
+            self.merge.procedures.entries[*procedure]
+                .hidden
+                .push(variable);
+        } else if step.can_enclose_its_code() {
+            let opaque = step
+                .code()
+                .into_iter()
+                .filter(|expr| expr.code.facts.is_opaque);
+            self.merge
+                .flow
+                .merged
+                .hidden
+                .extend(opaque.map(|expr| (expr, variable)));
+        }
     }
 
     /// The names that `action` looks up.
@@ -203,22 +236,12 @@ impl<'c> Walk<'_, 'c> {
             .into_iter()
             .flat_map(|expr| &expr.code.facts.reads);
         let mut names: Vec<_> = reads.map(|read| &read.name).collect();
-        match action {
-            Action::Multicom { receives, .. } => {
-                let stores = receives
-                    .iter()
-                    .filter(|c| matches!(c.target, Target::Store { .. }));
-                names.extend(stores.flat_map(|store| &store.target.pattern().names));
-            }
-            Action::Call(procedure, _) => {
-                let defs = &self.merge.procedures.entries[*procedure].defs;
-                let uses = defs.iter().flat_map(|def| &def.uses);
-                names.extend(
-                    uses.filter(|(p, _)| p.process == self.merge.me.process)
-                        .map(|(_, name)| name),
-                );
-            }
-            _ => {}
+        names.extend(action.stores());
+        if let Action::Call(procedure, _) = action {
+            let defs = &self.merge.procedures.entries[*procedure].defs;
+            let uses = defs.iter().flat_map(|def| &def.uses);
+            let own = uses.filter(|(who, _)| who.process == self.merge.me.process);
+            names.extend(own.map(|(_, name)| name));
         }
         names
     }

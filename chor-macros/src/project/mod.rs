@@ -2,23 +2,30 @@
 
 mod apart;
 mod choice;
+mod constants;
+mod copies;
+mod cycles;
 mod equal;
 mod exits;
 mod flow;
 mod inline;
 mod layout;
 mod merge;
+mod merged;
 mod procedures;
 mod projector;
 mod stacks;
+mod turns;
+mod unmerged;
 mod unprojectable;
 
 pub use self::apart::Apart;
 use self::inline::Overflow;
 use self::layout::{Layout, TooDeep};
 use self::projector::Projection;
-use crate::behaviour::{Behaviour, Block, Procedure};
-use crate::choreography::{Choreography, Told};
+use crate::behaviour::{Address, Behaviour, Block, Procedure, Proofs};
+use crate::choreography::{Choreography, ProcessId, Told};
+use crate::code::Hoisted;
 use crate::diagnostics::{Diagnostics, Result};
 use crate::limits;
 
@@ -33,6 +40,11 @@ pub struct Endpoint<'c> {
     /// The behaviour with its calls written out.
     pub body: Block<'c>,
     pub apart: Apart,
+    pub proofs: Proofs<'c>,
+    /// The steps as they were before merging, if [`Proofs::merged`] needs them.
+    pub unmerged: Block<'c>,
+    /// The code that `body` has more than once, with its statics taken out.
+    pub hoisted: Vec<(Address, Hoisted)>,
 }
 
 /// The endpoint of each process, unless the choreography has an error, new or old.
@@ -63,17 +75,31 @@ pub fn project<'c>(
     }
     let mut apart = apart::find(choreography, &told);
     let endpoints = projections.iter().enumerate().map(|(process, projection)| {
-        let behaviour = lay_out(projection).map_err(|TooDeep| {
+        let behaviour = lay_out(projection, process).map_err(|TooDeep| {
             let name = choreography.name(process);
             let what = format!("the code for `{name}` would nest too deep to compile");
             let help = format!("tell `{name}` of each choice at the start of its branches");
             errors.error(name, what, help)
         })?;
-        let body = inline::inline(&behaviour).map_err(|overflow| report(&overflow, errors))?;
-        apart[process].follow(&projection.flow.merged);
+        let inlined = inline::inline(&behaviour);
+        let (mut body, dropped_early) = inlined.map_err(|overflow| report(&overflow, errors))?;
+        let merged = &projection.flow.merged;
+        apart[process].follow(&merged.first_code());
+        let mut proofs = merged.proofs();
+        proofs
+            .dropped_early
+            .extend(dropped_early.into_iter().map(Address::of));
+        let mut unmerged = Vec::new();
+        if !proofs.merged.is_empty() {
+            constants::postpone(&mut body, &merged.code());
+            unmerged = unmerged::steps(choreography, process);
+        }
         Ok(Endpoint {
+            hoisted: copies::hoist(&body, errors)?,
             behaviour,
             body,
+            proofs,
+            unmerged,
             apart: std::mem::take(&mut apart[process]),
         })
     });
@@ -81,16 +107,24 @@ pub fn project<'c>(
     Some(Projected { endpoints, told })
 }
 
-fn lay_out<'c>(projection: &Projection<'c>) -> std::result::Result<Behaviour<'c>, TooDeep> {
+fn lay_out<'c>(
+    projection: &Projection<'c>,
+    process: ProcessId,
+) -> std::result::Result<Behaviour<'c>, TooDeep> {
     let mut layout = Layout::new(&projection.flow);
     let main = layout.body(projection.start)?;
-    let procedures = projection.procedures.entries.iter().map(|entry| {
-        Ok(Procedure {
-            name: entry.defs[0].name.to_string(),
-            level: entry.defs[0].level,
-            body: layout.body(entry.body.unwrap_or_default().0)?,
-        })
-    });
+    let procedures = projection
+        .procedures
+        .entries
+        .iter()
+        .enumerate()
+        .map(|(id, entry)| {
+            Ok(Procedure {
+                defs: entry.defs.clone(),
+                hidden: projection.procedures.hidden(id, process),
+                body: layout.body(entry.body.unwrap_or_default().0)?,
+            })
+        });
     let procedures = procedures.collect::<std::result::Result<_, _>>()?;
     Ok(Behaviour { main, procedures })
 }

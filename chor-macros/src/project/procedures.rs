@@ -1,10 +1,13 @@
 //! The procedures of one process, made as calls ask for them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+use proc_macro2::Ident;
 
 use super::flow::NodeId;
 use crate::behaviour::ProcedureId;
-use crate::choreography::{Choice, Def, DefId, Who};
+use crate::choreography::{Choice, Def, DefId, ProcessId, Who};
+use crate::code::Name;
 
 #[derive(Clone, Copy)]
 pub enum Source<'c> {
@@ -23,6 +26,8 @@ pub struct Entry<'c> {
     pub source: Source<'c>,
     /// The `def`s that it stands for.
     pub defs: Vec<&'c Def>,
+    /// The variables that linger at some call of it.
+    pub hidden: Vec<&'c Ident>,
     /// Its first node and its end, once projected.
     pub body: Option<(NodeId, NodeId)>,
 }
@@ -49,6 +54,36 @@ impl<'c> Procedures<'c> {
                 };
                 push(&mut self.entries, source, vec![&defs[def]])
             })
+    }
+
+    /// See [`Procedure::hidden`](crate::behaviour::Procedure::hidden).
+    pub fn hidden(&self, id: ProcedureId, process: ProcessId) -> Vec<&'c Ident> {
+        let Entry {
+            source,
+            defs,
+            hidden,
+            ..
+        } = &self.entries[id];
+        let shadowing = defs.iter().flat_map(|def| &def.shadowing);
+        let own = shadowing.filter(|(owner, _)| owner.is_none_or(|who| who.process == process));
+        let mut variables: Vec<_> = own
+            .map(|(_, variable)| variable)
+            .chain(hidden.iter().copied())
+            .collect();
+        if let Source::Merge(pair, ..) = source {
+            variables.extend(pair.iter().flat_map(|&part| self.hidden(part, process)));
+        }
+        let uses = defs
+            .iter()
+            .flat_map(|def| &def.uses)
+            .filter(|(who, _)| who.process == process);
+        let used: HashSet<_> = uses.map(|(_, name)| &name.text).collect();
+        let mut seen = HashSet::new();
+        variables.retain(|&variable| {
+            let name = Name::from(variable);
+            !used.contains(&name.text) && seen.insert(name)
+        });
+        variables
     }
 
     /// What calls of `pair` merge into, if the two correspond.
@@ -80,6 +115,7 @@ fn push<'c>(entries: &mut Vec<Entry<'c>>, source: Source<'c>, defs: Vec<&'c Def>
     entries.push(Entry {
         source,
         defs,
+        hidden: Vec::new(),
         body: None,
     });
     entries.len() - 1

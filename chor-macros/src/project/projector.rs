@@ -103,6 +103,27 @@ pub fn project<'c>(
     this.out
 }
 
+/// The part of `me` in a statement that has no blocks and is no call or exit.
+pub(super) fn action(statement: &Statement, me: Who) -> Option<Action<'_>> {
+    if !statement.named().contains(&me) {
+        return None;
+    }
+    Some(match &statement.kind {
+        Kind::Let(declaration) => Action::Let(declaration, statement.place),
+        Kind::Local(expr) => Action::Local(expr),
+        Kind::Multicom(items) => Action::Multicom {
+            sends: items.iter().filter(|item| item.from.who == me).collect(),
+            receives: items.iter().filter(|item| item.to.who == me).collect(),
+        },
+        Kind::Multisel(items) => match items.iter().find(|item| item.to.who == me) {
+            Some(selection) => Action::Offer(vec![selection]),
+            None => Action::Select(items.iter().filter(|item| item.from.who == me).collect()),
+        },
+        Kind::Run(run) => Action::Run(run, run.parts.iter().position(|part| part.actor.who == me)?),
+        _ => return None,
+    })
+}
+
 impl<'c> Projector<'_, 'c> {
     fn body(&mut self, body: &'c Block, idle_after: bool) -> (NodeId, NodeId) {
         self.around = Around::body(idle_after);
@@ -128,39 +149,23 @@ impl<'c> Projector<'_, 'c> {
 
     fn statement(&mut self, statement: &'c Statement, position: Position, next: NodeId) -> NodeId {
         let (me, place) = (self.me, statement.place);
-        let action = match &statement.kind {
-            Kind::Broken => return self.out.flow.broken(),
-            Kind::Choice(choice) => return self.choice(choice, position, next),
-            Kind::Loop(repeated) => return self.repeat(repeated, place, position, next),
-            Kind::Members(members) => return self.members(members, place, position, next),
-            Kind::Call(call) => return self.call(call, position, next),
+        match &statement.kind {
+            Kind::Broken => self.out.flow.broken(),
+            Kind::Choice(choice) => self.choice(choice, position, next),
+            Kind::Loop(repeated) => self.repeat(repeated, place, position, next),
+            Kind::Members(members) => self.members(members, place, position, next),
+            Kind::Call(call) => self.call(call, position, next),
             Kind::Jump(jump, level) => {
-                return self.exit(Action::Jump(*jump, *level, place), position, next);
+                self.exit(Action::Jump(*jump, *level, place), position, next)
             }
             Kind::Return(results) => {
                 let result = results.iter().find(|result| result.who == me);
-                return self.exit(Action::Return(result, place), position, next);
+                self.exit(Action::Return(result, place), position, next)
             }
-            _ if !statement.named().contains(&me) => return next,
-            Kind::Let(declaration) => Action::Let(declaration, place),
-            Kind::Local(expr) => Action::Local(expr),
-            Kind::Multicom(items) => Action::Multicom {
-                sends: items.iter().filter(|item| item.from.who == me).collect(),
-                receives: items.iter().filter(|item| item.to.who == me).collect(),
-            },
-            Kind::Multisel(items) => match items.iter().find(|item| item.to.who == me) {
-                Some(selection) => Action::Offer(vec![selection]),
-                None => Action::Select(items.iter().filter(|item| item.from.who == me).collect()),
-            },
-            Kind::Run(run) => Action::Run(
-                run,
-                run.parts
-                    .iter()
-                    .take_while(|part| part.actor.who != me)
-                    .count(),
-            ),
-        };
-        self.add(action, vec![next], position)
+            _ => {
+                action(statement, me).map_or(next, |action| self.add(action, vec![next], position))
+            }
+        }
     }
 
     /// Others see a `for` block as a loop. A member sees its own turn, and in the turns of the other

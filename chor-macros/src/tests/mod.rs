@@ -4,6 +4,7 @@ mod compiled;
 mod mutation;
 mod network;
 mod paper;
+mod plain;
 mod projection;
 mod theorems;
 

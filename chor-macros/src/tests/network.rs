@@ -72,6 +72,8 @@ impl Instance {
             Step::Leave(label) => network::Step::Leave(*label),
             Step::Inlined(label, bodies) => network::Step::Block(*label, self.blocks(bodies)),
             Step::Again(label, position) => network::Step::Again(*label, *position),
+            Step::Hide(_) => network::Step::Block(None, vec![Vec::new()]),
+            Step::Constant(_) => panic!("the model's variables have types"),
         };
         steps.iter().map(step).collect()
     }
@@ -137,7 +139,7 @@ impl Instance {
                 self.members(process(&members.member), *turns, branches)
             }
             Action::Return(result, _) => Step::Return(result.map(|result| self.expr(result))),
-            Action::Call(..) | Action::Jump(..) | Action::Run(..) => {
+            Action::Call(..) | Action::Jump(..) | Action::Run(..) | Action::Postponed(..) => {
                 panic!("not in a generated endpoint")
             }
         }

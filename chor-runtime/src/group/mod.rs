@@ -45,7 +45,7 @@ pub trait Part {
     /// missing if the run has stopped.
     #[inline]
     fn poll_alone(
-        &self,
+        self: Pin<&mut Self>,
         _: &mut Process,
         _: &mut Context<'_>,
     ) -> Option<Poll<Option<Self::Output>>> {

@@ -43,6 +43,49 @@ impl<T> Receive<T> {
         let turn = Some(process.turns.join((self.from, Direction::In, position)));
         Self { turn, ..self }
     }
+
+    /// What it has received, after a join that had it by reference.
+    #[inline]
+    pub fn value(&mut self) -> T {
+        match self.value.take() {
+            Some(value) => value,
+            None => crate::run::unreachable(),
+        }
+    }
+}
+
+/// The value stays where it is. A debug build has room on the stack for each time that a value is moved,
+/// and a join would move it many times.
+impl<T> Part for &mut Receive<T> {
+    type Output = ();
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
+        Pin::new(&mut **self.get_mut()).poll(process, cx)
+    }
+
+    #[inline]
+    fn take(self: Pin<&mut Self>) -> Option<()> {
+        self.value.is_some().then_some(())
+    }
+
+    #[inline]
+    fn begin(&self, process: &mut Process) {
+        process.at(self.site);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll_alone(
+        mut self: Pin<&mut Self>,
+        process: &mut Process,
+        cx: &mut Context<'_>,
+    ) -> Option<Poll<Option<()>>> {
+        let Poll::Ready(value) = (self.receive)(process, self.from, cx) else {
+            return Some(Poll::Pending);
+        };
+        self.value = value;
+        Some(Poll::Ready(self.take()))
+    }
 }
 
 impl<T> Part for Receive<T> {
@@ -70,7 +113,11 @@ impl<T> Part for Receive<T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn poll_alone(&self, process: &mut Process, cx: &mut Context<'_>) -> Option<Poll<Option<T>>> {
+    fn poll_alone(
+        self: Pin<&mut Self>,
+        process: &mut Process,
+        cx: &mut Context<'_>,
+    ) -> Option<Poll<Option<T>>> {
         Some((self.receive)(process, self.from, cx))
     }
 }
@@ -120,7 +167,7 @@ impl Part for Offer {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll_alone(
-        &self,
+        self: Pin<&mut Self>,
         process: &mut Process,
         cx: &mut Context<'_>,
     ) -> Option<Poll<Option<usize>>> {

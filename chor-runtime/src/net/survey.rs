@@ -17,18 +17,33 @@ pub fn fingerprint(protocol: &'static Protocol) -> u128 {
             hash = (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13B);
         }
     };
+    let reached = reached(protocol);
+    for Protocol(description) in &reached {
+        feed(description.shape);
+        for (callee, _) in description.calls {
+            let number = reached
+                .iter()
+                .take_while(|other| !ptr::eq(**other, callee()))
+                .count();
+            feed(&number.to_string());
+        }
+    }
+    hash
+}
+
+/// `protocol`, and then its callees as they are first met.
+pub(super) fn reached(protocol: &'static Protocol) -> Vec<&'static Protocol> {
     let mut reached = vec![protocol];
     let mut done = 0;
     while let Some(Protocol(description)) = reached.get(done).copied() {
-        feed(description.shape);
         for (callee, _) in description.calls {
-            let known = reached.iter().position(|other| ptr::eq(*other, callee()));
-            feed(&known.unwrap_or(reached.len()).to_string());
-            reached.extend(known.is_none().then(callee));
+            if !reached.iter().any(|other| ptr::eq(*other, callee())) {
+                reached.push(callee());
+            }
         }
         done += 1;
     }
-    hash
+    reached
 }
 
 /// The pairs of processes that may exchange a message, each with the lower number first.

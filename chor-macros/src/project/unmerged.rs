@@ -1,0 +1,83 @@
+//! The steps of one process as the sequential reading has them, with no two merged. They never run:
+//! rustc only infers their types, to compare with those of merged steps. So all branches of another's
+//! choice follow each other, exits are left out, and a `def` stands at only its first call.
+
+use std::collections::HashSet;
+
+use super::projector::action;
+use crate::behaviour::{Action, Block, Step, Turns};
+use crate::choreography::{self, Choreography, DefId, Kind, ProcessId, Seat, Statement, Who};
+
+pub fn steps(choreography: &Choreography, process: ProcessId) -> Block<'_> {
+    let mut reader = Reader {
+        choreography,
+        called: HashSet::new(),
+    };
+    reader.block(&choreography.body, Who::all(process))
+}
+
+struct Reader<'c> {
+    choreography: &'c Choreography,
+    called: HashSet<(DefId, Who)>,
+}
+
+impl<'c> Reader<'c> {
+    fn block(&mut self, block: &'c choreography::Block, me: Who) -> Block<'c> {
+        block
+            .iter()
+            .flat_map(|statement| self.statement(statement, me))
+            .collect()
+    }
+
+    fn statement(&mut self, statement: &'c Statement, me: Who) -> Block<'c> {
+        let place = statement.place;
+        let (action, blocks) = match &statement.kind {
+            Kind::Choice(choice) => {
+                let blocks = choice
+                    .branches
+                    .iter()
+                    .map(|branch| self.block(&branch.body, me));
+                if choice.decider.who != me {
+                    return blocks.map(|block| Step::Scope(None, block)).collect();
+                }
+                (Action::Choose(choice), blocks.collect())
+            }
+            Kind::Loop(repeated) => (
+                Action::Loop(repeated, me, place),
+                vec![self.block(&repeated.body, me)],
+            ),
+            Kind::Members(members) => {
+                let process = members.member.who.process;
+                let seats = match [Seat::Outer, Seat::Inner].map(|seat| Who { process, seat }) {
+                    seats if me == Who::all(process) => seats.to_vec(),
+                    _ => vec![me],
+                };
+                let turns = seats
+                    .into_iter()
+                    .map(|seat| Step::Scope(None, self.block(&members.body, seat)));
+                (
+                    Action::Members(members, Turns::Every, place),
+                    vec![turns.collect()],
+                )
+            }
+            Kind::Call(call) if self.called.insert((call.def, me)) => {
+                return vec![Step::Scope(
+                    None,
+                    self.block(&self.choreography.defs[call.def].body, me),
+                )];
+            }
+            Kind::Return(results) => match results.iter().find(|result| result.who == me) {
+                Some(result) => (Action::Return(Some(result), place), Vec::new()),
+                None => return Vec::new(),
+            },
+            Kind::Multisel(_) => return Vec::new(),
+            _ => {
+                return action(statement, me)
+                    .map(|action| Step::Do(action, Vec::new()))
+                    .into_iter()
+                    .collect();
+            }
+        };
+        vec![Step::Do(action, blocks)]
+    }
+}

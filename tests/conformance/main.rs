@@ -6,6 +6,7 @@ mod authority;
 mod downgrade;
 mod networks;
 mod suite;
+mod values;
 
 macro_rules! conform {
     ($($(#[$condition:meta])* $module:ident: $network:expr,)*) => {$(

@@ -7,10 +7,12 @@ pub(crate) struct Dialect(pub(crate) u64);
 impl Dialect {
     /// Structs may go without the names of their fields.
     const COMPACT: u64 = 1;
+    /// An array of bytes may go as an extension.
+    const PACKED: u64 = 2;
 
     /// What a node of this release names.
     pub(crate) const fn new(is_compact: bool) -> Self {
-        Self(if is_compact { Self::COMPACT } else { 0 })
+        Self(Self::PACKED | if is_compact { Self::COMPACT } else { 0 })
     }
 
     #[cfg(feature = "net")]
@@ -20,5 +22,13 @@ impl Dialect {
 
     pub(super) fn is_compact(self) -> bool {
         self.0 & Self::COMPACT != 0
+    }
+
+    pub(super) fn packs(self) -> bool {
+        self.0 & Self::PACKED != 0
+    }
+
+    pub(super) fn with_names(self) -> Self {
+        Self(self.0 & !Self::COMPACT)
     }
 }

@@ -139,7 +139,7 @@ impl NodeBuilder {
 
     /// Sends structs without the names of their fields to nodes that do the same, which is smaller and
     /// faster. A struct then fails the run with an error unless both have the same fields in the same
-    /// order. So may one that has an `alias`, or is flattened or in an enum with `tag` or `untagged`.
+    /// order. A message keeps its names if a struct in it needs them, as one with `tag` does.
     pub fn compact(mut self) -> Self {
         self.0.is_compact = true;
         self

@@ -1,5 +1,7 @@
 //! Takes the pieces of the format from the bytes, knowing nothing of serde's visitors.
 
+use std::ops::Range;
+
 use serde::de::Error as _;
 
 use super::{Decoder, Name, needs_names};
@@ -7,22 +9,44 @@ use crate::encoding::plain::split_natural;
 use crate::encoding::{Error, Result, marker};
 
 /// The start of a value.
-pub(super) enum Head<'de> {
+#[derive(Clone, Copy)]
+pub(in crate::encoding) enum Head<'de> {
     Nil,
     Bool(bool),
     Natural(u64),
+    /// Below zero.
     Integer(i64),
-    Wide(u8, [u8; 16]),
+    Wide(u8, &'de [u8; 16]),
     Single(f32),
     Double(f64),
     Text(&'de [u8]),
     Bytes(&'de [u8]),
     Array(usize),
     Map(usize),
+    /// An array of these.
+    Packed(&'de [u8]),
+    /// One that is not a value of ours.
+    Extension(u8, &'de [u8]),
+}
+
+impl Head<'_> {
+    #[inline]
+    fn signed(value: i64) -> Self {
+        value.try_into().map_or(Self::Integer(value), Self::Natural)
+    }
+
+    fn wide(kind: u8, bytes: &[u8; 16]) -> Head<'_> {
+        let value = i128::from_be_bytes(*bytes);
+        match (value.try_into(), value.try_into()) {
+            (Ok(natural), _) => Head::Natural(natural),
+            (_, Ok(integer)) if kind == marker::SIGNED => Head::Integer(integer),
+            _ => Head::Wide(kind, bytes),
+        }
+    }
 }
 
 #[cold]
-fn ends_early() -> Error {
+pub(super) fn ends_early() -> Error {
     Error::custom("it ends early")
 }
 
@@ -77,38 +101,70 @@ impl<'de> Decoder<'de> {
             0xCD => Head::Natural(u16::from_be_bytes(self.take()?).into()),
             0xCE => Head::Natural(u32::from_be_bytes(self.take()?).into()),
             0xCF => Head::Natural(u64::from_be_bytes(self.take()?)),
-            0xD0 => Head::Integer(i8::from_be_bytes(self.take()?).into()),
-            0xD1 => Head::Integer(i16::from_be_bytes(self.take()?).into()),
-            0xD2 => Head::Integer(i32::from_be_bytes(self.take()?).into()),
-            0xD3 => Head::Integer(i64::from_be_bytes(self.take()?)),
-            marker::WIDE if matches!(self.rest, [marker::SIGNED | marker::UNSIGNED, ..]) => {
-                Head::Wide(self.take::<1>()?[0], self.take()?)
-            }
+            0xD0 => Head::signed(i8::from_be_bytes(self.take()?).into()),
+            0xD1 => Head::signed(i16::from_be_bytes(self.take()?).into()),
+            0xD2 => Head::signed(i32::from_be_bytes(self.take()?).into()),
+            0xD3 => Head::signed(i64::from_be_bytes(self.take()?)),
+            0xC7..=0xC9 | 0xD4..=0xD8 => self.extension(first)?,
             0xDC => Head::Array(self.length::<2>()?),
             0xDD => Head::Array(self.length::<4>()?),
             0xDE => Head::Map(self.length::<2>()?),
             0xDF => Head::Map(self.length::<4>()?),
             0xE0.. => Head::Integer(first.cast_signed().into()),
-            _ => {
-                return Err(Error::custom(format_args!(
-                    "no value starts with {first:#X}"
-                )));
-            }
+        })
+    }
+
+    #[inline(never)]
+    fn extension(&mut self, first: u8) -> Result<Head<'de>> {
+        let length = match first {
+            0xC7 => self.length::<1>()?,
+            0xC8 => self.length::<2>()?,
+            0xC9 => self.length::<4>()?,
+            _ => 1 << (first - 0xD4),
+        };
+        let [kind] = self.take()?;
+        let bytes = self.slice(Ok(length))?;
+        Ok(match (kind, bytes.try_into()) {
+            (marker::SIGNED | marker::UNSIGNED, Ok(bytes)) => Head::wide(kind, bytes),
+            (marker::PACKED, _) => Head::Packed(bytes),
+            _ => Head::Extension(kind, bytes),
         })
     }
 
     /// Takes one layer of `Some`, if the value is a nil inside any.
     #[inline]
     pub(super) fn take_some(&mut self) -> bool {
-        if let Some([somes @ 1..=u8::MAX, rest @ ..]) = self.rest.strip_prefix(&marker::SOMES)
-            && rest.starts_with(&[marker::NIL])
-        {
-            (self.somes, self.rest) = (*somes, rest);
+        if let [0xC7..=0xC9 | 0xD5, ..] = self.rest {
+            self.take_somes();
         }
         self.somes
             .checked_sub(1)
             .map(|somes| self.somes = somes)
             .is_some()
+    }
+
+    #[inline(never)]
+    fn take_somes(&mut self) {
+        if let [0xD5, 0, rest @ ..]
+        | [0xC7, 2, 0, rest @ ..]
+        | [0xC8, 0, 2, 0, rest @ ..]
+        | [0xC9, 0, 0, 0, 2, 0, rest @ ..] = self.rest
+            && let [somes @ 1..=u8::MAX, marker::NIL, ..] = *rest
+        {
+            (self.somes, self.rest) = (somes, &rest[1..]);
+        }
+    }
+
+    /// Takes the head of a map with one entry, if that comes next.
+    #[inline]
+    pub(super) fn take_single_entry(&mut self) -> bool {
+        let ([0x81, rest @ ..] | [0xDE, 0, 1, rest @ ..] | [0xDF, 0, 0, 0, 1, rest @ ..]) =
+            self.rest
+        else {
+            return false;
+        };
+        self.rest = rest;
+        true
     }
 
     /// Takes `name` if it comes next, which spares checking that it is UTF-8.
@@ -145,6 +201,13 @@ impl<'de> Decoder<'de> {
     }
 
     #[inline]
+    pub(super) fn take_single(&mut self) -> Option<f32> {
+        let (bytes, rest) = self.rest.strip_prefix(&[0xCA])?.split_first_chunk()?;
+        self.rest = rest;
+        Some(f32::from_be_bytes(*bytes))
+    }
+
+    #[inline]
     pub(super) fn take_bool(&mut self) -> Option<bool> {
         let [first @ (0xC2 | 0xC3), rest @ ..] = self.rest else {
             return None;
@@ -161,4 +224,29 @@ impl<'de> Decoder<'de> {
         let (bytes, rest) = rest.split_at_checked((first - marker::SHORT_TEXT).into())?;
         str::from_utf8(bytes).ok().inspect(|_| self.rest = rest)
     }
+}
+
+/// Every head in `message` with the bytes that it takes, up to the first that is damaged.
+pub(in crate::encoding) fn heads(message: &[u8]) -> impl Iterator<Item = (Range<usize>, Head<'_>)> {
+    let mut decoder = Decoder::new(message, 0);
+    // How many values are still to come, and at which such counts a compact struct ends.
+    let (mut pending, mut ends) = (1_usize, Vec::new());
+    std::iter::from_fn(move || {
+        while ends.pop_if(|end| *end == pending).is_some() {
+            decoder.take::<4>().ok()?;
+        }
+        pending = pending.checked_sub(1)?;
+        if let [marker::COMPACT, rest @ ..] = decoder.rest {
+            decoder.rest = rest;
+            ends.push(pending);
+        }
+        let start = message.len() - decoder.rest.len();
+        let head = decoder.head().ok()?;
+        pending = match head {
+            Head::Array(count) => pending.checked_add(count)?,
+            Head::Map(count) => pending.checked_add(count.checked_mul(2)?)?,
+            _ => pending,
+        };
+        Some((start..message.len() - decoder.rest.len(), head))
+    })
 }

@@ -1,18 +1,29 @@
 //! The reader.
 
+mod access;
 mod bytes;
 
-use serde::de::value::{BorrowedStrDeserializer, SeqDeserializer};
-use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
+use std::any::type_name;
 
-use self::bytes::Head;
-use super::{Depth, Error, Names, Result, marker};
+use serde::de::value::SeqAccessDeserializer;
+use serde::de::{Deserialize, Deserializer, Error as _, Unexpected, Visitor};
+
+use self::access::{Bytes, Elements, Extension, Missing, Variant};
+use self::bytes::ends_early;
+pub(super) use self::bytes::{Head, heads};
+use super::compact::Names;
+use super::error::Cause;
+use super::review::{Doubts, numbers};
+use super::{Depth, Error, Result, json, marker};
 
 pub(super) struct Decoder<'de> {
-    pub(super) rest: &'de [u8],
-    pub(super) depth: Depth,
+    rest: &'de [u8],
+    depth: Depth,
     /// The layers of `Some` that have been read but not yet visited. A nil comes next.
-    pub(super) somes: u8,
+    somes: u8,
+    pub(super) doubts: Doubts<'de>,
+    /// The fields of the compact struct after whose head the bytes ended, if it would take them.
+    pub(super) asked: Option<Names>,
 }
 
 type Name = &'static str;
@@ -24,7 +35,33 @@ fn needs_names() -> Error {
     Error::custom("it needs the names of its fields, so not both nodes can be `compact`")
 }
 
+#[cold]
+fn left_over(left: usize, count: usize) -> Error {
+    Error::custom(format_args!("{left} of its {count} elements are left over"))
+}
+
 impl<'de> Decoder<'de> {
+    #[inline]
+    pub(super) fn new(rest: &'de [u8], depth: usize) -> Self {
+        Self {
+            rest,
+            depth: Depth::new(depth),
+            somes: 0,
+            doubts: Doubts::default(),
+            asked: None,
+        }
+    }
+
+    /// Reads the value that all the bytes make.
+    #[inline]
+    pub(super) fn read<T: Deserialize<'de>>(&mut self) -> Result<T> {
+        let value = T::deserialize(&mut *self)?;
+        match self.rest.len() {
+            0 => Ok(value),
+            extra => Err(Error::custom(format_args!("{extra} bytes are left over"))),
+        }
+    }
+
     /// Reads a value inside this one.
     #[inline]
     fn child<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -51,32 +88,90 @@ impl<'de> Decoder<'de> {
         let value = visit(&mut elements)?;
         match elements.left {
             0 => Ok(value),
-            left => Err(Error::custom(format_args!(
-                "{left} of its {count} elements are left over"
-            ))),
+            left => Err(left_over(left, count)),
         }
+    }
+
+    #[inline(never)]
+    fn bytes<V: Visitor<'de>>(&mut self, bytes: &'de [u8], visitor: V) -> Result<V::Value> {
+        let rest = self.rest;
+        let mut elements = Bytes {
+            decoder: self,
+            left: bytes,
+        };
+        let value = visitor.visit_seq(&mut elements);
+        let left = elements.left.len();
+        self.rest = rest;
+        match left {
+            1.. if value.is_ok() => Err(left_over(left, bytes.len())),
+            _ => value,
+        }
+    }
+
+    /// For a compact struct of which only the head is there. A visitor written by hand may take no array.
+    #[cold]
+    fn cut_short<V: Visitor<'de>>(&mut self, fields: &[Name], visitor: V) -> Error {
+        let error = visitor.visit_seq(Missing).err().unwrap_or_else(ends_early);
+        self.asked = (error.cause() != Cause::Refusal).then(|| Names::of(fields));
+        error
+    }
+
+    /// The head of a value whose type is no option.
+    #[inline]
+    fn bare_head<V: Visitor<'de>>(&mut self, visitor: &V) -> Result<Head<'de>> {
+        if self.take_some() {
+            return Err(Error::invalid_type(Unexpected::Option, visitor));
+        }
+        self.head()
     }
 
     /// For a type that is no option, with the `fields` that it may have.
     fn visit<V: Visitor<'de>>(&mut self, fields: &'static [Name], visitor: V) -> Result<V::Value> {
-        if self.take_some() {
-            return Err(Error::invalid_type(Unexpected::Option, &visitor));
+        let head = self.bare_head(&visitor)?;
+        self.present(head, fields, visitor)
+    }
+
+    /// For a float that was written as something else. serde's own would take any number, by `as`.
+    fn convert<F: numbers::Float, V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value> {
+        let head = self.bare_head(&visitor)?;
+        if type_name::<V::Value>() == type_name::<F>() {
+            numbers::check::<F>(head)?;
+        } else {
+            self.doubts.note(head);
         }
-        match self.head()? {
+        self.present(head, &[], visitor)
+    }
+
+    #[inline]
+    fn present<V: Visitor<'de>>(
+        &mut self,
+        head: Head<'de>,
+        fields: &'static [Name],
+        visitor: V,
+    ) -> Result<V::Value> {
+        match head {
             Head::Nil => visitor.visit_unit(),
             Head::Bool(value) => visitor.visit_bool(value),
             Head::Natural(value) => visitor.visit_u64(value),
             Head::Integer(value) => visitor.visit_i64(value),
-            Head::Wide(marker::SIGNED, bytes) => visitor.visit_i128(i128::from_be_bytes(bytes)),
-            Head::Wide(_, bytes) => visitor.visit_u128(u128::from_be_bytes(bytes)),
+            Head::Wide(marker::SIGNED, bytes) => visitor.visit_i128(i128::from_be_bytes(*bytes)),
+            Head::Wide(_, bytes) => visitor.visit_u128(u128::from_be_bytes(*bytes)),
             Head::Single(value) => visitor.visit_f32(value),
             Head::Double(value) => visitor.visit_f64(value),
             Head::Text(bytes) => {
                 visitor.visit_borrowed_str(str::from_utf8(bytes).map_err(Error::custom)?)
             }
-            Head::Bytes(bytes) => visitor.visit_borrowed_bytes(bytes),
+            Head::Bytes(bytes) => {
+                self.doubts.weigh(bytes);
+                visitor.visit_borrowed_bytes(bytes)
+            }
             Head::Array(count) => self.elements(count, &[], |elements| visitor.visit_seq(elements)),
             Head::Map(count) => self.elements(count, fields, |entries| visitor.visit_map(entries)),
+            Head::Packed(bytes) => self.bytes(bytes, visitor),
+            Head::Extension(..) => Err(Error::invalid_type(
+                Unexpected::Other("extension"),
+                &visitor,
+            )),
         }
     }
 }
@@ -105,28 +200,71 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
     type Error = Error;
 
     by_head! {
-        deserialize_char() deserialize_f32() deserialize_i128() deserialize_u128()
+        deserialize_char() deserialize_i128() deserialize_u128()
         deserialize_bytes() deserialize_byte_buf()
-        deserialize_unit() deserialize_unit_struct(Name) deserialize_identifier() deserialize_map()
+        deserialize_unit() deserialize_identifier() deserialize_map()
     }
     by_head! {
         take_natural => visit_u64 for
         deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64
         deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64
     }
-    by_head! { take_double => visit_f64 for deserialize_f64 }
     by_head! { take_bool => visit_bool for deserialize_bool }
     by_head! { take_short_text => visit_borrowed_str for deserialize_str deserialize_string }
 
+    #[inline]
+    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match self.take_single() {
+            Some(value) => visitor.visit_f32(value),
+            None => self.convert::<f32, V>(visitor),
+        }
+    }
+
+    #[inline]
+    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match self.take_double() {
+            Some(value) => visitor.visit_f64(value),
+            None => self.convert::<f64, V>(visitor),
+        }
+    }
+
+    /// `rmp-serde` writes one as an empty array.
+    fn deserialize_unit_struct<V: Visitor<'de>>(self, _: Name, visitor: V) -> Result<V::Value> {
+        match self.bare_head(&visitor)? {
+            Head::Array(0) => visitor.visit_unit(),
+            head => self.present(head, &[], visitor),
+        }
+    }
+
+    /// serde's buffer comes here, so the type that will take the value is not known.
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         if self.take_some() {
             return self.child(|decoder| visitor.visit_some(decoder));
         }
-        self.visit(&[], visitor)
+        if json::starts(self.rest) {
+            self.doubts.note_json();
+        }
+        match self.head()? {
+            // It may be in an unknown field. As nil or bytes, it could pass for a value.
+            Head::Extension(kind, bytes) => {
+                let parts = SeqAccessDeserializer::new(Extension(Some(kind), Some(bytes)));
+                visitor.visit_newtype_struct(parts)
+            }
+            head => {
+                self.doubts.note(head);
+                self.present(head, &[], visitor)
+            }
+        }
     }
 
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        self.deserialize_any(visitor)
+        if self.take_some() {
+            return self.child(|decoder| visitor.visit_some(decoder));
+        }
+        match self.head()? {
+            Head::Extension(..) => visitor.visit_unit(),
+            head => self.present(head, &[], visitor),
+        }
     }
 
     #[inline]
@@ -140,18 +278,24 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         self.child(|decoder| visitor.visit_some(decoder))
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: Name, visitor: V) -> Result<V::Value> {
+    #[inline]
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        name: Name,
+        visitor: V,
+    ) -> Result<V::Value> {
+        if name == json::RAW_VALUE {
+            return self.visit(&[], visitor);
+        }
         self.child(|decoder| visitor.visit_newtype_struct(decoder))
     }
 
-    /// A `Vec<u8>` that is a whole message is written as bytes, and any sequence may read that.
+    /// A `Vec<u8>` that is a whole message is written as binary, and any sequence may read that.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        if let (0, [0xC4..=0xC6, ..]) = (self.somes, self.rest)
-            && let Head::Bytes(bytes) = self.head()?
-        {
-            return SeqDeserializer::new(bytes.iter().copied()).deserialize_any(visitor);
+        match self.bare_head(&visitor)? {
+            Head::Bytes(bytes) => self.bytes(bytes, visitor),
+            head => self.present(head, &[], visitor),
         }
-        self.visit(&[], visitor)
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
@@ -181,11 +325,11 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
             return Err(needs_names());
         }
+        if self.rest.is_empty() {
+            return Err(self.cut_short(fields, visitor));
+        }
         let value = self.elements(fields.len(), &[], |elements| visitor.visit_seq(elements))?;
-        let Names(names) = fields
-            .iter()
-            .fold(Names::default(), |names, name| names.with(name));
-        if self.take()? == names.to_be_bytes() {
+        if self.take()? == Names::of(fields).0.to_be_bytes() {
             Ok(value)
         } else {
             Err(needs_names())
@@ -198,133 +342,10 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         _: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
-        let has_content = self.rest.first() == Some(&(marker::SHORT_MAP | 1));
-        self.rest = &self.rest[usize::from(has_content)..];
+        let has_content = self.take_single_entry();
         visitor.visit_enum(Variant {
             decoder: self,
             has_content,
         })
-    }
-}
-
-struct Elements<'d, 'de> {
-    decoder: &'d mut Decoder<'de>,
-    left: usize,
-    fields: &'static [Name],
-}
-
-impl Elements<'_, '_> {
-    /// No collection is told of more elements than there are bytes left.
-    fn hint(&self) -> usize {
-        self.left.min(self.decoder.rest.len())
-    }
-}
-
-impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
-    type Error = Error;
-
-    #[inline]
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        let Some(left) = self.left.checked_sub(1) else {
-            return Ok(None);
-        };
-        self.left = left;
-        self.decoder
-            .child(|decoder| seed.deserialize(decoder))
-            .map(Some)
-    }
-
-    fn size_hint(&self) -> Option<usize> {
-        Some(self.hint())
-    }
-}
-
-impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
-    type Error = Error;
-
-    #[inline]
-    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        if let ([name, later @ ..], 1..) = (self.fields, self.left)
-            && self.decoder.take_name(name)
-        {
-            (self.fields, self.left) = (later, self.left - 1);
-            return seed
-                .deserialize(BorrowedStrDeserializer::new(name))
-                .map(Some);
-        }
-        de::SeqAccess::next_element_seed(self, seed)
-    }
-
-    #[inline]
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
-        self.decoder.child(|decoder| seed.deserialize(decoder))
-    }
-
-    fn size_hint(&self) -> Option<usize> {
-        Some(self.hint())
-    }
-}
-
-/// A variant is its name, or a map from its name to its content.
-struct Variant<'d, 'de> {
-    decoder: &'d mut Decoder<'de>,
-    has_content: bool,
-}
-
-impl<'d, 'de> Variant<'d, 'de> {
-    fn content(self) -> Result<&'d mut Decoder<'de>> {
-        if !self.has_content {
-            return Err(Error::invalid_type(
-                Unexpected::UnitVariant,
-                &"a variant with content",
-            ));
-        }
-        Ok(self.decoder)
-    }
-}
-
-impl<'de> de::EnumAccess<'de> for Variant<'_, 'de> {
-    type Error = Error;
-    type Variant = Self;
-
-    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self)> {
-        // A number would pass for the position of a variant, and anything nested has no limit here.
-        match self.decoder.head()? {
-            Head::Text(name) => {
-                let name = BorrowedStrDeserializer::<Error>::new(
-                    str::from_utf8(name).map_err(Error::custom)?,
-                );
-                Ok((seed.deserialize(name)?, self))
-            }
-            _ => Err(Error::custom("it is not the name of a variant")),
-        }
-    }
-}
-
-impl<'de> de::VariantAccess<'de> for Variant<'_, 'de> {
-    type Error = Error;
-
-    fn unit_variant(self) -> Result {
-        if self.has_content {
-            de::Deserialize::deserialize(self.decoder)
-        } else {
-            Ok(())
-        }
-    }
-
-    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
-        self.content()?.child(|decoder| seed.deserialize(decoder))
-    }
-
-    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
-        self.content()?.deserialize_seq(visitor)
-    }
-
-    fn struct_variant<V: Visitor<'de>>(
-        self,
-        fields: &'static [Name],
-        visitor: V,
-    ) -> Result<V::Value> {
-        self.content()?.deserialize_struct("", fields, visitor)
     }
 }

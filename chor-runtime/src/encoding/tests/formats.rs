@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
-use super::{bytes, decode, round_trip, tree};
-use crate::encoding::{encode_within, plain};
-use crate::transport::Limits;
+use super::{bytes, decode, round_trip};
+use crate::encoding::plain;
 
 #[test]
 fn version_1_is_pinned() {
@@ -117,81 +116,4 @@ fn the_short_cut_for_integers_agrees_with_serde() {
         ),
         (None, None)
     );
-}
-
-#[test]
-fn a_compact_value_comes_back_the_same_or_says_that_it_needs_names() {
-    #[derive(Debug, Deserialize, PartialEq, Serialize)]
-    struct Point {
-        x: u8,
-        y: Option<i8>,
-    }
-    #[derive(Debug, Deserialize, Serialize)]
-    struct Swapped {
-        y: u8,
-        x: Option<i8>,
-    }
-    #[derive(Debug, Deserialize, Serialize)]
-    #[serde(untagged)]
-    enum Alike {
-        Width { width: u8 },
-        Height { height: u8 },
-    }
-    #[derive(Debug, Deserialize, Serialize)]
-    struct Lopsided {
-        #[serde(default, skip_serializing)]
-        #[expect(dead_code, reason = "it is never written")]
-        first: u8,
-        #[serde(default)]
-        second: u8,
-    }
-    fn compact<T: crate::Message>(value: &T) -> (Vec<u8>, Result<T, String>) {
-        let (mut bytes, limits) = (
-            Vec::new(),
-            Limits {
-                dialect: crate::encoding::Dialect::new(true),
-                ..Limits::DEFAULT
-            },
-        );
-        assert!(encode_within(value, &mut bytes, limits).is_ok());
-        (bytes.clone(), decode(&bytes, 128))
-    }
-    let point = || Point { x: 1, y: Some(-1) };
-    let (bytes, same) = compact(&point());
-    assert_eq!(
-        (&*bytes, same),
-        (&b"\xC1\x92\x01\xFF\x49\x69\x8D\x69"[..], Ok(point()))
-    );
-    assert!(
-        decode::<Swapped>(&bytes, 128)
-            .unwrap_err()
-            .contains("needs the names")
-    );
-    assert!(
-        compact(&Alike::Height { height: 1 })
-            .1
-            .unwrap_err()
-            .contains("needs the names")
-    );
-    assert!(
-        compact(&Lopsided {
-            first: 0,
-            second: 1
-        })
-        .1
-        .unwrap_err()
-        .contains("needs the names")
-    );
-    let mut carried = 0;
-    for seed in 0..3000 {
-        let tree = tree(&mut Rng::with_seed(seed), 2);
-        match compact(&tree).1 {
-            Ok(same) => {
-                assert_eq!(format!("{same:?}"), format!("{tree:?}"));
-                carried += 1;
-            }
-            Err(error) => assert!(error.contains("needs the names"), "{error}"),
-        }
-    }
-    assert!(carried > 1500, "{carried}");
 }

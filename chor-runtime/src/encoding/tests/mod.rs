@@ -1,20 +1,31 @@
+mod binary;
+mod compact;
+mod foreign;
 mod formats;
+mod json;
+mod numbers;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::net::{IpAddr, Ipv4Addr};
 
 use fastrand::Rng;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::{Dialect, review};
+use crate::Message;
+use crate::transport::{Limits, Trouble};
+
+/// What is shared with a node that names no forms, with one of this release, and with a compact one.
+const DIALECTS: [Dialect; 3] = [Dialect(0), Dialect::new(false), Dialect::new(true)];
+
 fn encode(value: &impl Serialize, bytes: &mut Vec<u8>, depth: usize) -> super::Result {
-    super::encode(value, bytes, depth, false)
+    super::encode(value, bytes, depth, Dialect(0))
 }
 
-fn decode<T: DeserializeOwned>(bytes: &[u8], depth: usize) -> Result<T, String> {
-    super::decode(bytes, depth).map_err(|error| error.to_string())
+fn decode<T: Message>(bytes: &[u8], depth: usize) -> Result<T, String> {
+    review::decode(bytes, depth).map_err(|error| error.to_string())
 }
 
 fn bytes(value: &impl Serialize) -> Vec<u8> {
@@ -23,13 +34,87 @@ fn bytes(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
+/// What a node sends, after bytes that are not part of it.
+fn message(value: &impl Message, dialect: Dialect) -> Vec<u8> {
+    let (mut bytes, limits) = (
+        vec![0; 3],
+        Limits {
+            dialect,
+            ..Limits::DEFAULT
+        },
+    );
+    if let Err(Trouble::Encoding(error)) = super::encode_within(value, &mut bytes, limits) {
+        panic!("{error}");
+    }
+    bytes.split_off(3)
+}
+
+/// What a receiver of `U` makes of `value`, which must not depend on whether bytes are packed.
+#[track_caller]
+fn pass<U: Message + Debug>(value: &impl Message) -> Result<U, String> {
+    let [old, new] =
+        [DIALECTS[0], DIALECTS[1]].map(|dialect| decode(&message(value, dialect), 128));
+    assert_eq!(format!("{old:?}"), format!("{new:?}"));
+    new
+}
+
+#[track_caller]
+fn assert_fails<T: Debug>(result: Result<T, String>, words: &str) {
+    let error = result.unwrap_err();
+    assert!(error.contains(words), "{error}");
+}
+
+/// The ways in which serde takes a value through its buffer.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[serde(tag = "kind")]
+enum Tagged<T> {
+    One { value: T },
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[serde(untagged)]
+enum Bare<T> {
+    One { value: T },
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+struct Flat<T> {
+    #[serde(flatten)]
+    inner: Field<T>,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+struct Field<T> {
+    value: T,
+}
+
+/// What arrives by itself, in a struct, and in each of the buffered forms.
+fn pass_everywhere<U: Message + Debug>(value: &(impl Message + Clone)) -> [Result<U, String>; 5] {
+    let field = Field {
+        value: value.clone(),
+    };
+    [
+        pass(value),
+        pass(&field).map(|Field { value }| value),
+        pass(&Tagged::One {
+            value: value.clone(),
+        })
+        .map(|Tagged::One { value }| value),
+        pass(&field).map(|Bare::One { value }| value),
+        pass(&field).map(|Flat { inner }| inner.value),
+    ]
+}
+
 /// Compares as text, so that NaN equals itself and zero has a sign.
 #[track_caller]
-fn round_trip<T: Serialize + DeserializeOwned + Debug>(value: &T) {
-    assert_eq!(
-        format!("{:?}", decode::<T>(&bytes(value), 128)),
-        format!("Ok({value:?})")
-    );
+fn round_trip<T: Message + Debug>(value: &T) {
+    for dialect in DIALECTS {
+        assert_eq!(
+            format!("{:?}", decode::<T>(&message(value, dialect), 128)),
+            format!("Ok({value:?})"),
+            "{dialect:?}"
+        );
+    }
 }
 
 type Options = Option<Box<Option<Option<()>>>>;
@@ -48,6 +133,8 @@ struct Fields {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     list: Vec<i64>,
     floats: (f32, f64),
+    bytes: Vec<u8>,
+    cell: binary::Cell,
     keys: BTreeMap<(u8, String), char>,
     address: IpAddr,
     json: Option<serde_json::Value>,
@@ -121,6 +208,8 @@ fn fields(rng: &mut Rng) -> Fields {
             .map(|_| rng.i64(..) >> rng.u8(..64))
             .collect(),
         floats: (f32::from_bits(rng.u32(..)), rng.choice(floats).unwrap()),
+        bytes: (0..rng.u8(..20)).map(|_| rng.u8(..)).collect(),
+        cell: binary::cell(rng),
         keys: (0..rng.u8(..3))
             .map(|_| ((rng.u8(..), text(rng)), rng.char(..)))
             .collect(),
@@ -171,7 +260,7 @@ fn random_values_come_back_the_same() {
 fn damaged_bytes_give_a_value_or_an_error_and_truncated_ones_an_error() {
     for seed in 0..3000 {
         let mut rng = Rng::with_seed(seed);
-        let mut bytes = bytes(&tree(&mut rng, 2));
+        let mut bytes = message(&tree(&mut rng, 2), rng.choice(DIALECTS).unwrap());
         assert!(decode::<Tree>(&bytes[..rng.usize(..bytes.len())], 128).is_err());
         let position = rng.usize(..bytes.len());
         bytes[position] = rng.u8(0x80..);
@@ -259,8 +348,10 @@ fn nesting_is_limited_in_every_kind_of_container() {
     }
     #[derive(Debug, Deserialize)]
     struct Endless(#[expect(dead_code, reason = "it never decodes")] Option<Box<Endless>>);
-    fn too_deep<T: DeserializeOwned + Debug>(level: &[u8]) {
-        let error = decode::<T>(&level.repeat(100_000), 128).unwrap_err();
+    fn too_deep<T: serde::de::DeserializeOwned + Debug>(level: &[u8]) {
+        let error = super::decode::<T>(&level.repeat(100_000), 128)
+            .unwrap_err()
+            .to_string();
         assert!(error.contains("nested more than 128 deep"), "{error}");
     }
     too_deep::<serde_json::Value>(&[0x91]);

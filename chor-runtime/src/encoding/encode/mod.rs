@@ -1,52 +1,41 @@
 //! The writer.
 
-use serde::ser::{self, Error as _, Serialize};
+mod compound;
+pub(super) mod lengths;
 
-use super::{Depth, Error, Names, Result, marker};
+use std::any::type_name;
+
+use serde::ser::{self, Error as _, Serialize, SerializeSeq as _};
+
+use self::compound::Compound;
+use self::lengths::{ARRAY, BYTES, MAP, TEXT, close_packed, put_length, put_packed_length};
+use super::compact::{Place, Unproven, identity};
+use super::{Depth, Error, Result, json, marker};
 
 pub(super) struct Encoder<'o> {
     pub(super) out: &'o mut Vec<u8>,
+    pub(super) unproven: &'o mut Unproven,
     pub(super) depth: Depth,
+    pub(super) place: Place,
     pub(super) is_compact: bool,
+    pub(super) packs: bool,
+    /// The value is a `u8` inside a packed array.
+    pub(super) is_packed: bool,
     /// The layers of `Some` directly around the value.
     pub(super) somes: u8,
 }
 
-/// The markers of a kind of thing with a length: the short form, the first length that does not fit it,
-/// and the forms with a length of 8, 16 and 32 bits.
-type Lengths = (u8, u32, Option<u8>, u8, u8);
-
-const TEXT: Lengths = (marker::SHORT_TEXT, 32, Some(0xD9), 0xDA, 0xDB);
-const BYTES: Lengths = (0, 0, Some(0xC4), 0xC5, 0xC6);
-const ARRAY: Lengths = (marker::SHORT_ARRAY, 16, None, 0xDC, 0xDD);
-const MAP: Lengths = (marker::SHORT_MAP, 16, None, 0xDE, 0xDF);
-
-#[inline]
-fn put_length(
-    (short, limit, byte, half, word): Lengths,
-    length: usize,
-    out: &mut Vec<u8>,
-) -> Result {
-    let length = u32::try_from(length).map_err(|_| Error::custom("it has over 2³² elements"))?;
-    let [a, b, c, d] = length.to_be_bytes();
-    match (length, byte) {
-        _ if length < limit => out.push(short | d),
-        (..0x100, Some(byte)) => out.extend_from_slice(&[byte, d]),
-        (..0x1_0000, _) => out.extend_from_slice(&[half, c, d]),
-        _ => out.extend_from_slice(&[word, a, b, c, d]),
-    }
-    Ok(())
-}
-
-impl<'o> Encoder<'o> {
-    /// Writes a value inside this one.
+impl Encoder<'_> {
+    /// Writes a value inside this one. `key` tells its place from that of others of its type.
     #[inline]
-    fn child<T: Serialize + ?Sized>(&mut self, somes: u8, value: &T) -> Result {
+    fn child<T: Serialize + ?Sized>(&mut self, key: usize, somes: u8, value: &T) -> Result {
         value.serialize(Encoder {
             out: self.out,
+            unproven: self.unproven,
             depth: self.depth.deeper()?,
-            is_compact: self.is_compact,
+            place: self.place.step::<T>(key),
             somes,
+            ..*self
         })
     }
 
@@ -65,74 +54,29 @@ impl<'o> Encoder<'o> {
 
     /// Starts the map from the name of a variant to its content.
     #[inline]
-    fn variant(mut self, name: &str) -> Result<Self> {
+    fn variant(mut self, name: Name) -> Result<Self> {
         self.out.push(marker::SHORT_MAP | 1);
         self.text(name)?;
+        self.place = self.place.step::<()>(identity(name));
         Ok(self)
     }
 
-    #[inline]
-    fn open(self, lengths: Lengths, declared: usize) -> Result<Compound<'o>> {
+    /// Packs a long sequence of `&u8` as it comes, which is several times as fast as doing so afterwards.
+    fn packed(mut self, length: usize, bytes: impl Iterator<Item: Serialize>) -> Result {
         let start = self.out.len();
-        put_length(lengths, declared, self.out)?;
-        Ok(Compound {
-            head: start..self.out.len(),
-            encoder: self,
-            lengths,
-            declared,
-            count: 0,
-            names: None,
-        })
+        self.out.reserve(length + 6);
+        put_packed_length(length, self.out)?;
+        let head = start..self.out.len();
+        self.is_packed = true;
+        for byte in bytes {
+            self.child(0, 0, &byte)?;
+        }
+        close_packed(self.out, head, length)
     }
 
     fn wide(mut self, kind: u8, bytes: [u8; 16]) {
         self.out.push(marker::WIDE);
         self.put(kind, bytes);
-    }
-}
-
-/// An array or a map that is being written.
-pub(super) struct Compound<'o> {
-    encoder: Encoder<'o>,
-    lengths: Lengths,
-    head: std::ops::Range<usize>,
-    declared: usize,
-    count: usize,
-    /// Only for a compact struct.
-    names: Option<Names>,
-}
-
-impl Compound<'_> {
-    #[inline]
-    fn element<T: Serialize + ?Sized>(&mut self, name: Option<&str>, value: &T) -> Result {
-        self.count += 1;
-        match (name, self.names) {
-            (Some(name), Some(names)) => self.names = Some(names.with(name)),
-            (Some(name), None) => self.encoder.text(name)?,
-            (None, _) => {}
-        }
-        self.encoder.child(0, value)
-    }
-
-    fn skip(&self) -> Result {
-        if self.encoder.is_compact {
-            return Err(Error::custom("a field is skipped"));
-        }
-        Ok(())
-    }
-
-    /// Mends the length, if that was not known at the start.
-    #[inline]
-    fn close(self) -> Result {
-        if let Some(Names(names)) = self.names {
-            self.encoder.out.extend_from_slice(&names.to_be_bytes());
-        }
-        if self.count != self.declared {
-            let mut head = Vec::new();
-            put_length(self.lengths, self.count, &mut head)?;
-            self.encoder.out.splice(self.head, head);
-        }
-        Ok(())
     }
 }
 
@@ -159,13 +103,27 @@ impl<'o> ser::Serializer for Encoder<'o> {
     type SerializeStructVariant = Compound<'o>;
 
     widen! {
-        serialize_u8(u8) => serialize_u64; serialize_u16(u16) => serialize_u64; serialize_u32(u32) => serialize_u64;
+        serialize_u16(u16) => serialize_u64; serialize_u32(u32) => serialize_u64;
         serialize_i8(i8) => serialize_i64; serialize_i16(i16) => serialize_i64; serialize_i32(i32) => serialize_i64;
     }
 
     #[inline]
     fn serialize_bool(self, value: bool) -> Result {
         self.out.push(marker::FALSE + u8::from(value));
+        Ok(())
+    }
+
+    #[inline]
+    fn serialize_u8(self, value: u8) -> Result {
+        if self.is_packed {
+            self.out.push(value);
+            return Ok(());
+        }
+        let is_long = value >= 0x80;
+        let end = self.out.len() + 1 + usize::from(is_long);
+        let first = if is_long { marker::BYTE } else { value };
+        self.out.extend_from_slice(&[first, value]);
+        self.out.truncate(end);
         Ok(())
     }
 
@@ -258,13 +216,14 @@ impl<'o> ser::Serializer for Encoder<'o> {
     fn serialize_some<T: Serialize + ?Sized>(mut self, value: &T) -> Result {
         let somes = self.somes.checked_add(1);
         self.child(
+            0,
             somes.ok_or_else(|| Error::custom("too many options are nested"))?,
             value,
         )
     }
 
     fn serialize_newtype_struct<T: Serialize + ?Sized>(mut self, _: Name, value: &T) -> Result {
-        self.child(self.somes, value)
+        self.child(0, self.somes, value)
     }
 
     #[inline]
@@ -279,21 +238,37 @@ impl<'o> ser::Serializer for Encoder<'o> {
         variant: Name,
         value: &T,
     ) -> Result {
-        self.variant(variant)?.child(0, value)
+        self.variant(variant)?.child(0, 0, value)
     }
 
     #[inline]
     fn serialize_seq(self, length: Option<usize>) -> Result<Compound<'o>> {
-        self.open(ARRAY, length.unwrap_or(0))
+        Compound::open(self, ARRAY, length.unwrap_or(0))
+    }
+
+    #[inline]
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Result {
+        let mut items = items.into_iter();
+        let (least, most) = items.size_hint();
+        let length = most.filter(|&most| most == least);
+        if type_name::<I::Item>() == type_name::<&u8>()
+            && self.packs
+            && let Some(length @ 32..) = length
+        {
+            return self.packed(length, items);
+        }
+        let mut sequence = self.serialize_seq(length)?;
+        items.try_for_each(|item| sequence.serialize_element(&item))?;
+        sequence.end()
     }
 
     #[inline]
     fn serialize_tuple(self, length: usize) -> Result<Compound<'o>> {
-        self.open(ARRAY, length)
+        Compound::open(self, ARRAY, length)
     }
 
     fn serialize_tuple_struct(self, _: Name, length: usize) -> Result<Compound<'o>> {
-        self.open(ARRAY, length)
+        Compound::open(self, ARRAY, length)
     }
 
     fn serialize_tuple_variant(
@@ -303,24 +278,25 @@ impl<'o> ser::Serializer for Encoder<'o> {
         variant: Name,
         length: usize,
     ) -> Result<Compound<'o>> {
-        self.variant(variant)?.open(ARRAY, length)
+        Compound::open(self.variant(variant)?, ARRAY, length)
     }
 
-    fn serialize_map(self, length: Option<usize>) -> Result<Compound<'o>> {
-        self.open(MAP, length.unwrap_or(0))
+    fn serialize_map(mut self, length: Option<usize>) -> Result<Compound<'o>> {
+        // A struct with a flattened field comes so. Its own fields and the buffered ones have one place.
+        self.is_compact &= length.is_some();
+        Compound::open(self, MAP, length.unwrap_or(0))
     }
 
-    #[inline]
-    fn serialize_struct(self, _: Name, length: usize) -> Result<Compound<'o>> {
-        if !self.is_compact {
-            return self.open(MAP, length);
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn serialize_struct(self, name: Name, length: usize) -> Result<Compound<'o>> {
+        if name.starts_with(json::PRIVATE) {
+            Compound::open(self, json::MAP, length)
+        } else if self.is_compact {
+            self.out.push(marker::COMPACT);
+            Compound::open_compact(self, name, length)
+        } else {
+            Compound::open(self, MAP, length)
         }
-        self.out.push(marker::COMPACT);
-        let names = Some(Names::default());
-        Ok(Compound {
-            names,
-            ..self.open(ARRAY, length)?
-        })
     }
 
     fn serialize_struct_variant(
@@ -331,41 +307,5 @@ impl<'o> ser::Serializer for Encoder<'o> {
         length: usize,
     ) -> Result<Compound<'o>> {
         self.variant(variant)?.serialize_struct(variant, length)
-    }
-}
-
-macro_rules! compounds {
-    ($($compound:ident { $method:ident($($key:ident)?) $(, $more:item)? })*) => {$(
-        impl ser::$compound for Compound<'_> {
-            type Ok = ();
-            type Error = Error;
-
-            #[inline]
-            fn $method<T: Serialize + ?Sized>(&mut self, $($key: Name,)? value: &T) -> Result {
-                self.element(None $(.or(Some($key)))?, value)
-            }
-
-            $($more)?
-
-            #[inline]
-            fn end(self) -> Result {
-                self.close()
-            }
-        }
-    )*};
-}
-
-compounds! {
-    SerializeSeq { serialize_element() }
-    SerializeTuple { serialize_element() }
-    SerializeTupleStruct { serialize_field() }
-    SerializeTupleVariant { serialize_field() }
-    SerializeStruct { serialize_field(key), fn skip_field(&mut self, _: Name) -> Result { self.skip() } }
-    SerializeStructVariant { serialize_field(key), fn skip_field(&mut self, _: Name) -> Result { self.skip() } }
-    SerializeMap {
-        serialize_key(),
-        fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Result {
-            self.encoder.child(0, value)
-        }
     }
 }

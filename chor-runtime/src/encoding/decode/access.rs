@@ -1,0 +1,193 @@
+//! What a visitor takes the parts of a value from.
+
+use serde::de::value::{BorrowedBytesDeserializer, BorrowedStrDeserializer, I8Deserializer};
+use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
+
+use super::{Decoder, Head, Name, ends_early};
+use crate::encoding::{Error, Result, marker};
+
+pub(super) struct Elements<'d, 'de> {
+    pub(super) decoder: &'d mut Decoder<'de>,
+    pub(super) left: usize,
+    pub(super) fields: &'static [Name],
+}
+
+impl Elements<'_, '_> {
+    /// No collection is told of more elements than there are bytes left.
+    fn hint(&self) -> usize {
+        self.left.min(self.decoder.rest.len())
+    }
+}
+
+impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
+    type Error = Error;
+
+    #[inline]
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(left) = self.left.checked_sub(1) else {
+            return Ok(None);
+        };
+        self.left = left;
+        self.decoder
+            .child(|decoder| seed.deserialize(decoder))
+            .map(Some)
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.hint())
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
+    type Error = Error;
+
+    #[inline]
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        if let ([name, later @ ..], 1..) = (self.fields, self.left)
+            && self.decoder.take_name(name)
+        {
+            (self.fields, self.left) = (later, self.left - 1);
+            return seed
+                .deserialize(BorrowedStrDeserializer::new(name))
+                .map(Some);
+        }
+        de::SeqAccess::next_element_seed(self, seed)
+    }
+
+    #[inline]
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        self.decoder.child(|decoder| seed.deserialize(decoder))
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.hint())
+    }
+}
+
+/// Bytes as the elements of an array. The decoder reads each as if it stood in one, so that they suit
+/// the same types, such as a newtype or an option.
+pub(super) struct Bytes<'d, 'de> {
+    pub(super) decoder: &'d mut Decoder<'de>,
+    pub(super) left: &'de [u8],
+}
+
+static ENCODED: [[u8; 2]; 256] = {
+    let (mut all, mut byte) = ([[marker::BYTE, 0]; 256], 0_u8);
+    while byte < u8::MAX {
+        byte += 1;
+        all[byte as usize][1] = byte;
+    }
+    all
+};
+
+impl<'de> de::SeqAccess<'de> for Bytes<'_, 'de> {
+    type Error = Error;
+
+    #[inline]
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(&byte) = self.left.split_off_first() else {
+            return Ok(None);
+        };
+        self.decoder.rest = &ENCODED[usize::from(byte)];
+        self.decoder
+            .child(|decoder| seed.deserialize(decoder))
+            .map(Some)
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.left.len())
+    }
+}
+
+/// The elements of an array that is cut off.
+pub(super) struct Missing;
+
+impl<'de> de::SeqAccess<'de> for Missing {
+    type Error = Error;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, _: S) -> Result<Option<S::Value>> {
+        Err(ends_early())
+    }
+}
+
+/// The kind and the content of an extension, as `rmp-serde` gives them inside a newtype.
+pub(super) struct Extension<'de>(pub(super) Option<u8>, pub(super) Option<&'de [u8]>);
+
+impl<'de> de::SeqAccess<'de> for Extension<'de> {
+    type Error = Error;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        match self.0.take() {
+            Some(kind) => Some(seed.deserialize(I8Deserializer::new(kind.cast_signed()))),
+            None => self
+                .1
+                .take()
+                .map(|bytes| seed.deserialize(BorrowedBytesDeserializer::new(bytes))),
+        }
+        .transpose()
+    }
+}
+
+/// A variant is its name, or a map from its name to its content.
+pub(super) struct Variant<'d, 'de> {
+    pub(super) decoder: &'d mut Decoder<'de>,
+    pub(super) has_content: bool,
+}
+
+impl<'d, 'de> Variant<'d, 'de> {
+    fn content(self) -> Result<&'d mut Decoder<'de>> {
+        if !self.has_content {
+            return Err(Error::invalid_type(
+                Unexpected::UnitVariant,
+                &"a variant with content",
+            ));
+        }
+        Ok(self.decoder)
+    }
+}
+
+impl<'de> de::EnumAccess<'de> for Variant<'_, 'de> {
+    type Error = Error;
+    type Variant = Self;
+
+    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self)> {
+        // A number would pass for the position of a variant, and anything nested has no limit here.
+        match self.decoder.head()? {
+            Head::Text(name) => {
+                let name = BorrowedStrDeserializer::<Error>::new(
+                    str::from_utf8(name).map_err(Error::custom)?,
+                );
+                Ok((seed.deserialize(name)?, self))
+            }
+            _ => Err(Error::custom("it is not the name of a variant")),
+        }
+    }
+}
+
+impl<'de> de::VariantAccess<'de> for Variant<'_, 'de> {
+    type Error = Error;
+
+    fn unit_variant(self) -> Result {
+        if self.has_content {
+            de::Deserialize::deserialize(self.decoder)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
+        self.content()?.child(|decoder| seed.deserialize(decoder))
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
+        self.content()?.deserialize_seq(visitor)
+    }
+
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        fields: &'static [Name],
+        visitor: V,
+    ) -> Result<V::Value> {
+        self.content()?.deserialize_struct("", fields, visitor)
+    }
+}

@@ -1,0 +1,96 @@
+//! Why a value could not be written or read.
+
+use std::fmt;
+
+use serde::de::{self, Expected, Unexpected, value};
+
+use crate::transport::Trouble;
+
+/// One word, so that results stay in registers.
+#[derive(Debug)]
+pub(crate) struct Error(Box<(String, Cause)>);
+
+/// What an error says about reading the message in another way.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Cause {
+    /// A type refused the binary whose content is at this address, and no other type was tried.
+    Binary(usize),
+    /// The same for any other value, or for a name.
+    Refusal,
+    /// It may hide anything, as that of an untagged enum does.
+    Unknown,
+}
+
+impl Error {
+    #[cold]
+    fn new(text: impl fmt::Display, cause: Cause) -> Self {
+        Self(Box::new((text.to_string(), cause)))
+    }
+
+    pub(super) fn cause(&self) -> Cause {
+        self.0.1
+    }
+}
+
+impl From<Unexpected<'_>> for Cause {
+    fn from(found: Unexpected<'_>) -> Self {
+        match found {
+            Unexpected::Bytes(bytes) => Self::Binary(bytes.as_ptr().addr()),
+            _ => Self::Refusal,
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl serde::ser::Error for Error {
+    #[cold]
+    fn custom<T: fmt::Display>(text: T) -> Self {
+        Self::new(text, Cause::Unknown)
+    }
+}
+
+/// The words are serde's own.
+impl de::Error for Error {
+    #[cold]
+    fn custom<T: fmt::Display>(text: T) -> Self {
+        Self::new(text, Cause::Unknown)
+    }
+
+    #[cold]
+    fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        Self::new(value::Error::invalid_type(found, expected), found.into())
+    }
+
+    #[cold]
+    fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        Self::new(value::Error::invalid_value(found, expected), found.into())
+    }
+
+    #[cold]
+    fn missing_field(name: &'static str) -> Self {
+        Self::new(value::Error::missing_field(name), Cause::Refusal)
+    }
+
+    #[cold]
+    fn unknown_field(name: &str, known: &'static [&'static str]) -> Self {
+        Self::new(value::Error::unknown_field(name, known), Cause::Refusal)
+    }
+
+    #[cold]
+    fn unknown_variant(name: &str, known: &'static [&'static str]) -> Self {
+        Self::new(value::Error::unknown_variant(name, known), Cause::Refusal)
+    }
+}
+
+impl From<Error> for Trouble {
+    fn from(Error(error): Error) -> Self {
+        Self::Encoding(error.0.into_boxed_str())
+    }
+}

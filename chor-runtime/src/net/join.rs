@@ -13,6 +13,7 @@ use super::endpoint::{self, Endpoint};
 use super::handshake::LINGER;
 use super::host::{Host, Stay};
 use super::lobby::Invitation;
+use super::order::{Order, REORDERED};
 use super::session::Stop;
 use super::setup::{Channels, departure, expect, fail};
 use super::wire::{
@@ -29,6 +30,7 @@ use crate::transport::{Delivery, lock};
 pub(super) struct Expected(Mutex<HashMap<(Token, usize), Awaited>>);
 
 struct Awaited {
+    protocol: &'static Protocol,
     from: Name,
     number: usize,
     channels: Gathered,
@@ -42,13 +44,20 @@ impl Expected {
     pub(super) fn link(&self, connection: &Arc<Connection>, link: &Link) {
         let (channel, key) = (connection.channel(link.channel), (link.token, link.to));
         let mut expected = lock(&self.0);
-        let cause = match expected.get(&key).map(|awaited| awaited.from.declared) {
+        let cause = match expected
+            .get(&key)
+            .map(|awaited| (awaited.from.declared, awaited.protocol))
+        {
             None => "the node at its address is not in this run".to_owned(),
-            Some(declared) if !(connection.may_play)(declared) => {
+            Some((declared, _)) if !(connection.may_play)(declared) => {
                 format!(
                     "the {} of `{declared}` does not name it",
                     connection.proof()
                 )
+            }
+            // Both may fit the opener, if that has changed all the code that would tell.
+            Some((_, protocol)) if !Order::of(protocol).fits(&link.order) => {
+                return channel.refuse(ErrorKind::Mismatch, REORDERED.to_owned());
             }
             Some(_) => {
                 let _ = channel.send(message(kind::ACCEPTED, &Vec::<usize>::new()));
@@ -193,6 +202,7 @@ impl Joining {
         let arrivals = self.peers.iter().map(|&Peer { number, token }| {
             let ((arrived, arrival), channels) = (oneshot::channel(), Arc::clone(&self.channels));
             let awaited = Awaited {
+                protocol: cast.protocol,
                 from: cast.name(number),
                 number,
                 channels,
@@ -253,6 +263,7 @@ impl Joining {
                     channel,
                     token,
                     to: number,
+                    order: Order::of(self.cast.protocol),
                 })
             };
             let channel = Arc::new(connection.open(1, request).remove(0));

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use tokio::sync::Notify;
 
 use super::connection::{Channel, Connection};
+use super::order::{Order, REORDERED};
 use super::survey::fingerprint;
 use super::wire::{Invite, Seat, kind, message};
 use crate::error::ErrorKind;
@@ -64,11 +65,19 @@ impl Invitation {
         ));
     }
 
-    fn refuse_version(self) {
-        let cause = "its protocol does not match the opener's: they differ in processes, interactions, \
-                     labels, filters or message types";
+    fn refuse_version(self, cause: &str) {
         self.channel.refuse(ErrorKind::Mismatch, cause.to_owned());
     }
+}
+
+const OTHER_SHAPE: &str = "its protocol does not match the opener's: they differ in processes, \
+                           interactions, labels, filters or message types";
+
+/// Those who accept runs of one build of a protocol.
+pub(super) struct Acceptors {
+    protocol: &'static Protocol,
+    order: Order,
+    arrivals: Notify,
 }
 
 pub(super) struct Lobby {
@@ -80,16 +89,31 @@ pub(super) struct Lobby {
 struct State {
     waiting: HashMap<Key, VecDeque<Invitation>>,
     count: usize,
-    /// What has been asked for here, ever.
-    served: HashMap<Key, Arc<Notify>>,
+    /// What has been asked for here, ever. Builds that differ only in order have one key.
+    served: HashMap<Key, Vec<Arc<Acceptors>>>,
     closed: bool,
 }
 
 impl State {
-    /// Whether this node plays another version of the protocol of `key`, and not that one.
-    fn has_other_version(&self, key: &Key) -> bool {
+    /// Those who could take an invitation for `key` with this `order`.
+    fn acceptors(&self, key: &Key, order: &Order) -> impl Iterator<Item = &Arc<Acceptors>> {
+        let builds = self.served.get(key).into_iter().flatten();
+        builds.filter(move |acceptors| acceptors.order.fits(order))
+    }
+
+    /// Why not, if this node plays another version of the protocol of `key`, and not that one.
+    fn mismatch(&self, key: &Key, order: &Order) -> Option<&'static str> {
+        if self.served.contains_key(key) {
+            return self
+                .acceptors(key, order)
+                .next()
+                .is_none()
+                .then_some(REORDERED);
+        }
         let akin = || self.served.keys().filter(|served| served.is_akin(key));
-        akin().next().is_some() && akin().all(|served| served.fingerprint != key.fingerprint)
+        let differs =
+            akin().next().is_some() && akin().all(|served| served.fingerprint != key.fingerprint);
+        differs.then_some(OTHER_SHAPE)
     }
 
     fn recount(&mut self) {
@@ -143,13 +167,12 @@ impl Lobby {
                 invitation.channel.refuse(ErrorKind::Refused, cause.clone());
             } else if state.closed {
                 invitation.put_off();
-            } else if state.has_other_version(&key) {
-                invitation.refuse_version();
+            } else if let Some(cause) = state.mismatch(&key, &invite.order) {
+                invitation.refuse_version(cause);
             } else {
                 state
-                    .served
-                    .get(&key)
-                    .inspect(|acceptors| acceptors.notify_one());
+                    .acceptors(&key, &invite.order)
+                    .for_each(|acceptors| acceptors.arrivals.notify_one());
                 state.waiting.entry(key).or_default().push_back(invitation);
                 state.count += 1;
             }
@@ -157,19 +180,24 @@ impl Lobby {
     }
 
     /// The next invitation for `key`, or nothing once the lobby is closed. Cancel safe.
-    pub(super) async fn next(&self, key: &Key) -> Option<Invitation> {
-        let arrivals = self.serve(key);
+    pub(super) async fn next(&self, key: &Key, protocol: &'static Protocol) -> Option<Invitation> {
+        let acceptors = self.serve(key, protocol);
+        let take = |queue: &mut VecDeque<Invitation>| {
+            queue.remove(
+                queue
+                    .iter()
+                    .position(|next| acceptors.order.fits(&next.invite.order))?,
+            )
+        };
         loop {
-            let mut arrival = pin!(arrivals.notified());
+            let mut arrival = pin!(acceptors.arrivals.notified());
             arrival.as_mut().enable();
             {
                 let state = &mut *lock(&self.state);
                 if state.closed {
                     return None;
                 }
-                while let Some(invitation) =
-                    state.waiting.get_mut(key).and_then(VecDeque::pop_front)
-                {
+                while let Some(invitation) = state.waiting.get_mut(key).and_then(take) {
                     state.count -= 1;
                     if invitation.channel.is_open() {
                         return Some(invitation);
@@ -180,9 +208,23 @@ impl Lobby {
         }
     }
 
-    /// Notes that this node plays `key`.
-    pub(super) fn serve(&self, key: &Key) -> Arc<Notify> {
-        Arc::clone(lock(&self.state).served.entry(key.clone()).or_default())
+    /// Notes that this node plays `key`, of `protocol`.
+    pub(super) fn serve(&self, key: &Key, protocol: &'static Protocol) -> Arc<Acceptors> {
+        let state = &mut *lock(&self.state);
+        let builds = state.served.entry(key.clone()).or_default();
+        if let Some(known) = builds
+            .iter()
+            .find(|known| std::ptr::eq(known.protocol, protocol))
+        {
+            return Arc::clone(known);
+        }
+        let acceptors = Arc::new(Acceptors {
+            protocol,
+            order: Order::of(protocol),
+            arrivals: Notify::new(),
+        });
+        builds.push(Arc::clone(&acceptors));
+        acceptors
     }
 
     /// Forgets invitations whose openers have given up, and refuses those that came before it was known
@@ -191,9 +233,12 @@ impl Lobby {
         let state = &mut *lock(&self.state);
         let mut waiting = std::mem::take(&mut state.waiting);
         for (key, queue) in &mut waiting {
-            queue.retain(|invitation| invitation.channel.is_open());
-            if state.has_other_version(key) {
-                queue.drain(..).for_each(Invitation::refuse_version);
+            for invitation in std::mem::take(queue) {
+                match state.mismatch(key, &invitation.invite.order) {
+                    _ if !invitation.channel.is_open() => {}
+                    Some(cause) => invitation.refuse_version(cause),
+                    None => queue.push_back(invitation),
+                }
             }
         }
         state.waiting = waiting;
@@ -217,6 +262,7 @@ impl Lobby {
         state
             .served
             .values()
-            .for_each(|acceptors| acceptors.notify_waiters());
+            .flatten()
+            .for_each(|acceptors| acceptors.arrivals.notify_waiters());
     }
 }

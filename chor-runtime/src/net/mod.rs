@@ -22,6 +22,7 @@ mod lobby;
 mod nats;
 mod node;
 mod open;
+mod order;
 mod plan;
 mod port;
 pub(crate) mod session;

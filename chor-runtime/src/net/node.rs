@@ -129,13 +129,13 @@ impl Node {
         #[cfg(feature = "nats")]
         if let Some(post) = host.post(protocol, declaration)? {
             // First, or an invitation could find only another version here.
-            host.lobby.serve(&key);
+            host.lobby.serve(&key, protocol);
             post.enlist();
         }
         loop {
             let invitation = host
                 .lobby
-                .next(&key)
+                .next(&key, protocol)
                 .await
                 .ok_or_else(|| shut_down(process))?;
             match host.stay(process) {

@@ -13,10 +13,12 @@ pub(crate) struct Order(pub(crate) Vec<(u64, Vec<u128>)>);
 impl Order {
     /// That of `protocol` and its callees.
     pub(super) fn of(protocol: &'static Protocol) -> Self {
-        let classes = reached(protocol).into_iter().zip(0_u64..).flat_map(|(Protocol(description), number)| {
-            let classes = description.order.iter();
-            classes.map(move |&(class, parts)| ((number << 32) | class, parts.to_vec()))
-        });
+        let classes = reached(protocol).into_iter().zip(0_u64..).flat_map(
+            |(Protocol(description), number)| {
+                let classes = description.order.iter();
+                classes.map(move |&(class, parts)| ((number << 32) | class, parts.to_vec()))
+            },
+        );
         Self(classes.collect())
     }
 

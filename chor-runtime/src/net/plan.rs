@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::host::{Host, random, unique};
+use super::order::Order;
 use super::survey::{fingerprint, pairs};
 use super::wire::{Invite, MAX_PROCESSES, Peer, Player, Seat, Token};
 use crate::cast::Cast;
@@ -81,6 +82,7 @@ impl Plan {
                 .collect(),
             opener: player(self.me),
             seats: seats.collect(),
+            order: Order::of(self.cast.protocol),
         }
     }
 }

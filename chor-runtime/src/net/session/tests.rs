@@ -17,6 +17,7 @@ fn link(channel: ChannelId) -> Frame<'static> {
         channel,
         token: 0,
         to: 0,
+        order: crate::net::order::Order::default(),
     })
 }
 

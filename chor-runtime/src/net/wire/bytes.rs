@@ -1,6 +1,7 @@
 //! The fields that frames and setup messages are made of.
 
 use crate::encoding::Dialect;
+use crate::net::order::Order;
 use crate::text::{MAX_TEXT, printable};
 
 /// The peer broke the wire format. The text says how.
@@ -69,6 +70,22 @@ impl Field for Dialect {
             return Ok(Self(0));
         }
         u64::take(input).map(Self)
+    }
+}
+
+/// Only as the last field. With no classes it is nothing.
+impl Field for Order {
+    fn put(&self, out: &mut Vec<u8>) {
+        if !self.0.is_empty() {
+            self.0.put(out);
+        }
+    }
+
+    fn take(input: &mut &[u8]) -> Result<Self> {
+        if input.is_empty() {
+            return Ok(Self::default());
+        }
+        Field::take(input).map(Self)
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 pub(crate) use self::bytes::{Field, Result, Violation};
 use self::bytes::{TRUNCATED, records};
+use super::order::Order;
 use crate::encoding::Dialect;
 use crate::error::{ErrorKind, Failure};
 
@@ -84,6 +85,7 @@ records! {
         sizes: Vec<usize>,
         opener: Player,
         seats: Vec<Seat>,
+        order: Order,
     }
 
     struct Player {
@@ -108,6 +110,7 @@ records! {
         channel: ChannelId,
         token: Token,
         to: usize,
+        order: Order,
     }
 
     /// The body of a message of kind [`kind::START`].

@@ -22,6 +22,7 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
                 token: 4,
             }],
         }],
+        order: Order::default(),
     };
     let failure = Failure {
         origin: "s[1]".to_owned(),
@@ -74,8 +75,25 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
                 channel: 1,
                 token: 4,
                 to: 2,
+                order: Order::default(),
             }),
             [&b"\x06\x12\x01"[..], &sixteen(4), b"\x02"].concat(),
+        ),
+        (
+            Frame::Link(Link {
+                channel: 1,
+                token: 4,
+                to: 2,
+                order: Order(vec![(9, vec![5, 6])]),
+            }),
+            [
+                &b"\x06\x35\x01"[..],
+                &sixteen(4),
+                b"\x02\x01\x09\x02",
+                &sixteen(5),
+                &sixteen(6),
+            ]
+            .concat(),
         ),
         (
             Frame::Credit(Credit {

@@ -35,7 +35,7 @@ impl Movable {
         &self,
         poll: impl FnOnce(Pin<&mut TcpStream>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
-        // Unlike a socket that the peer has closed, this one may have lost what was sent.
+        // This kind of error is never taken for the exit of a peer.
         let lost = || {
             io::Error::new(
                 io::ErrorKind::TimedOut,

@@ -31,11 +31,12 @@ impl Channel {
         result
     }
 
+    /// Sends an answer while the run is starting.
     pub(in crate::net) fn send(&self, message: Vec<u8>) -> Result<(), Stop> {
-        self.with(|session, id| session.send(id, Outgoing::whole(message)).map(drop))
+        self.with(|session, id| session.answer(id, message))
     }
 
-    /// The same, but it may wait up to a millisecond to share a write.
+    /// Sends the start of the run, which may wait up to a millisecond to share a write.
     pub(in crate::net) fn send_soon(&self, message: Vec<u8>) -> Result<(), Stop> {
         let mut session = self.connection.session();
         session.send(self.id, Outgoing::whole(message))?;
@@ -44,7 +45,17 @@ impl Channel {
     }
 
     pub(in crate::net) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
-        self.with(|session, id| session.poll_flush(id, cx))
+        self.connection.confirm_if_quiet(self.id);
+        self.with(|session, id| {
+            let flushed = session.poll_flush(id, cx);
+            #[cfg(feature = "nats")]
+            if let Some((_, wanted)) = &self.connection.relay
+                && session.has_relayed()
+            {
+                wanted.notify_one();
+            }
+            flushed
+        })
     }
 
     /// The next message, while the run is starting. Anything else reads as an empty one.

@@ -12,10 +12,11 @@ use tokio::time::{sleep, timeout};
 use super::Connection;
 use crate::net::handshake::{LINGER, linger};
 use crate::net::host::Host;
+use crate::net::session::Ending;
 use crate::transport::lock;
 
 /// tokio rounds this up to its next millisecond.
-const TICK: Duration = Duration::from_micros(1);
+pub(super) const TICK: Duration = Duration::from_micros(1);
 
 impl Connection {
     pub(super) async fn keep(self: Arc<Self>, host: Arc<Host>, mut stopped: watch::Receiver<bool>) {
@@ -35,6 +36,7 @@ impl Connection {
             () = self.tick() => {}
             () = self.send_heartbeats() => {}
             _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
+            () = self.relay_receipts(patience) => {}
             () = drive => {}
             () = self.silence(patience) => {
                 let cause = format!("it was silent for {patience:?}");
@@ -44,7 +46,7 @@ impl Connection {
         self.take_back();
         let loss = self.session().loss().cloned();
         tracing::debug!(target: "chor", cause = loss.as_ref().map(|loss| &*loss.cause), "connection ended");
-        let says_goodbye = loss.is_some_and(|loss| !loss.by_peer);
+        let says_goodbye = loss.is_some_and(|loss| loss.ending == Ending::Here);
         if says_goodbye {
             let _ = timeout(LINGER, self.write_the_rest()).await;
         }

@@ -12,6 +12,7 @@ mod channel;
 mod keeper;
 mod pipe;
 mod pump;
+mod receipts;
 
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::task::{Context, Poll};
@@ -25,7 +26,9 @@ use self::pump::Lease;
 use super::handshake::{Greeted, Identity};
 use super::host::Host;
 use super::lobby::Key;
-use super::session::{Loss, Request, Session};
+#[cfg(feature = "nats")]
+use super::nats::{Echo, echo_of};
+use super::session::{Ending, Loss, RECEIPTS, Request, Session};
 use super::wire::{ChannelId, Frame, Hello, Version};
 use crate::transport::lock;
 
@@ -36,6 +39,9 @@ pub(super) struct Connection {
     alarm: Notify,
     /// Only TCP sockets of our own can move between runtimes.
     lease: Option<Lease>,
+    /// On NATS, the way to ask the server about receipts, and what tells the keeper to do so.
+    #[cfg(feature = "nats")]
+    relay: Option<(Arc<Echo>, Notify)>,
     host: Weak<Host>,
     runtime: Handle,
     pub(super) peer: Hello,
@@ -51,8 +57,12 @@ impl Connection {
         greeted: Greeted,
         is_dialler: bool,
     ) -> (Arc<Self>, impl Future<Output = ()> + use<>) {
-        let session = Session::new(is_dialler, greeted.version, host.settings.max_message_size);
+        let mut session = Session::new(is_dialler, greeted.version, host.settings.max_message_size);
+        session.peer_gives_receipts = greeted.peer.dialect.0 & RECEIPTS != 0;
+        session.relayed = host.is_on_nats().then(Vec::new);
         let connection = Arc::new(Self {
+            #[cfg(feature = "nats")]
+            relay: echo_of(&greeted.stream).map(|echo| (echo, Notify::new())),
             pipe: Mutex::new(Pipe::new(greeted.stream, greeted.rest)),
             session: Mutex::new(session),
             alarm: Notify::new(),
@@ -118,7 +128,7 @@ impl Connection {
         session.put(&Frame::Goodbye(as_the_peer_sees_it.to_owned()));
         session.lose(Loss {
             cause: cause.into(),
-            by_peer: false,
+            ending: Ending::Here,
         });
         drop(session);
         lock(&self.pipe).wake_driver();

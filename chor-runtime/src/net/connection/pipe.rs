@@ -10,7 +10,7 @@ use std::time::Instant;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::task::coop::unconstrained;
 
-use crate::net::session::{Loss, Request, Session, Tail};
+use crate::net::session::{Ending, Loss, Request, Session, Tail};
 use crate::net::transport::Stream;
 use crate::net::wire::{self, PIECE};
 use crate::transport::lock;
@@ -42,6 +42,8 @@ pub(super) struct Pipe {
     output: Vec<u8>,
     tail: Tail,
     written: usize,
+    /// How many buffers have been written, counting empty ones.
+    pub(super) buffers: u64,
     needs_flush: bool,
     /// Reading goes on after a write fails, because the peer's last words may still be there.
     cannot_write: bool,
@@ -67,6 +69,7 @@ impl Pipe {
             output: Vec::new(),
             tail: Tail::default(),
             written: 0,
+            buffers: 0,
             needs_flush: false,
             cannot_write: false,
             has_written: false,
@@ -76,6 +79,11 @@ impl Pipe {
 
     pub(super) fn wake_driver(&self) {
         self.driver.wake_by_ref();
+    }
+
+    /// Whether the stream has taken all frames so far.
+    pub(super) fn is_drained(&self, session: &Session) -> bool {
+        self.output.is_empty() && !session.has_frames()
     }
 
     /// Writes for someone who is not the driver, and will not come back.
@@ -111,6 +119,7 @@ impl Pipe {
         }
         (self.written, self.tail) = (0, Tail::default());
         self.output.clear();
+        self.buffers += 1;
         Poll::Ready(has_more)
     }
 
@@ -216,21 +225,25 @@ impl Pipe {
     }
 
     fn note_read(&mut self, read: io::Result<usize>) -> Result<(), Loss> {
-        let (cause, by_peer) = match read {
-            Ok(0) => ("it was closed".to_owned(), true),
+        let (cause, ending) = match read {
+            Ok(0) => ("it was closed".to_owned(), Ending::Hangup),
             Ok(_) => {
                 self.last_read = Instant::now();
                 return Ok(());
             }
             Err(error) => match error.kind() {
                 // TLS has its own word for a peer that exits.
-                io::ErrorKind::UnexpectedEof => ("it was closed".to_owned(), true),
-                io::ErrorKind::ConnectionReset => ("it was reset".to_owned(), true),
-                kind => (error.to_string(), kind != io::ErrorKind::TimedOut),
+                io::ErrorKind::UnexpectedEof => ("it was closed".to_owned(), Ending::Hangup),
+                io::ErrorKind::ConnectionReset => ("it was reset".to_owned(), Ending::Hangup),
+                io::ErrorKind::TimedOut
+                | io::ErrorKind::InvalidData
+                | io::ErrorKind::HostUnreachable
+                | io::ErrorKind::NetworkUnreachable => (error.to_string(), Ending::Here),
+                _ => (error.to_string(), Ending::Hangup),
             },
         };
         let cause = cause.into();
-        Err(Loss { cause, by_peer })
+        Err(Loss { cause, ending })
     }
 
     /// The buffer grows only as bytes really come, whatever length a frame claims.

@@ -3,6 +3,7 @@
 //! Nothing is sent twice. A missing number ends the line, and a loss at the very end shows at the next
 //! heartbeat of the session, or as silence.
 
+use std::any::Any;
 use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::pin::Pin;
@@ -15,8 +16,10 @@ use bytes::{Buf, Bytes};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
+use super::echo::Echo;
 use super::outbox::Outbox;
 use super::packet::{Packet, WINDOW, cost};
+use crate::net::transport;
 use crate::text::printable;
 use crate::transport::lock;
 
@@ -26,7 +29,7 @@ pub(super) type LineId = (usize, u64);
 /// The lines of a post. Each is there as long as its [`Stream`] lives.
 pub(super) type Lines = Arc<Mutex<HashMap<LineId, Arc<Mutex<Line>>>>>;
 
-/// The kind of error after which a connection does not assume that the peer got its last messages.
+/// The kind of error that a connection never takes for the exit of its peer.
 const IN_DOUBT: io::ErrorKind = io::ErrorKind::TimedOut;
 
 pub(super) struct Line {
@@ -168,13 +171,25 @@ pub(super) struct Stream {
     pub(super) line: Arc<Mutex<Line>>,
     id: LineId,
     lines: Lines,
+    echo: Arc<Echo>,
+}
+
+/// That of its post, if `stream` is a line.
+pub(in crate::net) fn echo_of(stream: &transport::Stream) -> Option<Arc<Echo>> {
+    let stream: &Stream = (&**stream as &dyn Any).downcast_ref()?;
+    Some(Arc::clone(&stream.echo))
 }
 
 impl Stream {
-    pub(super) fn new(line: Line, id: LineId, lines: &Lines) -> Self {
+    pub(super) fn new(line: Line, id: LineId, lines: &Lines, echo: Arc<Echo>) -> Self {
         let (line, lines) = (Arc::new(Mutex::new(line)), Arc::clone(lines));
         lock(&lines).insert(id, Arc::clone(&line));
-        Self { line, id, lines }
+        Self {
+            line,
+            id,
+            lines,
+            echo,
+        }
     }
 }
 
@@ -214,8 +229,8 @@ impl AsyncWrite for Stream {
         data: &[u8],
     ) -> Poll<io::Result<usize>> {
         let line = &mut *lock(&self.line);
-        // The session answers silence with a Goodbye. That must not get through, or a peer whose
-        // packets were all lost would take it that they had arrived.
+        // The session answers silence with a Goodbye. That must not get through, or a peer of the first
+        // release whose packets were all lost would take it that they had arrived.
         if line.received > 0 && line.heard.elapsed() >= line.patience {
             line.abort(&format!("it was silent for {:?}", line.patience));
         }

@@ -3,13 +3,15 @@
 //! The handshake, the session and the start of a run are those of TCP. From the bottom up:
 //!
 //! - `subject` and `packet` are the format, with no I/O.
-//! - `line` makes a stream of bytes of packets, and `outbox` publishes them.
+//! - `line` makes a stream of bytes of packets, and `outbox` publishes them. `echo` tells when the
+//!   server has them.
 //! - `post` is a node's presence as one process, and sorts what arrives for it.
 //! - `roster` knows the replicas of a process, and `dial` keeps the connections to them.
 //! - `admit` picks the replicas of a run, and invites them.
 
 mod admit;
 mod dial;
+mod echo;
 mod line;
 mod options;
 mod outbox;
@@ -21,6 +23,8 @@ mod subject;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+pub(super) use self::echo::Echo;
+pub(super) use self::line::echo_of;
 pub(super) use self::options::Options;
 use self::outbox::Outbox;
 pub(super) use self::post::Post;

@@ -31,6 +31,8 @@ pub(super) enum Packet<'b> {
     /// Asks all replicas of a process to answer.
     Call,
     Here,
+    /// From a node to itself, with a number.
+    Echo(u64),
 }
 
 impl<'b> Packet<'b> {
@@ -42,6 +44,7 @@ impl<'b> Packet<'b> {
             Self::End(reason) => (3, None, reason),
             Self::Call => (4, None, &[][..]),
             Self::Here => (5, None, &[][..]),
+            Self::Echo(number) => (6, Some(number), &[][..]),
         };
         let mut out = Vec::with_capacity(HEAD + rest.len());
         out.push(kind);
@@ -64,6 +67,7 @@ impl<'b> Packet<'b> {
             3 => Self::End(rest),
             4 => Self::Call,
             5 => Self::Here,
+            6 => Self::Echo(Field::take(rest).ok()?),
             _ => return None,
         })
     }
@@ -83,11 +87,12 @@ mod tests {
             (Packet::End(b"why"), b"\x03why"),
             (Packet::Call, b"\x04"),
             (Packet::Here, b"\x05"),
+            (Packet::Echo(7), b"\x06\x07"),
         ] {
             assert_eq!(packet.encode(), bytes);
             assert_eq!(Packet::decode(bytes), Some(packet));
         }
-        for damaged in [&b""[..], b"\x00", b"\x00\x80", b"\x01\x01", b"\x06"] {
+        for damaged in [&b""[..], b"\x00", b"\x00\x80", b"\x01\x01", b"\x07"] {
             assert_eq!(Packet::decode(damaged), None);
         }
     }

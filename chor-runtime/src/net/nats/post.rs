@@ -9,6 +9,7 @@ use tokio::sync::Notify;
 use tokio::time::interval;
 
 use super::dial::Slots;
+use super::echo::Echo;
 use super::line::{Line, LineId, Lines, Stream};
 use super::outbox::Outbox;
 use super::packet::Packet;
@@ -29,6 +30,7 @@ pub(in crate::net) struct Post {
     pub(super) subjects: Subjects,
     pub(super) outbox: Outbox,
     lines: Lines,
+    echo: Arc<Echo>,
     pub(super) slots: Slots,
     /// For each declaration, its replicas.
     pub(super) rosters: Mutex<Vec<Roster>>,
@@ -56,6 +58,7 @@ impl Post {
             subjects: Subjects::new(host.settings.nats.prefix(), protocol).map_err(Error::setup)?,
             outbox,
             lines: Lines::default(),
+            echo: Arc::default(),
             slots: Slots::default(),
             rosters: Mutex::new(rosters.collect()),
             newcomer: Notify::new(),
@@ -122,7 +125,21 @@ impl Post {
             biased;
             ended = receive => ended,
             ended = answer => ended,
+            never = self.send_echoes() => never,
             never = sweep => never,
+        }
+    }
+
+    async fn send_echoes<T>(&self) -> T {
+        let to_self = |id| self.subjects.subject(self.me, self.me, Some(self.node), id);
+        // Always the same, as servers cache who subscribes to a subject.
+        let subject = to_self(self.node);
+        loop {
+            let number = self.echo.next().await;
+            if self.outbox.is_connected() {
+                let (subject, bounce) = (subject.clone(), Some(to_self(number)));
+                self.outbox.send(subject, bounce, Packet::Echo(number));
+            }
         }
     }
 
@@ -156,6 +173,11 @@ impl Post {
             (_, Some(line)) if message.status == Some(StatusCode::NO_RESPONDERS) => {
                 lock(&line).bounce();
             }
+            // A client with `no_echo` is told that nobody listens, which does as well.
+            (_, None) if from == self.me && message.status == Some(StatusCode::NO_RESPONDERS) => {
+                self.echo.hear(number);
+            }
+            (Some(Packet::Echo(number)), None) if from == self.me => self.echo.hear(number),
             (Some(Packet::Here), _) => {
                 let is_new = lock(&self.rosters)[from].hear(number);
                 if is_new {
@@ -186,7 +208,7 @@ impl Post {
                 .subject(self.me, peer, Some(self.node), number),
         ];
         let line = Line::new(self.outbox.clone(), subjects, host.settings.silence_timeout);
-        Stream::new(line, id, &self.lines)
+        Stream::new(line, id, &self.lines, Arc::clone(&self.echo))
     }
 
     /// Confines a connection to what its subjects name, as that is all that the server has checked.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::task::Waker;
 
+use super::proof::Proof;
 use crate::encoding::plain::split_bytes;
 use crate::error::Failure;
 use crate::net::wire::{
@@ -68,11 +69,13 @@ pub(super) struct Debt {
 }
 
 impl Debt {
-    /// The credit for all that has been read, if there is any. It counts as given.
-    pub(super) fn settle(&mut self, channel: ChannelId) -> Option<Credit> {
+    /// Gives credit for all that has been read.
+    pub(super) fn settle(&mut self, channel: ChannelId, out: &mut Vec<u8>) {
         let amount = std::mem::take(&mut self.read);
         self.owed -= amount;
-        (amount > 0).then_some(Credit { channel, amount })
+        if amount > 0 {
+            Frame::Credit(Credit { channel, amount }).put(out);
+        }
     }
 }
 
@@ -94,13 +97,9 @@ pub(super) struct Channel {
     started: usize,
     pub(super) in_rotation: bool,
 
-    /// Whether the peer may yet need something that was written since the last flush.
-    pub(super) dirty: bool,
-    /// Whether any of that is no message, so that credit for all messages would not show it has arrived.
-    pub(super) needs_proof: bool,
-    /// The credit that was given at the ends of runs, with no proof asked for.
-    pub(super) unproved: usize,
-    pub(super) flushes: usize,
+    pub(super) proof: Proof,
+    /// The peer's flushes whose answers wait for the end of the backlog.
+    pub(super) unanswered: u8,
     pub(super) closed: bool,
     pub(super) closed_by_peer: Option<Arc<Failure>>,
     /// Its owner is gone, so it lives only until its backlog is written.
@@ -189,6 +188,7 @@ impl Channel {
 
     fn deliver(&mut self, arrival: Arrival, length: usize) {
         self.debt.owed += cost(length);
+        self.proof.arrived();
         self.inbox.push_back((arrival, cost(length)));
         self.reader.take().into_iter().for_each(Waker::wake);
     }
@@ -197,8 +197,13 @@ impl Channel {
         let started = self.started.checked_sub(amount);
         self.started = started.ok_or(Violation("it gave credit for more than was sent"))?;
         self.sent -= amount;
-        self.writer.take().into_iter().for_each(Waker::wake);
+        self.wake_writer();
         Ok(())
+    }
+
+    /// Whether no message, or part of one, was held back or dropped.
+    pub(super) fn has_written_all(&self) -> bool {
+        self.started == self.sent && self.offset == 0
     }
 
     /// Drops the messages that still lack credit, so that a `Close` need not wait for a reader.
@@ -224,13 +229,10 @@ impl Channel {
         else {
             return;
         };
-        // An answer so proves that its question has arrived, and spares the asker a flush. This credit needs
-        // no proof of its own, as that of the batch covers it.
-        if let Some(credit) = self.debt.settle(channel) {
-            Frame::Credit(credit).put(out);
-        }
+        // An answer so proves that its question has arrived, and spares the asker a flush.
+        self.debt.settle(channel, out);
         self.sent += cost(batch.len());
-        self.dirty = true;
+        self.proof.sent(true);
         if self.backlog.is_empty() && self.started <= window {
             self.started += cost(batch.len());
             Frame::Batch(channel, &batch).put(out);
@@ -288,7 +290,14 @@ impl Channel {
             }
             self.backlog.pop_front();
         }
+        for _ in 0..std::mem::take(&mut self.unanswered) {
+            Frame::Flushed(channel).put(out);
+        }
         false
+    }
+
+    pub(super) fn wake_writer(&mut self) {
+        self.writer.take().into_iter().for_each(Waker::wake);
     }
 
     pub(super) fn wake(&mut self) {

@@ -7,6 +7,7 @@ mod channel;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod exercise;
 mod owner;
+mod proof;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 use self::channel::Channel;
 pub(crate) use self::channel::{Arrival, Outgoing, Stage, Tail};
+pub(crate) use self::proof::RECEIPTS;
 use super::wire::{
     self, ChannelId, Credit, Frame, Invite, Link, PIECE, Unfinished, Version, Violation,
 };
@@ -44,8 +46,16 @@ pub(crate) enum Stop {
 #[derive(Clone, Debug)]
 pub(crate) struct Loss {
     pub(crate) cause: Arc<str>,
-    /// Whether the peer ended it, as it may after its last message has arrived.
-    pub(crate) by_peer: bool,
+    pub(crate) ending: Ending,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Ending {
+    /// This side gave it up.
+    Here,
+    Goodbye,
+    /// The stream ended as it does when the peer's program exits, and also when something in between fails.
+    Hangup,
 }
 
 /// Channels are numbered in order, so a peer cannot pick ids that collide.
@@ -74,6 +84,11 @@ pub(crate) struct Session {
     is_dialler: bool,
     version: Version,
     max_message: usize,
+    pub(crate) peer_gives_receipts: bool,
+    /// If the stream has a relay that confirms receipts, the channels that are to ask it.
+    pub(crate) relayed: Option<Vec<ChannelId>>,
+    /// The channel that has had the connection to itself since it was made.
+    lone: Option<ChannelId>,
     next_channel: ChannelId,
     channels: HashMap<ChannelId, Channel, BuildHasherDefault<IdHasher>>,
     /// The channels whose stages may have something that nobody else will collect.
@@ -97,6 +112,9 @@ impl Session {
             is_dialler,
             version,
             max_message,
+            peer_gives_receipts: true,
+            relayed: None,
+            lone: None,
             next_channel: 0,
             channels: HashMap::default(),
             staged: Vec::new(),
@@ -190,7 +208,7 @@ impl Session {
             Frame::Hello(_) => return Err(Violation("it said hello twice")),
             Frame::Goodbye(reason) => self.lose(Loss {
                 cause: reason.into(),
-                by_peer: true,
+                ending: Ending::Goodbye,
             }),
             Frame::Invite(invite) => {
                 self.admit(invite.channel, invite.seats.len())?;
@@ -226,14 +244,9 @@ impl Session {
             }
             Frame::Flush(id) => {
                 self.count_reply(12)?;
-                self.put(&Frame::Flushed(id));
+                self.answer_flush(id);
             }
-            Frame::Flushed(id) => {
-                if let Some(channel) = self.channels.get_mut(&id) {
-                    channel.flushes = channel.flushes.saturating_sub(1);
-                    channel.wake();
-                }
-            }
+            Frame::Flushed(id) => self.note_flushed(id),
             Frame::Close(close) => {
                 let id = close.channel;
                 if let Some(channel) = self.channels.get_mut(&id) {
@@ -267,6 +280,7 @@ impl Session {
     }
 
     fn add_channels(&mut self, count: usize) {
+        self.lone = (count == 1 && self.channels.is_empty()).then_some(self.next_channel);
         for _ in 0..count {
             self.channels.insert(self.next_channel, Channel::default());
             self.next_channel += 1;

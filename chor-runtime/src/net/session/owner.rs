@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 use super::channel::Channel;
 use super::{Arrival, Outgoing, Session, Stage, Stop};
 use crate::error::Failure;
-use crate::net::wire::{ChannelId, Close, Frame};
+use crate::net::wire::{ChannelId, Close, Frame, cost};
 use crate::transport::{IsFull, lock};
 
 impl Session {
@@ -40,7 +40,7 @@ impl Session {
         self.write(id, None);
     }
 
-    fn queue_frame(&mut self, id: ChannelId, frame: &Frame<'_>) {
+    pub(super) fn queue_frame(&mut self, id: ChannelId, frame: &Frame<'_>) {
         let mut bytes = Vec::new();
         frame.put(&mut bytes);
         self.queue(id, Outgoing::Frame(bytes));
@@ -63,8 +63,10 @@ impl Session {
             channel.collect(id, &mut self.out, self.version.window());
         } else if let Some(stage) = &channel.stage {
             // Its sender must come here again to hear of it, and at the latest in its flush.
-            if !std::mem::take(&mut *lock(stage)).is_empty() {
-                (channel.dirty, channel.needs_proof) = (true, true);
+            let batch = std::mem::take(&mut *lock(stage));
+            if !batch.is_empty() {
+                channel.sent += cost(batch.len());
+                channel.proof.sent(true);
             }
         }
         checked.map(|()| self.is_full(id))
@@ -81,10 +83,25 @@ impl Session {
     }
 
     pub(crate) fn send(&mut self, id: ChannelId, message: Outgoing) -> Result<IsFull, Stop> {
+        self.send_as(id, message, true)
+    }
+
+    /// The same for an answer while the run is starting. The run does not fail here if that is lost.
+    pub(crate) fn answer(&mut self, id: ChannelId, message: Vec<u8>) -> Result<(), Stop> {
+        self.send_as(id, Outgoing::whole(message), false).map(drop)
+    }
+
+    fn send_as(
+        &mut self,
+        id: ChannelId,
+        message: Outgoing,
+        is_needed: bool,
+    ) -> Result<IsFull, Stop> {
         self.collect(id)?;
-        let channel = self.channel(id);
+        let channel = self.channels.entry(id).or_default();
+        channel.debt.settle(id, &mut self.out);
         channel.sent += message.cost();
-        channel.dirty = true;
+        channel.proof.sent(is_needed);
         self.queue(id, message);
         Ok(self.is_full(id))
     }
@@ -108,66 +125,30 @@ impl Session {
         id: ChannelId,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Arrival, Stop>> {
-        let (window, channel) = (self.version.window(), self.channel(id));
+        let channel = self.channels.entry(id).or_default();
         let Some((arrival, cost)) = channel.inbox.pop_front() else {
             self.check(id)?;
             self.channel(id).reader = Some(cx.waker().clone());
             return Poll::Pending;
         };
         channel.debt.read += cost;
-        if channel.debt.read >= window / 2
-            && let Some(credit) = channel.debt.settle(id)
-        {
-            // The sender may be waiting for this, so it must arrive even if we exit at once.
-            (channel.dirty, channel.needs_proof) = (true, true);
-            self.put(&Frame::Credit(credit));
+        channel.proof.read();
+        if channel.debt.read >= self.version.window() / 2 && self.loss.is_none() {
+            channel.debt.settle(id, &mut self.out);
         }
         Poll::Ready(Ok(arrival))
-    }
-
-    /// Ready once the peer's node has all that was sent, or the peer has no more use for it.
-    pub(crate) fn poll_flush(
-        &mut self,
-        id: ChannelId,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<(), Stop>> {
-        let _ = self.collect(id);
-        let channel = self.channel(id);
-        if (!channel.dirty && channel.flushes == 0) || (channel.sent == 0 && !channel.needs_proof) {
-            (channel.dirty, channel.needs_proof) = (false, false);
-            return Poll::Ready(Ok(()));
-        }
-        match self.check(id) {
-            Ok(()) => {}
-            Err(Stop::Lost(loss)) if !loss.by_peer => return Poll::Ready(Err(Stop::Lost(loss))),
-            Err(_) => return Poll::Ready(Ok(())),
-        }
-        let (window, channel) = (self.version.window(), self.channel(id));
-        channel.writer = Some(cx.waker().clone());
-        if std::mem::take(&mut channel.dirty) {
-            channel.flushes += 1;
-            // Credit for all that was read may spare the peer the round trip of its own flush.
-            if let Some(credit) = channel.debt.settle(id) {
-                channel.unproved += credit.amount;
-                // Over many runs it adds up to what a sender could be waiting for.
-                if channel.unproved >= window / 2 {
-                    (channel.needs_proof, channel.unproved) = (true, 0);
-                }
-                self.put(&Frame::Credit(credit));
-            }
-            self.queue_frame(id, &Frame::Flush(id));
-        }
-        Poll::Pending
     }
 
     /// Only the first call counts, and only then is `failure` called.
     pub(crate) fn close(&mut self, id: ChannelId, failure: impl FnOnce() -> Arc<Failure>) {
         let (is_open, window) = (self.collect(id).is_ok(), self.version.window());
-        let channel = self.channel(id);
+        let channel = self.channels.entry(id).or_default();
         channel.inbox.clear();
         if !std::mem::replace(&mut channel.closed, true) && is_open {
             channel.drop_blocked(window);
-            (channel.dirty, channel.needs_proof) = (true, true);
+            // A sender does not fail for what happens here after its messages were read.
+            channel.debt.settle(id, &mut self.out);
+            channel.proof.closed();
             self.queue_frame(id, &Frame::Close(Close::new(id, &failure())));
         }
     }

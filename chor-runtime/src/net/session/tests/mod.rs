@@ -1,3 +1,5 @@
+mod proof;
+
 use std::task::{Context, Poll, Waker};
 
 use fastrand::Rng;
@@ -264,6 +266,10 @@ fn an_answer_spares_its_asker_the_round_trip_of_a_flush() {
         pair.settle();
         assert!(pair.sides[1 - side].poll_receive(0, &mut cx()).is_ready());
     }
-    assert!(pair.sides[0].poll_flush(0, &mut cx()).is_ready());
     assert!(pair.sides[1].poll_flush(0, &mut cx()).is_pending());
+    pair.settle();
+    assert!(pair.sides[0].is_quiet(0));
+    pair.sides[0].confirm(0);
+    assert!(pair.sides[0].poll_flush(0, &mut cx()).is_ready());
+    assert!(!pair.sides[0].has_output());
 }

@@ -70,7 +70,7 @@ async fn greet(host: &Host, stream: Stream, side: Side<'_>) -> io::Result<Greete
         Side::Refuser(reason) => Frame::Goodbye(reason.clone()),
         _ => Frame::Hello(Hello {
             node: host.id,
-            dialect: Dialect::new(host.settings.is_compact),
+            dialect: Dialect(Dialect::new(host.settings.is_compact).0 | super::session::RECEIPTS),
             max_message: host.settings.max_message_size,
             patience: host
                 .settings

@@ -1,5 +1,6 @@
 //! The protocols of the tests that kill processes.
 
+use std::pin::Pin;
 use std::time::Duration;
 
 use tokio::time::sleep;
@@ -54,6 +55,27 @@ chor::choreography! {
     sender.number -> receiver.number;
     sender."x".repeat(number as usize % 8 * 40_000) -> receiver.text: String;
     return receiver.(number, text.len());
+}
+
+chor::choreography! {
+    /// Ends with a message to the receiver, after which the sender may have more to do.
+    pub mod last_answer;
+    process sender(after: Pin<Box<dyn Future<Output = ()> + Send>>), receiver(size: usize) -> usize;
+
+    receiver.size -> sender.size;
+    sender."x".repeat(size) -> receiver.text: String;
+    sender.after.await;
+    return receiver.text.len();
+}
+
+chor::choreography! {
+    /// Keeps the buffers between the nodes of `last_answer` full, both ways.
+    pub mod flood;
+    process sender, receiver;
+
+    loop {
+        { sender.vec![0; 1 << 19] -> receiver._: Vec<u8>, receiver.vec![0; 1 << 19] -> sender._: Vec<u8> }
+    }
 }
 
 chor::choreography! {

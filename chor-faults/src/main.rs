@@ -1,11 +1,15 @@
 //! One process of a test, as a program. It prints what happens to it, a line at a time.
 //!
 //! ```text
-//! chor-faults relay PROCESS STOP B C D    a, b, c or d of `relay`, which halts at step STOP
-//! chor-faults send ADDRESS NUMBER         the sender of `last_words`
-//! chor-faults idle PROCESS ADDRESS        the client or the server of `idle`, until it fails
-//! chor-faults replica URL                 a server of `held` on NATS
+//! chor-faults relay PROCESS STOP B C D      a, b, c or d of `relay`, which halts at step STOP
+//! chor-faults send ADDRESS NUMBER           the sender of `last_words`
+//! chor-faults receive SIZE END FLOODS WAY…  the receiver of `last_answer`; see `receiver`
+//! chor-faults idle PROCESS ADDRESS          the client or the server of `idle`, until it fails
+//! chor-faults replica URL                   a server of `held` on NATS
 //! ```
+
+mod buffered;
+mod receiver;
 
 use std::time::Duration;
 
@@ -71,6 +75,9 @@ async fn main() {
             run_relay(process, stop.parse().unwrap(), [b, c, d]).await
         }
         ["send", address, number] => send(address, number.parse().unwrap()).await,
+        ["receive", size, end, floods, ref way @ ..] => {
+            return receiver::run(size.parse().unwrap(), end, floods.parse().unwrap(), way).await;
+        }
         ["idle", process, address] => run_idle(process, address).await,
         #[cfg(feature = "nats")]
         ["replica", url] => run_replica(url).await,

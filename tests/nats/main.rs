@@ -6,6 +6,7 @@ mod format;
 mod permissions;
 mod pools;
 mod proxy;
+mod sent;
 mod settings;
 
 use std::fmt::Debug;

@@ -1,7 +1,7 @@
 //! Stands between one client and a server, and mistreats what the client publishes.
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
@@ -15,6 +15,7 @@ type Rule = Arc<Mutex<Box<dyn FnMut(&[u8]) -> usize + Send>>>;
 pub struct Proxy {
     pub url: String,
     rule: Rule,
+    subscription: Arc<OnceLock<String>>,
     task: JoinHandle<()>,
 }
 
@@ -23,7 +24,8 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = listener.local_addr().unwrap().to_string();
         let rule: Rule = Arc::new(Mutex::new(Box::new(|_| 1)));
-        let shared = Arc::clone(&rule);
+        let subscription = Arc::new(OnceLock::new());
+        let (shared, first) = (Arc::clone(&rule), Arc::clone(&subscription));
         let task = tokio::spawn(async move {
             let (client, _) = listener.accept().await.unwrap();
             let server = TcpStream::connect(server).await.unwrap();
@@ -34,10 +36,20 @@ impl Proxy {
                 });
             tokio::select! {
                 _ = tokio::io::copy(&mut from_server, &mut to_client) => {}
-                _ = forward(from_client, to_server, shared) => {}
+                _ = forward(from_client, to_server, shared, &first) => {}
             }
         });
-        Self { url, rule, task }
+        Self {
+            url,
+            rule,
+            subscription,
+            task,
+        }
+    }
+
+    /// The first subject that the client subscribed to.
+    pub fn subscription(&self) -> &str {
+        self.subscription.get().unwrap()
     }
 
     pub fn copies(&self, rule: impl FnMut(&[u8]) -> usize + Send + 'static) {
@@ -45,7 +57,12 @@ impl Proxy {
     }
 }
 
-async fn forward(client: OwnedReadHalf, mut server: OwnedWriteHalf, rule: Rule) -> io::Result<()> {
+async fn forward(
+    client: OwnedReadHalf,
+    mut server: OwnedWriteHalf,
+    rule: Rule,
+    subscription: &OnceLock<String>,
+) -> io::Result<()> {
     let (mut client, mut line) = (BufReader::new(client), String::new());
     while client.read_line(&mut line).await? > 0 {
         let (mut body, mut copies) = (Vec::new(), 1);
@@ -54,6 +71,8 @@ async fn forward(client: OwnedReadHalf, mut server: OwnedWriteHalf, rule: Rule) 
             body.resize(length + 2, 0);
             client.read_exact(&mut body).await?;
             copies = rule.lock().unwrap()(&body[..length]);
+        } else if let Some(rest) = line.strip_prefix("SUB ") {
+            subscription.get_or_init(|| rest.split(' ').next().unwrap().to_owned());
         }
         server
             .write_all(&[line.as_bytes(), &body].concat().repeat(copies))

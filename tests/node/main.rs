@@ -1,7 +1,12 @@
 //! A node as a service, over TCP on loopback.
 
+#[cfg(feature = "tls")]
+#[path = "../support/authority.rs"]
+mod authority;
 mod limits;
+mod proxy;
 mod runtimes;
+mod sent;
 mod service;
 mod starting;
 

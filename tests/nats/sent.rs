@@ -43,9 +43,9 @@ async fn that_nobody_listens_proves_nothing() {
     let server = Server::start("");
     let proxy = Proxy::to(server.url()).await;
     let (sender, _receiver) = connect([on(&server.url()), on(&proxy.url)]).await;
-    // Whatever goes to the receiver's node, once the server has missed its client.
+    // The server takes a moment to miss the receiver's client.
     let observer = async_nats::connect(server.url()).await.unwrap();
-    let subject = proxy.subscription().replace('*', "x").replace('>', "x");
+    let subject = proxy.subscription().replace('*', "x");
     drop(proxy);
     let probe = || async_nats::Request::new().timeout(Some(Duration::from_millis(50)));
     let missed = async {
@@ -63,7 +63,7 @@ async fn that_nobody_listens_proves_nothing() {
 async fn a_receiver_returns_once_the_server_has_its_receipt() {
     let server = Server::start("");
     let proxy = Proxy::to(server.url()).await;
-    let (sender, receiver) = connect([on(&server.url()), on(&proxy.url)]).await;
+    let (mut sender, mut receiver) = connect([on(&server.url()), on(&proxy.url)]).await;
     let observer = async_nats::connect(server.url()).await.unwrap();
     let mut seen = observer.subscribe(">").await.unwrap();
     // The first echo is lost.
@@ -74,7 +74,6 @@ async fn a_receiver_returns_once_the_server_has_its_receipt() {
     });
     observer.publish("ready", "".into()).await.unwrap();
     while soon(seen.next()).await.unwrap().subject.as_str() != "ready" {}
-    let (mut sender, mut receiver) = (sender, receiver);
     let receive = async {
         let got = post::run_receiver(&mut receiver).await;
         drop(proxy);

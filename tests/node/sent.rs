@@ -34,6 +34,10 @@ fn fail() -> Step {
     async { Err("no luck") }.boxed()
 }
 
+fn act(action: impl FnOnce() + Send + 'static) -> Step {
+    async { action() }.map(Ok).boxed()
+}
+
 /// A step that ends when the other half is dropped.
 fn gate() -> (oneshot::Sender<()>, Step) {
     let (open, opened) = oneshot::channel();
@@ -113,7 +117,7 @@ async fn a_receiver_that_ends_before_the_message_comes_fails_the_sender() {
         let (mut sender, proxy, mut receiver) = connect(plain()).await;
         proxy.from_dialler.open();
         let ((has_sent, sent), leak) = (gate(), proxy.from_dialler.clone());
-        let tell = async { Ok(drop(has_sent)) }.boxed();
+        let tell = act(|| drop(has_sent));
         tokio::spawn(async move {
             sent.await.unwrap();
             leak.has_lost_some().await;
@@ -166,7 +170,7 @@ async fn a_lost_receipt_fails_only_the_sender() {
     for size in SIZES {
         let (mut sender, proxy, receiver) = connect(plain()).await;
         proxy.from_listener.open();
-        let cut = async move { Ok(proxy.cut(Cut::Close)) }.boxed();
+        let cut = act(|| proxy.cut(Cut::Close));
         let receiver = soon(post::run_receiver(receiver, pass(), cut));
         let (sent, got) = join!(send(&mut sender, size), receiver);
         assert_error(sent, "receiver", Disconnected, "");

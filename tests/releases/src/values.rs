@@ -35,6 +35,7 @@ pub struct Parcel {
     tagged: Option<Tagged>,
     wide: (i128, u128, f32),
     keys: BTreeMap<(u8, char), bool>,
+    #[expect(clippy::option_option, reason = "it has a form of its own")]
     layers: Vec<Option<Option<()>>>,
 }
 

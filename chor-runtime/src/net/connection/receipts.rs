@@ -26,7 +26,7 @@ impl Connection {
 
     #[cfg(not(feature = "nats"))]
     pub(super) async fn relay_receipts(&self, _: Duration) {
-        std::future::pending().await
+        std::future::pending::<()>().await;
     }
 
     /// On NATS, a peer that has its receipt may exit unnoticed, so the server is asked in its place.

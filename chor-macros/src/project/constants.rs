@@ -3,8 +3,9 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use crate::behaviour::{Action, Address, Block, Step, walk};
+use crate::behaviour::{Action, Address, Block, Step};
 use crate::choreography::Let;
+use crate::code::Name;
 
 /// `merged` has the code that stands for that of several branches.
 pub fn postpone(block: &mut Block<'_>, merged: &HashSet<Address>) {
@@ -46,51 +47,37 @@ struct Constant<'m, 'c> {
 }
 
 impl<'c> Constant<'_, 'c> {
-    fn is_named(&self, word: &str) -> bool {
-        self.declaration
-            .pattern
-            .names
-            .iter()
-            .any(|name| name.text == word)
+    fn names(&self) -> impl Iterator<Item = &Name> {
+        self.declaration.pattern.names.iter()
     }
 
-    fn is_in_action(&self, action: &Action<'_>) -> bool {
-        let mut words = action.code().into_iter().flat_map(|expr| expr.code.words());
-        let patterns =
-            (0..action.branches().max(1)).flat_map(|position| action.patterns_at(position));
-        let mut names = patterns
-            .flat_map(|pattern| &pattern.names)
-            .chain(action.stores());
-        words.any(|word| self.is_named(word)) || names.any(|name| self.is_named(&name.text))
-    }
-
-    fn is_in(&self, step: &Step<'_>) -> bool {
-        let is_here = match step {
-            Step::Do(action, _) => self.is_in_action(action),
-            Step::Constant(other) => other
-                .pattern
-                .names
-                .iter()
-                .any(|name| self.is_named(&name.text)),
-            _ => false,
-        };
-        is_here
-            || step
-                .blocks()
-                .iter()
-                .flatten()
-                .any(|inner| self.is_in(inner))
+    fn is_in(&self, steps: &[Step<'_>]) -> bool {
+        self.names().any(|name| {
+            let mut is_named = false;
+            walk_in_scope(steps, name, &mut |action| {
+                is_named |= mentions(action, name)
+            });
+            is_named
+        })
     }
 
     /// The position of the only step that names it, if that does so only in blocks which run at most once.
     fn fork(&self, steps: &[Step<'_>]) -> Option<usize> {
-        let mut naming = (0..steps.len()).filter(|&position| self.is_in(&steps[position]));
-        let only = naming.next().filter(|_| naming.next().is_none())?;
-        let forks = match &steps[only] {
-            Step::Do(action, _) => action.level().is_none() && !self.is_in_action(action),
+        let first = (0..steps.len()).find(|&position| self.is_in(&steps[position..=position]))?;
+        let is_hidden = |name| steps[..first].iter().any(|step| declares(step, name));
+        let forks = match &steps[first] {
+            Step::Do(action, _) => {
+                let patterns: Vec<_> = (0..action.branches())
+                    .flat_map(|at| action.patterns_at(at))
+                    .collect();
+                let is_own = |name| {
+                    mentions(action, name) || patterns.iter().any(|p| p.names.contains(name))
+                };
+                action.level().is_none() && !self.names().any(is_own)
+            }
             step => matches!(step, Step::Scope(..) | Step::Inlined(None, _)),
         };
-        forks.then_some(only)
+        (forks && !self.names().any(is_hidden) && !self.is_in(&steps[first + 1..])).then_some(first)
     }
 
     /// Whether each declaration in `block` would serve only one of the user's.
@@ -98,22 +85,19 @@ impl<'c> Constant<'_, 'c> {
         if let Some(fork) = self.fork(block) {
             return block[fork].blocks().iter().all(|inner| self.fits(inner));
         }
-        let (mut meant, mut is_shared) = (BTreeSet::new(), false);
-        walk(block, &mut |action| {
-            is_shared |= action.stores().iter().any(|name| self.is_named(&name.text));
-            for expr in action.code() {
-                for variable in expr
-                    .variables
-                    .iter()
-                    .filter(|x| self.is_named(&x.name.text))
-                {
-                    meant.insert((&variable.name.text, variable.id));
-                    is_shared |= self.merged.contains(&Address::of(expr));
+        self.names().all(|name| {
+            let (mut meant, mut is_shared) = (BTreeSet::new(), false);
+            walk_in_scope(block, name, &mut |action| {
+                is_shared |= action.stores().contains(&name);
+                for expr in action.code() {
+                    for variable in expr.variables.iter().filter(|x| x.name == *name) {
+                        meant.insert(variable.id);
+                        is_shared |= self.merged.contains(&Address::of(expr));
+                    }
                 }
-            }
-        });
-        let names: BTreeSet<_> = meant.iter().map(|(name, _)| name).collect();
-        !is_shared && names.len() == meant.len()
+            });
+            !is_shared && meant.len() <= 1
+        })
     }
 
     fn declare(&self, block: &mut Block<'c>) {
@@ -122,8 +106,46 @@ impl<'c> Constant<'_, 'c> {
                 .blocks_mut()
                 .iter_mut()
                 .for_each(|inner| self.declare(inner));
-        } else if block.iter().any(|step| self.is_in(step)) {
+        } else if self.is_in(block) {
             block.insert(0, Step::Constant(self.declaration));
+        }
+    }
+}
+
+fn mentions(action: &Action<'_>, name: &Name) -> bool {
+    let mut words = action.code().into_iter().flat_map(|expr| expr.code.words());
+    words.any(|word| word == name.text) || action.stores().contains(&name)
+}
+
+/// Whether `step` hides `name` from the steps after it.
+fn declares(step: &Step<'_>, name: &Name) -> bool {
+    match step {
+        Step::Do(Action::Postponed(other, _), _) | Step::Constant(other) => {
+            other.pattern.names.contains(name)
+        }
+        Step::Do(action, _) => action
+            .patterns()
+            .iter()
+            .any(|pattern| pattern.names.contains(name)),
+        _ => false,
+    }
+}
+
+/// Visits the actions of `steps` for which `name` has not been declared anew.
+fn walk_in_scope<'c>(steps: &[Step<'c>], name: &Name, visit: &mut dyn FnMut(&Action<'c>)) {
+    for step in steps {
+        if let Step::Do(action, _) = step {
+            visit(action);
+        }
+        for (position, block) in step.blocks().iter().enumerate() {
+            let is_hidden = matches!(step, Step::Do(action, _)
+                if action.patterns_at(position).iter().any(|pattern| pattern.names.contains(name)));
+            if !is_hidden {
+                walk_in_scope(block, name, visit);
+            }
+        }
+        if declares(step, name) {
+            return;
         }
     }
 }

@@ -45,7 +45,12 @@ async fn the_prelude_may_be_shadowed_and_a_variable_named_ctx() {
     );
 }
 
-#[expect(dead_code, non_upper_case_globals, reason = "they only get in the way")]
+#[expect(
+    dead_code,
+    non_upper_case_globals,
+    clippy::wrong_self_convention,
+    reason = "they only get in the way"
+)]
 mod crowded {
     macro_rules! blanket {
         ($($method:ident)*) => {
@@ -67,7 +72,7 @@ mod crowded {
 
     chor::choreography! { mod inner; process a -> u8; return a.1; }
     chor::choreography! {
-        process p((n, _): (u8, ())) -> u8;
+        process p((n, _): (u8, u8)) -> u8;
         family f(x: [u8; 1], xs: Vec<u8>);
         for _ in p.(0..2) notify f {
             p.(&n) -> s._: u8 for s in f;
@@ -86,7 +91,7 @@ async fn no_trait_or_item_of_the_users_gets_in_the_way() {
         .into_iter()
         .map(|ctx| crowded::run_f(ctx, [0], vec![0; 2]));
     let members = futures_util::future::try_join_all(members);
-    assert_eq!(try_join!(crowded::run_p(p, (1, ())), members).unwrap().0, 5);
+    assert_eq!(try_join!(crowded::run_p(p, (1, 0)), members).unwrap().0, 5);
 }
 
 #[tokio::test]

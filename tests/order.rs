@@ -81,9 +81,9 @@ async fn the_arms_of_a_match() {
             Op::Add(n) => { p.n -> q.n: i64; q.{ sum += n; } }),
         // With every name and every body changed too.
         bank!(order, total:
-            Op::Take(m) => { p.(m + 0) -> q.k: i64; q.{ total = total.saturating_sub(k); } }
-            Op::Add(m) => { p.(m + 0) -> q.k: i64; q.{ total = total.saturating_add(k); } }
-            Op::Set(m) => { p.(m + 0) -> q.k: i64; q.{ total = k.max(0); } }),
+            Op::Take(m) => { p.m.abs() -> q.k: i64; q.{ total = total.saturating_sub(k); } }
+            Op::Add(m) => { p.m.abs() -> q.k: i64; q.{ total = total.saturating_add(k); } }
+            Op::Set(m) => { p.m.abs() -> q.k: i64; q.{ total = k.max(0); } }),
     ];
     let edited = [
         bank!(order, total:
@@ -93,7 +93,7 @@ async fn the_arms_of_a_match() {
         bank!(op, sum:
             Op::Add(n) => { p.n.abs() -> q.n: i64; q.{ sum -= n; } }
             Op::Take(n) => { p.n -> q.n: i64; q.{ sum = n; } q.println!(); }
-            Op::Set(n @ 0..) | Op::Set(n) => { p.n -> q.n: i64; q.{ sum = 2 * n; } }),
+            Op::Set(n @ i64::MIN..) => { p.n -> q.n: i64; q.{ sum = 2 * n; } }),
     ];
     check(first, &reordered, &edited).await;
 }

@@ -176,6 +176,10 @@ impl<T: Deref + ?Sized> TypeOf<T> {
 
 impl<T: Message> TypeOf<T> {
     /// What could be a message counts as data, and may be dropped early.
+    #[expect(
+        clippy::unused_self,
+        reason = "only a method can give way to a trait's"
+    )]
     pub fn __chor_may_drop_early(self) {}
 }
 

@@ -89,7 +89,7 @@ async fn a_member_moves_and_initialises_in_its_own_turn() {
         calls.extend(heard.into_iter().map(|(_, call)| call));
     }
     calls.sort_unstable();
-    assert_eq!(calls, Vec::from_iter(0..HEARD.load(Relaxed)));
+    assert_eq!(calls, (0..HEARD.load(Relaxed)).collect::<Vec<_>>());
 }
 
 /// A choreography with 160 selections between `$before` and `$after`.
@@ -113,8 +113,7 @@ async fn a_long_endpoint_borrows_and_diverges_as_a_short_one() {
         let p.w: u32 = 300;
         let p.v: u32 = 4000;
         p.{ r = &y; }
-        p.std::mem::swap(&mut s, &mut &z);
-        p.{ s = &z; }
+        p.assert_eq!(*std::mem::replace(&mut s, &z), 0);
         p.Clone::clone_from(&mut t, &&w);
         p.{ u = &mut v; }
     ] [

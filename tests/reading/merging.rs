@@ -1,5 +1,6 @@
 //! Steps that a process takes before it knows which branch it is in.
 
+use std::fmt::Write;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -21,19 +22,19 @@ async fn a_constant_has_the_type_that_its_own_branch_gives_it() {
                 let q.(n, scale) = (200, 0.1);
                 q.out.push('>');
                 p -> q[Narrow];
-                q.{ out += &narrow(n); out += &format!(" {}", f32::abs(scale) + 0.2); }
+                q.write!(out, "{} {}", narrow(n), f32::abs(scale) + 0.2)?;
             }
             1 => {
                 let q.(n, scale) = (200, 0.1);
                 q.out.push('>');
                 p -> q[Wide];
-                q.{ out += &format!("{} {}", n << 1, scale + 0.2); }
+                q.write!(out, "{} {}", n << 1, scale + 0.2)?;
             }
             _ => {
                 let q.(n, scale) = (200, 0.1);
                 q.out.push('>');
                 p -> q[Wider];
-                q.{ out += &format!("{} {scale}", u64::pow(n, 5)); }
+                q.write!(out, "{} {scale}", u64::pow(n, 5))?;
             }
         }
         return q.out;
@@ -94,11 +95,11 @@ async fn types_with_closures_that_differ_fail_the_run_before_it_starts() {
         process p, q(log: &Log);
         q.log.note("started");
         if p.false {
-            let q.each = (200..201).map(|x| x);
+            let q.each = (200..201).map(|x| x + 1);
             p -> q[Narrow];
             q.log.note(narrow(each.next().unwrap()));
         } else {
-            let q.each = (200..201).map(|x| x);
+            let q.each = (200..201).map(|x| x + 1);
             p -> q[Wide];
             q.log.note(format!("{}", each.next().unwrap() << 1));
         }

@@ -69,7 +69,7 @@ impl Visit<'_> for LocalItems {
     fn visit_use_tree(&mut self, tree: &syn::UseTree) {
         match tree {
             syn::UseTree::Name(name) if name.ident != "self" => {
-                self.names.push(name.ident.to_string())
+                self.names.push(name.ident.to_string());
             }
             syn::UseTree::Rename(name) => self.names.push(name.rename.to_string()),
             syn::UseTree::Name(_) | syn::UseTree::Glob(_) => self.has_glob = true,

@@ -166,7 +166,7 @@ impl<'c> Order<'c> {
             .chain([&choreography.body])
         {
             walk(body, false, &mut |statement, _| {
-                texts(statement).iter().for_each(|text| note(text, 0))
+                texts(statement).iter().for_each(|text| note(text, 0));
             });
         }
         Self {

@@ -83,7 +83,11 @@ impl<'c> Pieces<'c> {
     fn is_plain(&self, step: &Step<'_>) -> bool {
         let is_plain = match step {
             Step::Scope(..) | Step::Inlined(..) => true,
-            Step::Do(Action::Return(..) | Action::Run(..), _) => false,
+            Step::Leave(_)
+            | Step::Again(..)
+            | Step::Hide(_)
+            | Step::Constant(_)
+            | Step::Do(Action::Return(..) | Action::Run(..), _) => false,
             Step::Do(action, _) => {
                 let targets = match action {
                     Action::Let(declaration, _) => declaration.is_plain(),
@@ -96,7 +100,6 @@ impl<'c> Pieces<'c> {
                 let mut variables = action.code().into_iter().flat_map(|expr| &expr.variables);
                 targets && variables.all(|x| x.plain && !self.unsteady.contains(&x.name))
             }
-            Step::Leave(_) | Step::Again(..) | Step::Hide(_) | Step::Constant(_) => false,
         };
         is_plain
             && step

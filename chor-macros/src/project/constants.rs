@@ -55,7 +55,7 @@ impl<'c> Constant<'_, 'c> {
         self.names().any(|name| {
             let mut is_named = false;
             walk_in_scope(steps, name, &mut |action| {
-                is_named |= mentions(action, name)
+                is_named |= mentions(action, name);
             });
             is_named
         })

@@ -56,6 +56,6 @@ fn is_permuted(ours: &[u128], theirs: &[u128]) -> bool {
 
 /// A bit for each of the four marks that the two have in common.
 fn equal_marks(a: u128, b: u128) -> u8 {
-    let is_equal = |mark: u8| ((a ^ b) >> (32 * mark)) & 0xFFFF_FFFF == 0;
+    let is_equal = |mark: u8| ((a ^ b) >> (32 * mark)).trailing_zeros() >= 32;
     (0..4).map(|mark| u8::from(is_equal(mark)) << mark).sum()
 }

@@ -188,10 +188,12 @@ impl Generator {
     /// Code that decides the type of a number, or shows it.
     fn use_number(&mut self, p: Process) -> Option<String> {
         let number = self.find(p, Kind::Number, false)?;
-        Some(match self.rng.bool() {
-            true => format!("w{p}.note(u8::count_ones({number}))"),
-            false => format!("w{p}.note({number} << 1)"),
-        })
+        let code = if self.rng.bool() {
+            format!("u8::count_ones({number})")
+        } else {
+            format!("{number} << 1")
+        };
+        Some(format!("w{p}.note({code})"))
     }
 
     /// An `if let` declares a variable.

@@ -2,6 +2,7 @@ use super::*;
 use crate::text::printable;
 
 /// One frame of each type, with its bytes. Released peers depend on these.
+#[expect(clippy::too_many_lines, reason = "a table")]
 fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
     let player = |number, declared: &str| Player {
         number,

@@ -65,3 +65,9 @@ chor::choreography! {
 }
 
 fn main() {}
+
+chor::choreography! {
+    mod stored_into_a_capital;
+    process p(x: u8), q;
+    if let Some(N) = q.Some(0) notify p { if p.true notify q { p.x -> q.N; } }
+}

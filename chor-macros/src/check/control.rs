@@ -83,6 +83,7 @@ impl Checker<'_> {
             let condition = match (decider, &pattern) {
                 (Some(decider), Some(pattern)) => {
                     for name in &pattern.constants {
+                        this.constants.push((decider.who, name.into()));
                         if this.scopes.find(decider.who, &name.into()).is_some() {
                             let what = format!("`{name}` looks like a constant here, but there is a variable of that name");
                             this.errors.error(name, what, "start the variable's name with a small letter");

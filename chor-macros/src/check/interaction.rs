@@ -178,6 +178,16 @@ impl Checker<'_> {
         };
         let name = Name::from(ident);
         let Some(variable) = self.scopes.find_owned(to.who, &name) else {
+            if self.constants.contains(&(to.who, name)) {
+                let what = format!(
+                    "`{ident}` looks like a constant in its pattern, so a message cannot be stored in it"
+                );
+                return Err(self.errors.error(
+                    ident,
+                    what,
+                    "start the variable's name with a small letter",
+                ));
+            }
             return Ok(None);
         };
         let hides =

@@ -20,7 +20,7 @@ use self::control::Enclosing;
 use self::defs::Defs;
 use self::scope::{Declared, Scopes};
 use crate::choreography::{Actor, Block, Choreography, Kind, Let, ProcessId, Statement, Who};
-use crate::code::{Pattern, Type};
+use crate::code::{Name, Pattern, Type};
 use crate::diagnostics::{Diagnostics, Place, Reported, Result};
 use crate::syntax::{self, Header, Source};
 
@@ -33,6 +33,8 @@ struct Checker<'c> {
     binders: Vec<Actor>,
     /// The loops and `for` blocks around the statement, in its own `def`.
     enclosing: Vec<Enclosing>,
+    /// The names in the patterns around the statement that were taken for constants.
+    constants: Vec<(Who, Name)>,
     choices: usize,
     measured: BTreeSet<ProcessId>,
     unreachable: Vec<Place>,
@@ -52,6 +54,7 @@ pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) 
         defs: Defs::default(),
         binders: Vec::new(),
         enclosing: Vec::new(),
+        constants: Vec::new(),
         choices: 0,
         measured: BTreeSet::new(),
         unreachable: Vec::new(),
@@ -90,11 +93,12 @@ pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) 
 
 impl Checker<'_> {
     fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
-        let binders = self.binders.len();
+        let (binders, constants) = (self.binders.len(), self.constants.len());
         self.scopes.enter();
         let checked = check(self);
         self.scopes.leave();
         self.binders.truncate(binders);
+        self.constants.truncate(constants);
         checked
     }
 

@@ -122,9 +122,11 @@ fn commute<'c>(items: [&'c Communication; 2], inert: &mut Vec<&'c Expr>) -> bool
     inert.extend(calm.iter().map(|item| &item.value));
     match (&calm[..], &active[..]) {
         (_, []) => true,
-        // A borrowed value may have a cell in it that the other reaches by another name.
-        ([calm], _) => {
-            !shares && (calm.ty.is_data() || !matches!(calm.value.code.shape, Shape::Borrow(_)))
+        ([calm], [active]) => {
+            // A borrowed value may have a cell in it that the other reaches by another name.
+            let may_alias = matches!(calm.value.code.shape, Shape::Borrow(_))
+                && !(calm.ty.is_data() && active.value.variables.is_empty());
+            !shares && !may_alias
         }
         _ => false,
     }

@@ -48,6 +48,11 @@ fn groups_are_sets_unless_their_order_could_show() {
     assert!(!swapped("f()", "g()"));
     assert!(!swapped("m!()", "{ y += 1; y }"));
     assert!(!swapped("bump(&mut x)", "x"));
+    assert!(!swapped("(*A)", "(*B)"));
+    assert!(!swapped("f()", "{ let _ = x; 1 }"));
+    // Released fingerprints depend on these two, through `notify _`.
+    assert!(swapped("f()", "(&y)"));
+    assert!(!swapped("f(x)", "(&y)"));
     merges(
         "{ p.1 -> q.x, r.1 -> q.y } { q -> r[A], q -> s[B] }",
         "{ r.1 -> q.y, p.2 -> q.x } { q -> s[B], q -> r[A] }",

@@ -4,8 +4,6 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::cast::Name;
-
 /// What `?` in local code converts to.
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -81,7 +79,7 @@ impl Failure {
         })
     }
 
-    pub(crate) fn dropped(process: Name) -> Arc<Self> {
+    pub(crate) fn dropped(process: impl fmt::Display) -> Arc<Self> {
         Self::new(process, ErrorKind::Dropped, "its `Ctx` was dropped")
     }
 }
@@ -105,12 +103,15 @@ impl fmt::Display for Failure {
     }
 }
 
+/// The error is the failure that a peer closed with, or that stands for its loss.
+pub(crate) type Delivery<T> = Result<T, Arc<Failure>>;
+
 /// How the process that reports a failure came to know of it.
 pub(crate) enum Witness {
     /// It is the origin. After a `?`, this holds the user's error.
     Origin(Option<BoxError>),
     /// It needed a process that had failed.
-    Peer { process: Name, site: Site },
+    Peer { process: String, site: Site },
     /// It was asked to run on a `Ctx` that had seen the failure.
     LaterRun,
 }

@@ -1,59 +1,59 @@
 //! The runtime of [`chor`](https://docs.rs/chor). Depend on that crate, which re-exports
 //! everything that is meant for users.
 
-mod bail;
-mod cast;
-mod ctx;
-mod diagram;
-mod encoding;
+// The layers, from the bottom up. Each uses only those before it; `docs/development.md` has the map.
+mod util;
+
 mod error;
-mod group;
-mod message;
+
+mod encoding;
+mod protocol;
+
+mod carrier;
+
+mod local;
 #[cfg(feature = "net")]
 mod net;
-mod process;
-mod proof;
-mod protocol;
-mod run;
-mod script;
 mod sim;
-mod stack;
-mod text;
-mod transport;
 
-pub use ctx::Ctx;
-pub use error::{Error, ErrorKind};
-pub use message::Message;
-#[cfg(feature = "tls")]
-pub use net::Tls;
+mod endpoint;
+
 #[cfg(feature = "net")]
-pub use net::{Node, NodeBuilder, Transport};
+mod node;
+
+pub use encoding::Message;
+pub use endpoint::Ctx;
+pub use error::{Error, ErrorKind};
+#[cfg(feature = "tls")]
+pub use net::transport::Tls;
+#[cfg(feature = "net")]
+pub use net::transport::Transport;
+#[cfg(feature = "net")]
+pub use node::{Node, NodeBuilder};
 pub use protocol::Protocol;
 pub use sim::{Check, Sim, Step, Trace};
 
 /// What generated code calls. No part of it is stable.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::bail::{bailed, ensured, passed};
-    pub use crate::cast::{Family, Role, family};
-    pub use crate::ctx::{CAPACITY, Contexts};
-    pub use crate::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
-    pub use crate::message::{Borrowed, Codec, borrowed, message};
+    pub use crate::carrier::{CAPACITY, Then};
+    pub use crate::endpoint::bail::{bailed, ensured, passed};
+    pub use crate::endpoint::codec::{Borrowed, Codec, borrowed, message};
+    pub use crate::endpoint::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
+    pub use crate::endpoint::outcome::{LocalCodeMayNotReturn, Outcome, done, value};
+    pub use crate::endpoint::proof::{
+        Otherwise, RenameTheVariableThatHidesThisOne, Used, agree, bind, built_in, collection,
+        hide, type_of, unknown,
+    };
+    pub use crate::endpoint::{Contexts, Process, Run, Supervisor};
     #[cfg(all(feature = "net", any(test, fuzzing)))]
     pub use crate::net::session::exercise::exercise;
     #[cfg(feature = "net")]
-    pub use crate::net::survey::fingerprint;
-    pub use crate::process::Process;
-    pub use crate::proof::{
-        Otherwise, RenameTheVariableThatHidesThisOne, agree, bind, built_in, collection, hide,
-        type_of, unknown,
+    pub use crate::protocol::fingerprint;
+    pub use crate::protocol::{
+        Arrow, Branch, Description, Family, Role, Statement, family, protocol,
     };
-    pub use crate::protocol::{Description, Used, protocol};
-    pub use crate::run::{
-        LocalCodeMayNotReturn, Outcome, Run, Supervisor, done, unreachable, value,
-    };
-    pub use crate::script::{Arrow, Branch, Statement};
-    pub use crate::transport::Then;
+    pub use crate::util::unreachable;
     pub use std::boxed::Box;
     pub use std::vec::Vec;
     pub use tokio::task::coop::consume_budget;

@@ -13,7 +13,8 @@ use quote::{quote, quote_spanned};
 
 use super::Generator;
 use super::peers::{member_index, role};
-use super::step::{Steps, begin};
+use super::site::begin;
+use super::step::Steps;
 use super::variables::Declared;
 use crate::choreography::{ProcessId, Run, Seat};
 use crate::diagnostics::Place;

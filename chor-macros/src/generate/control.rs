@@ -4,7 +4,8 @@ use proc_macro2::{Span, TokenStream};
 use quote::quote_spanned;
 
 use super::peers::{member_index, own_index, role};
-use super::step::{Steps, at, begin};
+use super::site::{at, begin};
+use super::step::Steps;
 use super::variables::{Declared, offer, quiet};
 use crate::behaviour::{Action, Block, Step, Turns};
 use crate::choreography::{Choice, Expr, Members, Seat, Who};

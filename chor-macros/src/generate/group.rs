@@ -4,7 +4,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
 use super::peers::{End, role};
-use super::step::at;
+use super::site::at;
 use crate::behaviour::{Action, Step};
 use crate::choreography::{Communication, Selection};
 use crate::code::Shape;

@@ -19,6 +19,7 @@ mod peers;
 mod pieces;
 mod protocol;
 mod script;
+mod site;
 mod step;
 mod variables;
 

@@ -8,8 +8,9 @@ use super::gates::{Gates, takes_turn};
 use super::group::Join;
 use super::local::{LocalCode, hide};
 use super::pieces::Pieces;
+use super::site::begin;
 use super::variables::{Binder, Declared};
-use super::{control, debug_span, group, multicom, pieces, span};
+use super::{control, group, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
 use crate::diagnostics::Place;
@@ -221,25 +222,6 @@ impl Steps<'_> {
         let (binding, settle) = self.binder.bind(pattern, declared);
         quote_spanned!(span(place)=> let #binding #(: #ty)* #(= #value)*; #settle)
     }
-}
-
-/// Notes the line, so that a failure of the local code that follows can name it.
-pub(super) fn at(place: Place, source: &str) -> TokenStream {
-    mark("at", place, source)
-}
-
-/// The same at the start of a step of local code, which a simulator records.
-pub(super) fn begin(place: Place, source: &str) -> TokenStream {
-    mark("begin", place, source)
-}
-
-fn mark(method: &str, place: Place, source: &str) -> TokenStream {
-    let (site, span) = (place.site(source), debug_span(place));
-    let (method, process) = (
-        Ident::new(method, span),
-        Ident::new("__chor_run", Span::mixed_site()),
-    );
-    quote_spanned!(span=> __chor::Process::#method(#process, #site);)
 }
 
 fn lifetime(label: Label) -> Lifetime {

@@ -2,80 +2,12 @@
 //!
 //! An exit is no step for a process if taking it and falling through lead to the same place.
 
-use super::flow::{Flow, NodeId, Op};
+use super::around::Future;
+use super::flow::NodeId;
 use super::projector::{Position, Projector};
 use crate::behaviour::Action;
-use crate::choreography::{Call, Kind, Level, Loop, Seat, Summary, Who, walk};
+use crate::choreography::{Call, Kind, Loop, Seat, Summary, Who, walk};
 use crate::diagnostics::Place;
-use crate::syntax::Jump;
-
-/// What a process does next, with exits followed to where they lead.
-#[derive(Clone, Copy)]
-enum Future {
-    Nothing,
-    /// Another round of this loop.
-    Round(Level),
-    Step(NodeId),
-    /// It is not known because of an error, so it matches any.
-    Unknown,
-}
-
-impl PartialEq for Future {
-    fn eq(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Unknown, _) | (_, Self::Unknown) | (Self::Nothing, Self::Nothing) => true,
-            (Self::Round(a), Self::Round(b)) | (Self::Step(a), Self::Step(b)) => a == b,
-            _ => false,
-        }
-    }
-}
-
-/// What comes after the body and the loops that are being projected.
-#[derive(Default)]
-pub(super) struct Around {
-    idle_after: bool,
-    loops: Vec<(Level, Future)>,
-}
-
-impl Around {
-    pub(super) fn body(idle_after: bool) -> Self {
-        Self {
-            idle_after,
-            loops: Vec::new(),
-        }
-    }
-
-    pub(super) fn enter(&mut self, level: Level, after: NodeId, flow: &Flow<'_>) {
-        self.loops.push((level, self.future(after, flow)));
-    }
-
-    pub(super) fn leave(&mut self) {
-        self.loops.pop();
-    }
-
-    fn future(&self, node: NodeId, flow: &Flow<'_>) -> Future {
-        match &flow[node].op {
-            Op::End if self.idle_after => Future::Nothing,
-            Op::End => Future::Step(node),
-            Op::Do(action) => self.target(action).unwrap_or(Future::Step(node)),
-            Op::Broken => Future::Unknown,
-        }
-    }
-
-    /// Where `action` leads, if it is an exit and nothing more.
-    fn target(&self, action: &Action<'_>) -> Option<Future> {
-        match *action {
-            Action::Return(None, _) => Some(Future::Nothing),
-            Action::Jump(Jump::Continue, level, _) => Some(Future::Round(level)),
-            Action::Jump(Jump::Break, level, _) => self
-                .loops
-                .iter()
-                .rfind(|(other, _)| *other == level)
-                .map(|(_, after)| *after),
-            _ => None,
-        }
-    }
-}
 
 impl<'c> Projector<'_, 'c> {
     fn makes_no_difference(&self, exit: &Action<'_>, next: NodeId) -> bool {

@@ -1,6 +1,7 @@
 //! [`choreography`](crate::choreography) to [`behaviour`](crate::behaviour): endpoint projection.
 
 mod apart;
+mod around;
 mod choice;
 mod constants;
 mod copies;

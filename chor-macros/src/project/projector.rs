@@ -3,7 +3,7 @@
 //! A block is projected backwards, from the node that follows it. So each statement knows what the
 //! process would still do after it, which decides whether an exit concerns the process.
 
-use super::exits::Around;
+use super::around::Around;
 use super::flow::{Flow, NodeId, Op};
 use super::merge::Part;
 use super::procedures::{Procedures, Source};

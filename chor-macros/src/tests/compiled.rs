@@ -138,7 +138,8 @@ fn compiled_endpoints_follow_the_sequential_semantics() {
         );
     }
     let _ = write!(source, "#[tokio::main] async fn main() {{ {main} }}");
-    let world = std::fs::read_to_string(root().join("chor-testkit/src/model/world.rs")).unwrap();
+    let world =
+        std::fs::read_to_string(root().join("tests/chor-testkit/src/model/world.rs")).unwrap();
     let scratch = Scratch::new("generated");
     let output = scratch
         .write("src/main.rs", &source)

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::de::{self, Expected, Unexpected, value};
 
-use crate::transport::Trouble;
+pub(crate) type Result<T = (), E = Error> = std::result::Result<T, E>;
 
 /// One word, so that results stay in registers.
 #[derive(Debug)]
@@ -86,11 +86,5 @@ impl de::Error for Error {
     #[cold]
     fn unknown_variant(name: &str, known: &'static [&'static str]) -> Self {
         Self::new(value::Error::unknown_variant(name, known), Cause::Refusal)
-    }
-}
-
-impl From<Error> for Trouble {
-    fn from(Error(error): Error) -> Self {
-        Self::Encoding(error.0.into_boxed_str())
     }
 }

@@ -3,18 +3,14 @@
 //! Each writes itself as a struct with one field of text, and a private name for both. A `Value` in a
 //! program without those features would take that for an object.
 
-use super::decode::Head;
-use super::encode::lengths::Lengths;
+use super::head::Head;
 
 pub(super) const PRIVATE: &str = "$serde_json::private::";
 pub(super) const RAW_VALUE: &str = "$serde_json::private::RawValue";
 pub(super) const NUMBER: &str = "$serde_json::private::Number";
 
-/// Such a struct is a map with a length of 16 bits. Every reader takes that, and it tells the struct from
-/// an object that has the same key.
-pub(super) const MAP: Lengths = (0, 0, None, 0xDE, 0xDF);
-
-/// Whether `bytes` start with such a struct.
+/// Whether `bytes` start with such a struct. It is a map with a length of 16 bits. Every reader takes that,
+/// and it tells the struct from an object that has the same key.
 #[inline]
 pub(super) fn starts(bytes: &[u8]) -> bool {
     matches!(bytes, [0xDE, 0, 1, 0xA0..0xC0, key @ ..] if key.starts_with(PRIVATE.as_bytes()))

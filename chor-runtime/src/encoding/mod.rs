@@ -17,10 +17,16 @@
 mod compact;
 mod decode;
 mod dialect;
+mod doubts;
 mod encode;
 mod error;
+pub(crate) mod fast;
+mod floats;
+mod head;
 mod json;
-pub(crate) mod plain;
+mod limits;
+mod marker;
+mod message;
 mod review;
 #[cfg(test)]
 mod tests;
@@ -31,74 +37,20 @@ use serde::de::DeserializeOwned;
 use self::compact::{Names, Place, Unproven};
 use self::decode::Decoder;
 pub(crate) use self::dialect::Dialect;
-use self::error::Error;
-use crate::message::Message;
-use crate::transport::{Limits, Trouble};
-
-/// The first bytes that both the writer and the reader name.
-mod marker {
-    /// A length is added to each of these.
-    pub(super) const SHORT_MAP: u8 = 0x80;
-    pub(super) const SHORT_ARRAY: u8 = 0x90;
-    pub(super) const SHORT_TEXT: u8 = 0xA0;
-    pub(super) const NIL: u8 = 0xC0;
-    /// MessagePack has no use for it. Here it comes before the array of a struct's fields.
-    pub(super) const COMPACT: u8 = 0xC1;
-    pub(super) const FALSE: u8 = 0xC2;
-    /// Before an integer of one byte.
-    pub(super) const BYTE: u8 = 0xCC;
-    /// Extension 0, with two bytes.
-    pub(super) const SOMES: [u8; 2] = [0xD5, 0];
-    /// An extension with 16 bytes, and the two that we have of that size.
-    pub(super) const WIDE: u8 = 0xD8;
-    pub(super) const SIGNED: u8 = 1;
-    pub(super) const UNSIGNED: u8 = 2;
-    /// The extension that stands for an array of its bytes.
-    pub(super) const PACKED: u8 = 3;
-}
-
-type Result<T = (), E = Error> = std::result::Result<T, E>;
-
-/// How many more levels may be nested.
-#[derive(Clone, Copy)]
-struct Depth {
-    left: u32,
-    limit: u32,
-}
-
-impl Depth {
-    #[inline]
-    fn new(limit: usize) -> Self {
-        let limit = limit.try_into().unwrap_or(u32::MAX);
-        Self { left: limit, limit }
-    }
-
-    #[inline]
-    fn deeper(self) -> Result<Self> {
-        #[cold]
-        fn too_deep(limit: u32) -> Error {
-            serde::ser::Error::custom(format_args!("it is nested more than {limit} deep"))
-        }
-        let left = self
-            .left
-            .checked_sub(1)
-            .ok_or_else(|| too_deep(self.limit))?;
-        Ok(Self { left, ..self })
-    }
-}
+pub(crate) use self::error::Error;
+use self::error::Result;
+use self::limits::Depth;
+pub(crate) use self::limits::{Limits, check_size};
+pub use self::message::Message;
 
 /// Appends the message `value` to `bytes`.
 #[inline]
-pub(crate) fn encode_within<T: Message>(
-    value: &T,
-    bytes: &mut Vec<u8>,
-    limits: Limits,
-) -> Result<(), Trouble> {
+pub(crate) fn encode_within<T: Message>(value: &T, bytes: &mut Vec<u8>, limits: Limits) -> Result {
     let start = bytes.len();
     let Limits {
         nesting, dialect, ..
     } = limits;
-    if !plain::encode(value, bytes) {
+    if !fast::encode(value, bytes) {
         let is_written = dialect.is_compact() && encode_compact(value, bytes, nesting, dialect);
         if !is_written {
             bytes.truncate(start);
@@ -109,26 +61,11 @@ pub(crate) fn encode_within<T: Message>(
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn decode_within<T: Message>(bytes: &[u8], limits: Limits) -> Result<T, Trouble> {
+pub(crate) fn decode_within<T: Message>(bytes: &[u8], limits: Limits) -> Result<T> {
     check_size(bytes.len(), limits)?;
-    match plain::decode(bytes) {
+    match fast::decode(bytes) {
         Some(value) => Ok(value),
-        None => Ok(review::decode(bytes, limits.nesting)?),
-    }
-}
-
-#[inline]
-pub(crate) fn check_size(length: usize, Limits { size, .. }: Limits) -> Result<(), Trouble> {
-    #[cold]
-    fn too_large(length: usize, size: usize) -> Trouble {
-        Trouble::Encoding(
-            format!("it takes {length} bytes, and `max_message_size` is {size}").into(),
-        )
-    }
-    if length > size {
-        Err(too_large(length, size))
-    } else {
-        Ok(())
+        None => review::decode(bytes, limits.nesting),
     }
 }
 

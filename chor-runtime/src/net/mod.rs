@@ -1,43 +1,22 @@
-//! Runs across machines.
+//! The carrier that crosses machines. Each layer uses only those after it here:
 //!
-//! A node has a thread of its own. So messages leave, and heartbeats are answered, whatever the user's
-//! runtime is busy with. From the bottom up:
+//! - `carrier` lends the channels of a run to its endpoint.
+//! - `discovery` finds and dials peers, by their addresses or through NATS.
+//! - `rendezvous` is the start of a run, with no I/O.
+//! - `connection` puts a session on a stream.
+//! - `transport` makes streams: TCP, TLS, or the user's own.
+//! - `session` is many channels on one stream, with no I/O.
+//! - `wire` is frames as bytes.
 //!
-//! - `wire` and `session` are the format and the multiplexer, with no I/O.
-//! - `transport`, `socket`, `tls`, `handshake` and `connection` put a session on a stream.
-//! - `plan`, `open`, `lobby`, `join` and `setup` make the channels of a run.
-//! - `endpoint` lends them to a `Ctx`, with a `port` for each, and `burst` says when to write.
-//! - `nats` finds peers and makes streams to them through NATS, in place of `dial` and `transport`.
+//! `config` has a node's limits, and `lifecycle` counts its runs. [`Node`](crate::Node) puts all of it together.
 
-mod builder;
-mod burst;
-mod connection;
-mod dial;
-mod endpoint;
-mod handshake;
-mod host;
-mod join;
-mod lobby;
-#[cfg(feature = "nats")]
-mod nats;
-mod node;
-mod open;
-mod order;
-mod plan;
-mod port;
+pub(crate) mod carrier;
+pub(crate) mod config;
+pub(crate) mod connection;
+pub(crate) mod discovery;
+pub(crate) mod lifecycle;
+pub(crate) mod random;
+pub(crate) mod rendezvous;
 pub(crate) mod session;
-mod setup;
-mod socket;
-pub(crate) mod survey;
-#[cfg(feature = "tls")]
-mod tls;
-mod transport;
-mod wire;
-
-pub use builder::NodeBuilder;
-pub(crate) use burst::Burst;
-pub(crate) use endpoint::Endpoint;
-pub use node::Node;
-#[cfg(feature = "tls")]
-pub use tls::Tls;
-pub use transport::Transport;
+pub(crate) mod transport;
+pub(crate) mod wire;

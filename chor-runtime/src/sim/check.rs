@@ -11,7 +11,7 @@ use tokio::time::timeout;
 
 use super::{Sim, Trace};
 use crate::error::Error;
-use crate::run::panic_message;
+use crate::util::panic_message;
 
 /// How many seeds have their crash points tried, beside the sequential schedule.
 const CRASHED_SEEDS: u64 = 3;
@@ -137,25 +137,25 @@ impl Check {
         if let Some((process, step)) = trial.crash {
             sim = sim.crash(process, step);
         }
-        sim.with(|stage| stage.limit = limit);
+        sim.with(|state| state.limit = limit);
         let outcome = {
             let mut whole = pin!(async {
                 let result = AssertUnwindSafe(scenario(&sim)).catch_unwind().await;
                 let result =
                     result.map_err(|panic| format!("it panicked: {}", panic_message(&*panic)))?;
-                if sim.with(|stage| stage.cast.is_none()) {
+                if sim.with(|state| state.cast.is_none()) {
                     return Err("the scenario did not call `simulated` with its `Sim`".to_owned());
                 }
                 // It may have spawned endpoints that it does not wait for.
-                poll_fn(|cx| sim.with(|stage| stage.poll_end(cx))).await;
+                poll_fn(|cx| sim.with(|state| state.poll_end(cx))).await;
                 Ok(result)
             });
             // Reported while the endpoints are still there, so that the trace ends where they stand.
             let watched = self.watch(&sim, &mut whole).await;
             watched.unwrap_or_else(|problem| trial.report(&problem, &sim.trace()))
         };
-        let unexpected = sim.with(|stage| {
-            let mut failures = stage.players.iter().filter_map(|player| player.failure());
+        let unexpected = sim.with(|state| {
+            let mut failures = state.processes.iter().filter_map(|status| status.failure());
             let crashed = trial.crash.map(|(process, _)| process);
             failures
                 .find(|failure| Some(&*failure.origin) != crashed)
@@ -173,30 +173,30 @@ impl Check {
         sim: &Sim,
         future: &mut (impl Future<Output = Result<T, String>> + Unpin),
     ) -> Result<T, String> {
-        let steps = || sim.with(|stage| stage.trace.steps.len());
+        let steps = || sim.with(|state| state.trace.steps.len());
         loop {
             let before = steps();
             match timeout(self.timeout, &mut *future).await {
                 Ok(output) => return output,
                 Err(_) if steps() > before => {}
-                Err(_) => return Err(sim.with(|stage| stage.describe_hang(self.timeout))),
+                Err(_) => return Err(sim.with(|state| state.describe_hang(self.timeout))),
             }
         }
     }
 }
 
-impl super::stage::Stage {
+impl super::state::State {
     fn describe_hang(&self, timeout: Duration) -> String {
         if self.trace.steps.len() >= self.limit {
             return format!("it has not ended after {} steps", self.limit);
         }
-        let players = self.players.iter().zip(&*self.trace.names).enumerate();
-        let stuck = players.filter(|(number, (player, _))| {
-            player.is_running() && (player.is_away || self.holder == Some(*number))
+        let processes = self.processes.iter().zip(&*self.trace.names).enumerate();
+        let stuck = processes.filter(|(number, (status, _))| {
+            status.is_running() && (status.is_away || self.holder == Some(*number))
         });
         let stuck: String = stuck
-            .map(|(_, (player, name))| {
-                if player.is_here {
+            .map(|(_, (status, name))| {
+                if status.is_here {
                     format!("; `{name}` is in local code")
                 } else {
                     format!("; the `Ctx` of `{name}` was neither run nor dropped")

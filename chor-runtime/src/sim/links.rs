@@ -4,15 +4,14 @@ use std::any::Any;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use crate::error::{Failure, Site};
-use crate::transport::Delivery;
+use crate::error::{Delivery, Failure, Site};
 
-pub(super) type Parcel = Box<dyn Any + Send>;
+pub(super) type Payload = Box<dyn Any + Send>;
 
 /// A message, and what the trace says of it.
-pub(super) struct Letter {
+pub(super) struct InFlight {
     /// A value, its encoding, or a label.
-    pub(super) parcel: Parcel,
+    pub(super) payload: Payload,
     pub(super) site: Site,
     pub(super) text: String,
 }
@@ -20,7 +19,7 @@ pub(super) struct Letter {
 #[derive(Default)]
 pub(super) struct Links {
     /// By sender and receiver.
-    queues: BTreeMap<[usize; 2], VecDeque<Letter>>,
+    queues: BTreeMap<[usize; 2], VecDeque<InFlight>>,
     /// What a process hears of a peer, by the two, once their link is cut.
     cut: BTreeMap<[usize; 2], Arc<Failure>>,
     closed: BTreeMap<usize, Arc<Failure>>,
@@ -43,8 +42,11 @@ impl Links {
         failure.cloned().map_or(Ok(()), Err)
     }
 
-    pub(super) fn send(&mut self, from: usize, to: usize, letter: Letter) {
-        self.queues.entry([from, to]).or_default().push_back(letter);
+    pub(super) fn send(&mut self, from: usize, to: usize, message: InFlight) {
+        self.queues
+            .entry([from, to])
+            .or_default()
+            .push_back(message);
     }
 
     fn waiting(&self, from: usize, to: usize) -> usize {
@@ -67,7 +69,7 @@ impl Links {
         self.check(to, from).err().map(Err)
     }
 
-    pub(super) fn take(&mut self, from: usize, to: usize) -> Option<Letter> {
+    pub(super) fn take(&mut self, from: usize, to: usize) -> Option<InFlight> {
         self.queues.get_mut(&[from, to])?.pop_front()
     }
 }

@@ -1,21 +1,22 @@
-//! Who gets the baton next.
+//! Who gets the permit next.
 
 use std::task::Waker;
 
-use super::conductor::Cue;
-use super::stage::{Current, Fault, Life, Mode, Stage, Want};
+use super::fault::Fault;
+use super::interpreter::NextStep;
+use super::state::{Current, Life, Mode, State, Want};
 use super::trace::Act;
 
 type Move = (usize, Want);
 
-impl Stage {
-    /// Takes the baton from `process`, if it has it, and passes it on.
+impl State {
+    /// Takes the permit from `process`, if it has it, and passes it on.
     pub(super) fn release(&mut self, process: usize) {
         self.holder.take_if(|holder| *holder == process);
         self.schedule();
     }
 
-    /// Gives the baton to someone, unless it is held or nothing can happen.
+    /// Gives the permit to someone, unless it is held or nothing can happen.
     pub(super) fn schedule(&mut self) {
         while self.holder.is_none() {
             let Some((process, want)) = self.next_move() else {
@@ -25,7 +26,7 @@ impl Stage {
                 }
                 return self.due.append(&mut self.observers);
             };
-            match self.players[process].left.take() {
+            match self.processes[process].left.take() {
                 Some(failure) => self.fail(process, &failure),
                 None => self.grant(process, want),
             }
@@ -33,13 +34,13 @@ impl Stage {
     }
 
     fn grant(&mut self, process: usize, want: Want) {
-        let player = &mut self.players[process];
-        let waker = player.wants.remove(&want);
-        player.granted = Some((want, waker.unwrap_or_else(|| Waker::noop().clone())));
-        player.has_turn |= want == Want::Turn;
-        player.is_away = false;
+        let status = &mut self.processes[process];
+        let waker = status.wants.remove(&want);
+        status.granted = Some((want, waker.unwrap_or_else(|| Waker::noop().clone())));
+        status.has_turn |= want == Want::Turn;
+        status.is_away = false;
         self.holder = Some(process);
-        self.due.extend(player.task.clone());
+        self.due.extend(status.task.clone());
     }
 
     fn next_move(&mut self) -> Option<Move> {
@@ -56,7 +57,7 @@ impl Stage {
                         return Some(self.random_move());
                     }
                 }
-                Mode::Conducted(_, current) => {
+                Mode::Sequential(_, current) => {
                     if let Some(process) = current.waiting.pop_front() {
                         current.acting.insert(process);
                         return Some((process, Want::Turn));
@@ -65,7 +66,7 @@ impl Stage {
                     } else if is_paused {
                         return None;
                     }
-                    self.conduct();
+                    self.interpret();
                 }
             }
         }
@@ -73,22 +74,22 @@ impl Stage {
 
     /// A process that runs again waits for all others to end the run before.
     fn wants_another_run(&self) -> bool {
-        let mut players = self.players.iter();
-        !players.clone().any(super::stage::Player::is_running)
-            && players.any(|player| player.is_here && matches!(player.life, Life::Finished))
+        let mut processes = self.processes.iter();
+        !processes.clone().any(super::state::Status::is_running)
+            && processes.any(|status| status.is_here && matches!(status.life, Life::Finished))
     }
 
     pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
-        let players = self.players.iter().enumerate();
-        let running = players.filter(|(_, player)| player.is_running());
-        running.flat_map(move |(process, player)| {
+        let processes = self.processes.iter().enumerate();
+        let running = processes.filter(|(_, status)| status.is_running());
+        running.flat_map(move |(process, status)| {
             let is_possible = move |want: &Want| match *want {
                 Want::Turn | Want::Return => true,
                 Want::Receive(from) => self.links.arrival(from, process).is_some(),
                 Want::Room(to) => self.links.room(process, to).is_some(),
             };
-            let back = (player.is_away && player.is_woken).then_some(Want::Return);
-            let wants = player.wants.keys().copied().chain(back);
+            let back = (status.is_away && status.is_woken).then_some(Want::Return);
+            let wants = status.wants.keys().copied().chain(back);
             wants.filter(is_possible).map(move |want| (process, want))
         })
     }
@@ -97,7 +98,7 @@ impl Stage {
         let moves: Vec<_> = self.moves().collect();
         let weights = moves
             .iter()
-            .map(|(process, _)| self.players[*process].weight);
+            .map(|(process, _)| self.processes[*process].weight);
         let ends: Vec<_> = weights
             .scan(0, |total, weight| {
                 *total += weight;
@@ -109,32 +110,32 @@ impl Stage {
     }
 
     /// Starts the next step of the source.
-    fn conduct(&mut self) {
-        let Mode::Conducted(conductor, _) = &mut self.mode else {
+    fn interpret(&mut self) {
+        let Mode::Sequential(interpreter, _) = &mut self.mode else {
             return;
         };
-        let (cue, is_over) = (conductor.next(), conductor.is_over());
-        match cue {
-            Some(cue) => {
-                if !self.before_step(Some(&cue))
-                    && let Mode::Conducted(_, current) = &mut self.mode
+        let (due, is_over) = (interpreter.next(), interpreter.is_over());
+        match due {
+            Some(due) => {
+                if !self.before_step(Some(&due))
+                    && let Mode::Sequential(_, current) = &mut self.mode
                 {
                     self.trace
-                        .push(cue.site, Act::Local(cue.processes.clone(), None));
+                        .push(due.site, Act::Local(due.processes.clone(), None));
                     *current = Current {
-                        items: cue.items,
-                        waiting: cue.processes.into(),
+                        items: due.items,
+                        waiting: due.processes.into(),
                         ..Current::default()
                     };
                 }
             }
             None if is_over => {
                 self.mode = Mode::Ending;
-                for process in 0..self.players.len() {
-                    let player = &mut self.players[process];
-                    self.due.extend(player.task.take());
-                    if player.is_running()
-                        && let Some(failure) = player.left.take()
+                for process in 0..self.processes.len() {
+                    let status = &mut self.processes[process];
+                    self.due.extend(status.task.take());
+                    if status.is_running()
+                        && let Some(failure) = status.left.take()
                     {
                         self.fail(process, &failure);
                     }
@@ -148,10 +149,10 @@ impl Stage {
     pub(super) fn go_on(&mut self, process: usize) {
         self.end_part(process);
         match self.mode {
-            Mode::Conducted(..) => self.conduct(),
+            Mode::Sequential(..) => self.interpret(),
             _ => drop(self.before_step(None)),
         }
-        if let Mode::Conducted(_, current) = &mut self.mode {
+        if let Mode::Sequential(_, current) = &mut self.mode {
             let next = current.waiting.pop_front();
             assert_eq!(next, Some(process), "chor generated a step out of turn");
             current.acting.insert(process);
@@ -159,10 +160,10 @@ impl Stage {
     }
 
     /// Asks the terminal, and injects the faults that are due. Says whether there were any.
-    pub(super) fn before_step(&mut self, cue: Option<&Cue>) -> bool {
+    pub(super) fn before_step(&mut self, due: Option<&NextStep>) -> bool {
         let number = self.trace.steps.len() + 1;
         if let Some(terminal) = &mut self.terminal {
-            let crash = terminal.prompt(&self.trace, cue);
+            let crash = terminal.prompt(&self.trace, due);
             self.faults
                 .extend(crash.map(|name| (number, Fault::Crash(name))));
         }
@@ -180,7 +181,7 @@ impl Stage {
     /// How many steps of the trace have come to their end.
     pub(super) fn finished_steps(&self) -> usize {
         let is_under_way = self.holder.is_some()
-            || matches!(&self.mode, Mode::Conducted(_, current) if !current.waiting.is_empty() || !current.acting.is_empty());
+            || matches!(&self.mode, Mode::Sequential(_, current) if !current.waiting.is_empty() || !current.acting.is_empty());
         self.trace.steps.len().saturating_sub(is_under_way.into())
     }
 }

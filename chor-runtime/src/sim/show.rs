@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 
 use serde::ser::{self, Serialize, Serializer};
 
-use crate::text::cut;
+use crate::util::text::cut;
 
 /// The most characters of a value.
 const LIMIT: usize = 60;

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::conductor::Cue;
+use super::interpreter::NextStep;
 use super::trace::{Step, Trace, line, list, table};
 use crate::error::source;
 
@@ -20,12 +20,12 @@ pub(super) struct Terminal {
     /// How many steps have been shown, and the number of the last that was announced beforehand.
     shown: usize,
     announced: usize,
-    stop: Stop,
+    breakpoint: Breakpoint,
 }
 
 /// Where to prompt next.
 #[derive(Default)]
-enum Stop {
+enum Breakpoint {
     #[default]
     AtFirst,
     AtStep(usize),
@@ -61,23 +61,23 @@ impl Terminal {
         self.shown = self.shown.max(steps.len());
     }
 
-    /// Waits for leave to take the next step, which is `cue` if it is known. Gives a process to crash.
-    pub(super) fn prompt(&mut self, trace: &Trace, cue: Option<&Cue>) -> Option<String> {
+    /// Waits for leave to take the next step, which is `due` if it is known. Gives a process to crash.
+    pub(super) fn prompt(&mut self, trace: &Trace, due: Option<&NextStep>) -> Option<String> {
         self.catch_up(&trace.steps);
         let number = trace.steps.len() + 1;
-        let site = cue
-            .map(|cue| cue.site)
+        let site = due
+            .map(|due| due.site)
             .or(trace.steps.last().map(Step::site));
-        match &self.stop {
-            Stop::AtFirst => print(&format!("{HELP}\n\n")),
-            Stop::AtStep(step) if number >= *step => {}
-            Stop::AtLine(suffix, after)
+        match &self.breakpoint {
+            Breakpoint::AtFirst => print(&format!("{HELP}\n\n")),
+            Breakpoint::AtStep(step) if number >= *step => {}
+            Breakpoint::AtLine(suffix, after)
                 if number > *after && site.is_some_and(|site| line(site).ends_with(suffix)) => {}
             _ => return None,
         }
         loop {
-            match cue {
-                Some(Cue {
+            match due {
+                Some(NextStep {
                     site, processes, ..
                 }) => {
                     let who = list(processes, &trace.names);
@@ -116,17 +116,17 @@ impl Terminal {
                 .filter(|&count: &usize| count > 0)
                 .ok_or_else(unknown)
         };
-        self.stop = match command.split_whitespace().collect::<Vec<_>>()[..] {
-            [] => Stop::AtStep(number + 1),
-            ["continue" | "c"] => Stop::Never,
+        self.breakpoint = match command.split_whitespace().collect::<Vec<_>>()[..] {
+            [] => Breakpoint::AtStep(number + 1),
+            ["continue" | "c"] => Breakpoint::Never,
             ["trace" | "t"] => return Err(trace.to_string()),
-            ["line" | "l", line] => Stop::AtLine(format!(":{}", count(line)?), number),
+            ["line" | "l", line] => Breakpoint::AtLine(format!(":{}", count(line)?), number),
             ["crash", name] => {
                 trace.find(name)?;
-                self.stop = Stop::AtStep(number + 1);
+                self.breakpoint = Breakpoint::AtStep(number + 1);
                 return Ok(Some(name.to_owned()));
             }
-            [steps] => Stop::AtStep(number.saturating_add(count(steps)?)),
+            [steps] => Breakpoint::AtStep(number.saturating_add(count(steps)?)),
             _ => return Err(unknown()),
         };
         Ok(None)

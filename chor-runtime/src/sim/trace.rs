@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::conductor::Item;
-use crate::diagram::{Diagram, Shape};
+use super::interpreter::Item;
 use crate::error::{Site, location, source};
-use crate::text::{cut, printable};
+use crate::protocol::mermaid::{Diagram, Shape};
+use crate::util::text::{cut, printable};
 
 /// The most characters of a statement in a listing.
 const SOURCE: usize = 56;

@@ -10,10 +10,12 @@ use serde::de::{Deserialize, Deserializer, Error as _, Unexpected, Visitor};
 
 use self::access::{Bytes, Elements, Extension, Missing, Variant};
 use self::bytes::ends_early;
-pub(super) use self::bytes::{Head, heads};
+pub(super) use self::bytes::heads;
 use super::compact::Names;
+use super::doubts::Doubts;
 use super::error::Cause;
-use super::review::{Doubts, numbers};
+use super::floats;
+use super::head::Head;
 use super::{Depth, Error, Result, json, marker};
 
 pub(super) struct Decoder<'de> {
@@ -132,10 +134,10 @@ impl<'de> Decoder<'de> {
     }
 
     /// For a float that was written as something else. serde's own would take any number, by `as`.
-    fn convert<F: numbers::Float, V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value> {
+    fn convert<F: floats::Float, V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value> {
         let head = self.bare_head(&visitor)?;
         if type_name::<V::Value>() == type_name::<F>() {
-            numbers::check::<F>(head)?;
+            floats::check::<F>(head)?;
         } else {
             self.doubts.note(head);
         }

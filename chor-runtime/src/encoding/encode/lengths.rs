@@ -8,12 +8,14 @@ use crate::encoding::{Error, Result, marker};
 
 /// The markers of a kind of thing with a length: the short form, the first length that does not fit it,
 /// and the forms with a length of 8, 16 and 32 bits.
-pub(in crate::encoding) type Lengths = (u8, u8, Option<u8>, u8, u8);
+pub(super) type Lengths = (u8, u8, Option<u8>, u8, u8);
 
 pub(super) const TEXT: Lengths = (marker::SHORT_TEXT, 32, Some(0xD9), 0xDA, 0xDB);
 pub(super) const BYTES: Lengths = (0, 0, Some(0xC4), 0xC5, 0xC6);
 pub(super) const ARRAY: Lengths = (marker::SHORT_ARRAY, 16, None, 0xDC, 0xDD);
 pub(super) const MAP: Lengths = (marker::SHORT_MAP, 16, None, 0xDE, 0xDF);
+/// For the structs of [`json`](crate::encoding::json).
+pub(super) const LONG_MAP: Lengths = (0, 0, None, 0xDE, 0xDF);
 const EXTENSION: Lengths = (0, 0, Some(0xC7), 0xC8, 0xC9);
 
 #[cfg_attr(not(debug_assertions), inline(always))]

@@ -1,7 +1,7 @@
 //! The writer.
 
 mod compound;
-pub(super) mod lengths;
+mod lengths;
 
 use std::any::type_name;
 
@@ -129,7 +129,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
 
     #[inline]
     fn serialize_u64(self, value: u64) -> Result {
-        let (bytes, length) = super::plain::natural_bytes(value);
+        let (bytes, length) = super::fast::natural_bytes(value);
         let end = self.out.len() + usize::from(length);
         self.out.extend_from_slice(&bytes.to_le_bytes());
         self.out.truncate(end);
@@ -290,7 +290,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn serialize_struct(self, name: Name, length: usize) -> Result<Compound<'o>> {
         if name.starts_with(json::PRIVATE) {
-            Compound::open(self, json::MAP, length)
+            Compound::open(self, lengths::LONG_MAP, length)
         } else if self.is_compact {
             self.out.push(marker::COMPACT);
             Compound::open_compact(self, name, length)

@@ -10,8 +10,9 @@ use serde::de::Error as _;
 
 use super::census::{Census, Item};
 use super::{Draft, ROUNDS, Review};
-use crate::encoding::decode::{Head, heads};
+use crate::encoding::decode::heads;
 use crate::encoding::error::Cause;
+use crate::encoding::head::Head;
 use crate::encoding::{Error, Result, marker};
 
 /// So many binaries are tried one by one. More go in groups, of which so many are tried.

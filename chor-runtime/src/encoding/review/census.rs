@@ -5,8 +5,9 @@ use std::hash::{DefaultHasher, Hasher};
 
 use serde::ser::{self, Serialize};
 
-use super::numbers;
-use crate::encoding::decode::Head;
+use crate::encoding::doubts::weight;
+use crate::encoding::floats;
+use crate::encoding::head::Head;
 use crate::encoding::{Error, Result, json};
 
 #[derive(Default)]
@@ -21,12 +22,6 @@ pub(super) struct Census {
     /// Whether it has one of `serde_json`'s private names as text, and not as the name of a field.
     pub(super) has_private_key: bool,
     items: Option<HashMap<Item, usize>>,
-}
-
-/// One binary in the upper half, and its length in the lower.
-#[inline]
-pub(super) fn weight(binary: &[u8]) -> u64 {
-    (1 << 32) + binary.len() as u64
 }
 
 /// A part of a value that the review may look for. Text and binary go by a hash.
@@ -60,7 +55,7 @@ impl Item {
         Some(match part {
             Head::Text(text) => Self::text(text),
             Head::Bytes(bytes) => Self::binary(bytes),
-            _ if numbers::harms(part) | numbers::signs(part) == 0 => return None,
+            _ if floats::harms(part) | floats::signs(part) == 0 => return None,
             Head::Natural(natural) => Self::Integer(natural.into()),
             Head::Integer(integer) => Self::Integer(integer.into()),
             Head::Single(single) => Self::Single(single.to_bits()),
@@ -117,7 +112,7 @@ impl Census {
                 *items.entry(item).or_default() += 1;
             }
         }
-        self.harms |= numbers::signs(part);
+        self.harms |= floats::signs(part);
         if let Some(items) = &mut self.items {
             list(items, part);
         }

@@ -8,7 +8,7 @@
 
 mod binary;
 mod census;
-pub(super) mod numbers;
+mod numbers;
 mod text;
 
 use std::ops::Range;
@@ -16,51 +16,13 @@ use std::ops::Range;
 use serde::de::Error as _;
 
 use self::census::{Census, Counted};
-use super::decode::{Decoder, Head, heads};
-use super::{Error, Result, json};
-use crate::message::Message;
+use super::decode::{Decoder, heads};
+use super::doubts::Doubts;
+use super::head::Head;
+use super::{Error, Message, Result, json};
 
 /// How often a message may be read for one question, so that the work stays linear.
 const ROUNDS: usize = 24;
-
-/// What the decoder has met that may not have arrived.
-#[derive(Default)]
-pub(super) struct Doubts<'de> {
-    /// The harms that may have come to numbers, and the three bits below.
-    kinds: u8,
-    /// The binaries that went to an unknown type, in order.
-    binaries: Vec<&'de [u8]>,
-    /// The sum of [`census::weight`] for all that went as binary.
-    weight: u64,
-}
-
-impl<'de> Doubts<'de> {
-    const TEXT: u8 = 0x20;
-    const JSON: u8 = 0x40;
-    const BINARY: u8 = 0x80;
-
-    #[inline]
-    pub(super) fn note(&mut self, head: Head<'de>) {
-        self.kinds |= match head {
-            Head::Text(_) => Self::TEXT,
-            Head::Bytes(bytes) => {
-                self.binaries.push(bytes);
-                Self::BINARY
-            }
-            _ => numbers::harms(head),
-        };
-    }
-
-    #[inline]
-    pub(super) fn note_json(&mut self) {
-        self.kinds |= Self::JSON;
-    }
-
-    #[inline]
-    pub(super) fn weigh(&mut self, binary: &[u8]) {
-        self.weight = self.weight.wrapping_add(census::weight(binary));
-    }
-}
 
 #[inline]
 pub(super) fn decode<T: Message>(message: &[u8], depth: usize) -> Result<T> {

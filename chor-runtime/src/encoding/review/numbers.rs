@@ -1,100 +1,13 @@
-//! Numbers that a float cannot hold. A float may be rounded, but not to infinity or to zero. An integer
-//! may not be rounded at all. The integer types check for themselves.
+//! Finds numbers that came to harm in serde's buffer.
 
-use std::any::type_name;
 use std::collections::HashMap;
-
-use serde::de::Error as _;
 
 use super::census::{Census, Item};
 use super::{Draft, Review};
-use crate::encoding::decode::{Head, heads};
-use crate::encoding::{Error, Result};
-
-/// An integer became a float near it.
-const ROUNDED: u8 = 1;
-/// A float became infinite, or zero.
-const OVERFLOWED: u8 = 2;
-const UNDERFLOWED: u8 = 4;
-/// A float that is not finite became null, as it does in a `serde_json::Value`.
-const NULLED: u8 = 8;
-
-pub(in crate::encoding) trait Float {
-    /// The bits of its significand.
-    const PRECISION: u32;
-}
-
-impl Float for f32 {
-    const PRECISION: u32 = Self::MANTISSA_DIGITS;
-}
-
-impl Float for f64 {
-    const PRECISION: u32 = Self::MANTISSA_DIGITS;
-}
-
-/// What an `F` would do to the number.
-#[inline]
-#[expect(clippy::cast_possible_truncation, reason = "it is what serde does")]
-fn harm<F: Float>(number: Head<'_>) -> u8 {
-    let magnitude = match number {
-        Head::Natural(natural) => natural,
-        Head::Integer(integer) => integer.unsigned_abs(),
-        Head::Double(double) if F::PRECISION < f64::MANTISSA_DIGITS => {
-            return match double as f32 {
-                0.0 if double != 0.0 => UNDERFLOWED,
-                single if single.is_infinite() && double.is_finite() => OVERFLOWED,
-                _ => 0,
-            };
-        }
-        _ => return 0,
-    };
-    let is_exact = magnitude >> F::PRECISION == 0
-        || magnitude >> magnitude.trailing_zeros() >> F::PRECISION == 0;
-    if is_exact { 0 } else { ROUNDED }
-}
-
-/// What an unknown type might do to it.
-#[inline]
-pub(super) fn harms(head: Head<'_>) -> u8 {
-    match head {
-        Head::Single(single) if !single.is_finite() => NULLED,
-        Head::Double(double) if !double.is_finite() => NULLED,
-        _ => harm::<f32>(head),
-    }
-}
-
-/// The harms that this part of a value could be the result of.
-#[inline]
-pub(super) fn signs(part: Head<'_>) -> u8 {
-    match part {
-        Head::Single(0.0) => UNDERFLOWED,
-        Head::Single(single) if single.is_infinite() => OVERFLOWED,
-        Head::Single(single) if single.abs() >= 2.0 / f32::EPSILON => ROUNDED,
-        Head::Double(double) if double.abs() >= 2.0 / f64::EPSILON => ROUNDED,
-        Head::Nil => NULLED,
-        _ => 0,
-    }
-}
-
-#[inline]
-pub(in crate::encoding) fn check<F: Float>(number: Head<'_>) -> Result {
-    match harm::<F>(number) {
-        0 => Ok(()),
-        _ => Err(does_not_fit(number, type_name::<F>())),
-    }
-}
-
-#[cold]
-fn does_not_fit(number: Head<'_>, target: &str) -> Error {
-    let number = match number {
-        Head::Natural(natural) => natural.to_string(),
-        Head::Integer(integer) => integer.to_string(),
-        Head::Single(single) => format!("{single:?}"),
-        Head::Double(double) => format!("{double:?}"),
-        _ => "a number".to_owned(),
-    };
-    Error::custom(format_args!("{number} does not fit `{target}`"))
-}
+use crate::encoding::Result;
+use crate::encoding::decode::heads;
+use crate::encoding::floats::{NULLED, does_not_fit, harm, harms};
+use crate::encoding::head::Head;
 
 /// What harm would make of the number, and in which type.
 #[expect(

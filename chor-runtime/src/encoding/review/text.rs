@@ -6,8 +6,9 @@ use serde::de::Error as _;
 
 use super::census::{Census, Item};
 use super::{Draft, ROUNDS, Review};
-use crate::encoding::decode::{Head, heads};
+use crate::encoding::decode::heads;
 use crate::encoding::error::Cause;
+use crate::encoding::head::Head;
 use crate::encoding::{Error, Result, marker};
 
 impl Review<'_> {

@@ -4,7 +4,8 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::{Bare, DIALECTS, Field, Flat, Tagged, Tree, Unit, assert_fails, decode, message, tree};
-use crate::encoding::decode::{Head, heads};
+use crate::encoding::decode::heads;
+use crate::encoding::head::Head;
 
 /// Writes every head of `message` in any of the forms that can hold it.
 fn respell(message: &[u8], rng: &mut Rng) -> Vec<u8> {

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::{bytes, decode, round_trip};
-use crate::encoding::plain;
+use crate::encoding::fast;
 
 #[test]
 fn version_1_is_pinned() {
@@ -90,9 +90,9 @@ fn rmp_serde_writes_the_same_bytes() {
 #[test]
 fn a_byte_buffer_reads_as_any_sequence_of_bytes() {
     let (buffer, mut written) = (vec![0_u8, 200, 7], Vec::new());
-    assert!(plain::encode(&buffer, &mut written));
+    assert!(fast::encode(&buffer, &mut written));
     assert_eq!(written, b"\xC6\0\0\0\x03\0\xC8\x07");
-    assert_eq!(plain::decode(&written), Some(buffer.clone()));
+    assert_eq!(fast::decode(&written), Some(buffer.clone()));
     assert_eq!(decode(&written, 128), Ok([0_u16, 200, 7]));
     assert!(decode::<[u8; 2]>(&written, 128).is_err());
     assert_eq!(rmp_serde::from_slice::<Vec<u8>>(&written).unwrap(), buffer);
@@ -103,17 +103,14 @@ fn a_byte_buffer_reads_as_any_sequence_of_bytes() {
 #[test]
 fn the_short_cut_for_integers_agrees_with_serde() {
     for natural in (0..64).flat_map(|bit| [(1_u64 << bit) - 1, 1 << bit]) {
-        assert_eq!(plain::decode_natural(&bytes(&natural)), Some(natural));
+        assert_eq!(fast::decode_natural(&bytes(&natural)), Some(natural));
         assert_eq!(
-            plain::decode_natural::<i32>(&bytes(&natural)),
+            fast::decode_natural::<i32>(&bytes(&natural)),
             natural.try_into().ok()
         );
     }
     assert_eq!(
-        (
-            plain::as_natural(&-1),
-            plain::decode_natural::<u64>(&[0xFF])
-        ),
+        (fast::as_natural(&-1), fast::decode_natural::<u64>(&[0xFF])),
         (None, None)
     );
 }

@@ -13,9 +13,8 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Dialect, review};
+use super::{Dialect, Limits, review};
 use crate::Message;
-use crate::transport::{Limits, Trouble};
 
 /// What is shared with a node that names no forms, with one of this release, and with a compact one.
 const DIALECTS: [Dialect; 3] = [Dialect(0), Dialect::new(false), Dialect::new(true)];
@@ -43,7 +42,7 @@ fn message(value: &impl Message, dialect: Dialect) -> Vec<u8> {
             ..Limits::DEFAULT
         },
     );
-    if let Err(Trouble::Encoding(error)) = super::encode_within(value, &mut bytes, limits) {
+    if let Err(error) = super::encode_within(value, &mut bytes, limits) {
         panic!("{error}");
     }
     bytes.split_off(3)

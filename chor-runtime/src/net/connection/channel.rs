@@ -1,28 +1,32 @@
 //! The handle to one channel of a connection.
 
+use std::collections::BTreeMap;
 use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use futures_util::future::join_all;
+use tokio::time::timeout;
+
 use super::Connection;
-use crate::cast::Name;
 use crate::error::{ErrorKind, Failure};
-use crate::net::session::{Arrival, Loss, Outgoing, Session, Stop};
+use crate::net::session::{Arrival, Outgoing, Session, Stop};
+use crate::net::transport::LINGER;
 use crate::net::wire::ChannelId;
 
 /// Dropping it closes the channel.
-pub(in crate::net) struct Channel {
-    pub(in crate::net) connection: Arc<Connection>,
-    pub(in crate::net) id: ChannelId,
+pub(crate) struct Channel {
+    pub(crate) connection: Arc<Connection>,
+    pub(crate) id: ChannelId,
 }
 
 impl Channel {
-    pub(in crate::net) fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.connection.session().check(self.id).is_ok()
     }
 
     /// Acts on the session, and writes what that leaves in it.
-    pub(in crate::net) fn with<T>(&self, act: impl FnOnce(&mut Session, ChannelId) -> T) -> T {
+    pub(crate) fn with<T>(&self, act: impl FnOnce(&mut Session, ChannelId) -> T) -> T {
         let mut session = self.connection.session();
         let result = act(&mut session, self.id);
         if session.has_output() {
@@ -32,23 +36,22 @@ impl Channel {
     }
 
     /// Sends an answer while the run is starting.
-    pub(in crate::net) fn send(&self, message: Vec<u8>) -> Result<(), Stop> {
+    pub(crate) fn send(&self, message: Vec<u8>) -> Result<(), Stop> {
         self.with(|session, id| session.answer(id, message))
     }
 
     /// Sends the start of the run, which may wait up to a millisecond to share a write.
-    pub(in crate::net) fn send_soon(&self, message: Vec<u8>) -> Result<(), Stop> {
+    pub(crate) fn send_soon(&self, message: Vec<u8>) -> Result<(), Stop> {
         let mut session = self.connection.session();
         session.send(self.id, Outgoing::whole(message))?;
         self.connection.push_soon(session);
         Ok(())
     }
 
-    pub(in crate::net) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
+    pub(crate) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
         self.connection.confirm_if_quiet(self.id);
         self.with(|session, id| {
             let flushed = session.poll_flush(id, cx);
-            #[cfg(feature = "nats")]
             if let Some((_, wanted)) = &self.connection.relay
                 && session.has_relayed()
             {
@@ -59,7 +62,7 @@ impl Channel {
     }
 
     /// The next message, while the run is starting. Anything else reads as an empty one.
-    pub(in crate::net) fn poll_message(&self, cx: &mut Context<'_>) -> Poll<Result<Vec<u8>, Stop>> {
+    pub(crate) fn poll_message(&self, cx: &mut Context<'_>) -> Poll<Result<Vec<u8>, Stop>> {
         let arrival = self.with(|session, id| session.poll_receive(id, cx));
         arrival.map_ok(|arrival| match arrival {
             Arrival::Message(message) => message,
@@ -68,19 +71,19 @@ impl Channel {
     }
 
     /// Cancel safe.
-    pub(in crate::net) async fn receive(&self) -> Result<Vec<u8>, Stop> {
+    pub(crate) async fn receive(&self) -> Result<Vec<u8>, Stop> {
         poll_fn(|cx| self.poll_message(cx)).await
     }
 
     /// Every run ends with this, and peers are seldom waiting for it, so it may share a later write.
-    pub(in crate::net) fn close(&self, failure: &Arc<Failure>) {
+    pub(crate) fn close(&self, failure: &Arc<Failure>) {
         let mut session = self.connection.session();
         session.close(self.id, || Arc::clone(failure));
         self.connection.push_soon(session);
     }
 
     /// Closes it with no origin, for which the peer puts the name that it knows this end by.
-    pub(in crate::net) fn refuse(self, kind: ErrorKind, cause: String) {
+    pub(crate) fn refuse(self, kind: ErrorKind, cause: String) {
         tracing::warn!(target: "chor", cause, "refusing a run");
         self.close(&Failure::new("", kind, cause));
     }
@@ -99,19 +102,18 @@ impl Drop for Channel {
     }
 }
 
-impl Stop {
-    /// The failure, given who is at the other end.
-    pub(in crate::net) fn blame(self, peer: Name) -> Arc<Failure> {
-        match self {
-            Self::Closed(failure) if failure.origin.is_empty() => {
-                Failure::new(peer, failure.kind, failure.cause.clone())
-            }
-            Self::Closed(failure) => failure,
-            Self::Lost(Loss { cause, .. }) => Failure::new(
-                peer,
-                ErrorKind::Disconnected,
-                format!("the connection ended: {cause}"),
-            ),
-        }
-    }
+/// By the number of the process at the other end.
+pub(crate) type Channels = BTreeMap<usize, Arc<Channel>>;
+
+/// Tells `failure` to all, and waits a while until they have it. If the program exited before that,
+/// they would blame this process.
+pub(crate) async fn fail_all(channels: &Channels, failure: Arc<Failure>) -> Arc<Failure> {
+    channels
+        .values()
+        .for_each(|channel| channel.close(&failure));
+    let flushes = channels
+        .values()
+        .map(|channel| poll_fn(|cx| channel.poll_flush(cx)));
+    let _ = timeout(LINGER, join_all(flushes)).await;
+    failure
 }

@@ -3,16 +3,20 @@
 //! Each hop between threads costs as much as a trip through the network stack, so there are few:
 //!
 //! - Whoever has something to say writes it, from its own thread, unless many runs do; see [`Connection::push`].
-//! - A *driver* reads, and writes what did not fit. That is the node's task in `keeper`, or while
-//!   endpoints are busy with the connection, a task on their runtime in `pump`.
+//! - A *driver* reads, and writes what did not fit. That is the connection's `task` on the node's thread, or
+//!   while endpoints are busy with the connection, one on their runtime; see `fast`.
 //!
-//! The locks are taken in this order: the pipe, the session, the stage of a channel.
+//! The locks are taken in this order: the stream, the session, the batch buffer of a channel.
 
+mod buffered;
 mod channel;
-mod keeper;
-mod pipe;
-mod pump;
+mod connector;
+mod fast;
+mod handshake;
 mod receipts;
+mod relay;
+mod task;
+mod trust;
 
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::task::{Context, Poll};
@@ -20,80 +24,87 @@ use std::task::{Context, Poll};
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
-pub(super) use self::channel::Channel;
-use self::pipe::Pipe;
-use self::pump::Lease;
-use super::handshake::{Greeted, Identity};
-use super::host::Host;
-use super::lobby::Key;
-#[cfg(feature = "nats")]
-use super::nats::{Echo, echo_of};
+use self::buffered::BufferedStream;
+pub(crate) use self::channel::{Channel, Channels, fail_all};
+pub(crate) use self::connector::Connector;
+use self::fast::Lease;
+pub(crate) use self::handshake::Greeted;
+pub(crate) use self::relay::Relay;
+pub(crate) use self::trust::Trust;
+use super::config::Config;
 use super::session::{Ending, Loss, RECEIPTS, Request, Session};
 use super::wire::{ChannelId, Frame, Hello, Version};
-use crate::transport::lock;
+use crate::util::lock;
 
-pub(super) struct Connection {
-    pipe: Mutex<Pipe>,
+/// The node, as the layers below it see it.
+pub(crate) trait Handler: Send + Sync {
+    /// Takes over the channels that a peer has made. It is called by a driver, with no lock held.
+    fn request(&self, connection: &Arc<Connection>, request: Request);
+
+    /// Takes no more runs.
+    fn close(&self);
+
+    #[allow(dead_code, reason = "only a discovery that advertises the node asks")]
+    fn is_closed(&self) -> bool;
+}
+
+pub(crate) struct Connection {
+    io: Mutex<BufferedStream>,
     session: Mutex<Session>,
-    /// Tells the keeper that there is output which must not wait for long.
+    /// Tells the connection's task that there is output which must not wait for long.
     alarm: Notify,
     /// Only TCP sockets of our own can move between runtimes.
     lease: Option<Lease>,
-    /// On NATS, the way to ask the server about receipts, and what tells the keeper to do so.
-    #[cfg(feature = "nats")]
-    relay: Option<(Arc<Echo>, Notify)>,
-    host: Weak<Host>,
+    /// With what tells the connection's task to ask it about receipts.
+    relay: Option<(Arc<dyn Relay>, Notify)>,
+    handler: Weak<dyn Handler>,
     runtime: Handle,
-    pub(super) peer: Hello,
-    pub(super) version: Version,
-    pub(super) may_play: Identity,
-    pub(super) scope: Option<Key>,
+    pub(crate) peer: Hello,
+    pub(crate) version: Version,
+    pub(crate) trust: Trust,
 }
 
 impl Connection {
-    /// The connection, and the future that looks after it until it ends.
-    pub(super) fn new(
-        host: &Arc<Host>,
+    fn new(
         greeted: Greeted,
         is_dialler: bool,
-    ) -> (Arc<Self>, impl Future<Output = ()> + use<>) {
-        let mut session = Session::new(is_dialler, greeted.version, host.settings.max_message_size);
+        config: &Config,
+        handler: Weak<dyn Handler>,
+        runtime: Handle,
+    ) -> Arc<Self> {
+        let mut session = Session::new(is_dialler, greeted.version, config.limits.size);
         session.peer_gives_receipts = greeted.peer.dialect.0 & RECEIPTS != 0;
-        session.relayed = host.is_on_nats().then(Vec::new);
-        let connection = Arc::new(Self {
-            #[cfg(feature = "nats")]
-            relay: echo_of(&greeted.stream).map(|echo| (echo, Notify::new())),
-            pipe: Mutex::new(Pipe::new(greeted.stream, greeted.rest)),
+        session.relayed = greeted.relay.is_some().then(Vec::new);
+        Arc::new(Self {
+            io: Mutex::new(BufferedStream::new(greeted.stream, greeted.rest)),
             session: Mutex::new(session),
             alarm: Notify::new(),
             lease: greeted.socket.map(Lease::new),
-            host: Arc::downgrade(host),
-            runtime: host.runtime.clone(),
+            relay: greeted.relay.map(|relay| (relay, Notify::new())),
+            handler,
+            runtime,
             peer: greeted.peer,
             version: greeted.version,
-            may_play: greeted.identity,
-            scope: greeted.scope,
-        });
-        let keeper = Arc::clone(&connection).keep(Arc::clone(host), host.stopped.subscribe());
-        (connection, keeper)
+            trust: greeted.trust,
+        })
     }
 
     /// What is put into it is written only after [`Self::push`] or [`Self::push_soon`].
-    pub(super) fn session(&self) -> MutexGuard<'_, Session> {
+    pub(crate) fn session(&self) -> MutexGuard<'_, Session> {
         lock(&self.session)
     }
 
-    pub(super) fn is_live(&self) -> bool {
+    pub(crate) fn is_live(&self) -> bool {
         self.session().loss().is_none()
     }
 
     /// Has what there is written. Among many runs that is left to the driver, whose turn comes after those
     /// that it has woken, so that their answers share one system call.
-    pub(super) fn push(&self, session: MutexGuard<'_, Session>) {
+    pub(crate) fn push(&self, session: MutexGuard<'_, Session>) {
         if session.is_crowded() {
             // In case the driver is stuck behind the caller.
             self.push_soon(session);
-            lock(&self.pipe).wake_driver();
+            lock(&self.io).wake_driver();
         } else {
             drop(session);
             self.push_now();
@@ -104,16 +115,16 @@ impl Connection {
     fn push_now(&self) {
         // A stream of the user's may count on the runtime that it was made on.
         let _context = self.lease.is_none().then(|| self.runtime.enter());
-        let mut pipe = lock(&self.pipe);
-        pipe.push(&self.session);
-        // A pump may be stuck behind the caller.
-        if pipe.behind.is_some() && pipe.lease.is_some() {
+        let mut io = lock(&self.io);
+        io.push(&self.session);
+        // A leased driver may be stuck behind the caller.
+        if io.behind.is_some() && io.lease.is_some() {
             self.push_soon(self.session());
         }
     }
 
-    /// Has the keeper write it within about a millisecond, unless somebody does so before.
-    pub(super) fn push_soon(&self, mut session: MutexGuard<'_, Session>) {
+    /// Has the connection's task write it within about a millisecond, unless somebody does so before.
+    pub(crate) fn push_soon(&self, mut session: MutexGuard<'_, Session>) {
         let is_ticking = std::mem::replace(&mut session.is_ticking, true);
         drop(session);
         if !is_ticking {
@@ -122,7 +133,7 @@ impl Connection {
     }
 
     /// Ends the connection from this side.
-    pub(super) fn end(&self, cause: &str, as_the_peer_sees_it: &str) {
+    pub(crate) fn end(&self, cause: &str, as_the_peer_sees_it: &str) {
         let mut session = self.session();
         session.collect_all();
         session.put(&Frame::Goodbye(as_the_peer_sees_it.to_owned()));
@@ -131,25 +142,22 @@ impl Connection {
             ending: Ending::Here,
         });
         drop(session);
-        lock(&self.pipe).wake_driver();
+        lock(&self.io).wake_driver();
     }
 
     /// Reads and writes until there is nothing to do. Ready once the session has ended, or `lease` has.
     fn poll_drive(self: &Arc<Self>, lease: Option<u64>, cx: &mut Context<'_>) -> Poll<()> {
         // A stream of the user's need not heed tokio's budget.
         for _ in 0..64 {
-            let (mut pipe, mut requests) = (lock(&self.pipe), Vec::new());
-            if pipe.lease != lease {
+            let (mut io, mut requests) = (lock(&self.io), Vec::new());
+            if io.lease != lease {
                 return Poll::Ready(());
             }
-            let turn = pipe.turn(&self.session, &mut requests, cx);
-            drop(pipe);
-            if let Some(host) = requests.first().and_then(|_| self.host.upgrade()) {
+            let turn = io.turn(&self.session, &mut requests, cx);
+            drop(io);
+            if let Some(handler) = requests.first().and_then(|_| self.handler.upgrade()) {
                 for request in requests {
-                    match request {
-                        Request::Invite(invite) => host.lobby.invite(self, invite),
-                        Request::Link(link) => host.expected.link(self, &link),
-                    }
+                    handler.request(self, request);
                 }
             }
             match std::task::ready!(turn) {
@@ -168,7 +176,7 @@ impl Connection {
     }
 
     /// Makes `count` channels with the frame that `request` makes of the id of the first.
-    pub(super) fn open(
+    pub(crate) fn open(
         self: &Arc<Self>,
         count: usize,
         request: impl FnOnce(ChannelId) -> Frame<'static>,
@@ -180,7 +188,7 @@ impl Connection {
     }
 
     /// Takes ownership of a channel that exists.
-    pub(super) fn channel(self: &Arc<Self>, id: ChannelId) -> Channel {
+    pub(crate) fn channel(self: &Arc<Self>, id: ChannelId) -> Channel {
         Channel {
             connection: Arc::clone(self),
             id,

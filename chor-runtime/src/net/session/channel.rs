@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::task::Waker;
 
-use super::proof::Proof;
-use crate::encoding::plain::split_bytes;
+use super::receipts::Acks;
+use crate::encoding::fast::split_bytes;
 use crate::error::Failure;
 use crate::net::wire::{
     self, ChannelId, Credit, Frame, LARGE_PIECE, MAX_FRAME, PIECE, Violation, cost, kind,
@@ -14,7 +14,7 @@ use crate::net::wire::{
 };
 
 /// Where an endpoint gathers a batch. It needs only this lock for that, and not the session's.
-pub(crate) type Stage = Arc<Mutex<Vec<u8>>>;
+pub(crate) type BatchBuffer = Arc<Mutex<Vec<u8>>>;
 
 pub(crate) enum Outgoing {
     /// A head of at most a piece, and a body. Either may be empty.
@@ -80,7 +80,7 @@ impl Debt {
 }
 
 #[derive(Default)]
-pub(super) struct Channel {
+pub(super) struct ChannelState {
     /// Each with its cost.
     pub(super) inbox: VecDeque<(Arrival, usize)>,
     pub(super) partial: Vec<u8>,
@@ -88,7 +88,7 @@ pub(super) struct Channel {
     bytes: Option<[usize; 2]>,
     pub(super) debt: Debt,
 
-    pub(super) stage: Option<Stage>,
+    pub(super) buffer: Option<BatchBuffer>,
     pub(super) backlog: VecDeque<Outgoing>,
     /// How much of the first message of the backlog has been written.
     offset: usize,
@@ -97,7 +97,7 @@ pub(super) struct Channel {
     started: usize,
     pub(super) in_rotation: bool,
 
-    pub(super) proof: Proof,
+    pub(super) acks: Acks,
     /// The peer's flushes whose answers wait for the end of the backlog.
     pub(super) unanswered: u8,
     pub(super) closed: bool,
@@ -108,7 +108,7 @@ pub(super) struct Channel {
     pub(super) writer: Option<Waker>,
 }
 
-impl Channel {
+impl ChannelState {
     pub(super) fn arrive(
         &mut self,
         bytes: &[u8],
@@ -188,7 +188,7 @@ impl Channel {
 
     fn deliver(&mut self, arrival: Arrival, length: usize) {
         self.debt.owed += cost(length);
-        self.proof.arrived();
+        self.acks.arrived();
         self.inbox.push_back((arrival, cost(length)));
         self.reader.take().into_iter().for_each(Waker::wake);
     }
@@ -219,12 +219,12 @@ impl Channel {
         });
     }
 
-    /// Empties the stage, straight into `out` if nothing is in the way.
+    /// Empties the buffer, straight into `out` if nothing is in the way.
     pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) {
         let Some(mut batch) = self
-            .stage
+            .buffer
             .as_deref()
-            .map(crate::transport::lock)
+            .map(crate::util::lock)
             .filter(|batch| !batch.is_empty())
         else {
             return;
@@ -232,7 +232,7 @@ impl Channel {
         // An answer so proves that its question has arrived, and spares the asker a flush.
         self.debt.settle(channel, out);
         self.sent += cost(batch.len());
-        self.proof.sent(true);
+        self.acks.sent(true);
         if self.backlog.is_empty() && self.started <= window {
             self.started += cost(batch.len());
             Frame::Batch(channel, &batch).put(out);

@@ -27,7 +27,9 @@ pub fn exercise(bytes: &[u8]) -> usize {
         }
         buffer = rest.to_vec();
         channels.extend(requests.into_iter().flat_map(|request| match request {
-            Request::Invite(invite) => invite.channel..invite.channel + invite.seats.len() as u64,
+            Request::Invite(invite) => {
+                invite.channel..invite.channel + invite.invitees.len() as u64
+            }
             Request::Link(link) => link.channel..link.channel + 1,
         }));
         for &id in &channels {

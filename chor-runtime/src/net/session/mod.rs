@@ -7,21 +7,21 @@ mod channel;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod exercise;
 mod owner;
-mod proof;
+mod receipts;
+mod stop;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasherDefault, Hasher};
-use std::sync::Arc;
 
-use self::channel::Channel;
-pub(crate) use self::channel::{Arrival, Outgoing, Stage, Tail};
-pub(crate) use self::proof::RECEIPTS;
+use self::channel::ChannelState;
+pub(crate) use self::channel::{Arrival, BatchBuffer, Outgoing, Tail};
+pub(crate) use self::receipts::RECEIPTS;
+pub(crate) use self::stop::{Ending, Loss, Stop};
 use super::wire::{
     self, ChannelId, Credit, Frame, Invite, Link, PIECE, Unfinished, Version, Violation,
 };
-use crate::error::Failure;
 
 /// The most that may wait to be written in reply to a peer that does not read.
 const MAX_REPLIES: usize = 8 << 20;
@@ -33,29 +33,6 @@ const CROWD: usize = 4;
 pub(crate) enum Request {
     Invite(Invite),
     Link(Link),
-}
-
-/// Why a channel cannot go on.
-#[derive(Clone, Debug)]
-pub(crate) enum Stop {
-    Closed(Arc<Failure>),
-    Lost(Loss),
-}
-
-/// Why a connection ended.
-#[derive(Clone, Debug)]
-pub(crate) struct Loss {
-    pub(crate) cause: Arc<str>,
-    pub(crate) ending: Ending,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Ending {
-    /// This side gave it up.
-    Here,
-    Goodbye,
-    /// The stream ended as it does when the peer's program exits, and also when something in between fails.
-    Hangup,
 }
 
 /// Channels are numbered in order, so a peer cannot pick ids that collide.
@@ -90,9 +67,9 @@ pub(crate) struct Session {
     /// The channel that has had the connection to itself since it was made.
     lone: Option<ChannelId>,
     next_channel: ChannelId,
-    channels: HashMap<ChannelId, Channel, BuildHasherDefault<IdHasher>>,
-    /// The channels whose stages may have something that nobody else will collect.
-    staged: Vec<ChannelId>,
+    channels: HashMap<ChannelId, ChannelState, BuildHasherDefault<IdHasher>>,
+    /// The channels whose buffers may have something that nobody else will collect.
+    buffered: Vec<ChannelId>,
     /// Whether the node is about to collect them, and to write what there is.
     pub(crate) is_ticking: bool,
     /// The channels with pieces of large messages to write, which take turns.
@@ -117,7 +94,7 @@ impl Session {
             lone: None,
             next_channel: 0,
             channels: HashMap::default(),
-            staged: Vec::new(),
+            buffered: Vec::new(),
             is_ticking: false,
             rotation: VecDeque::new(),
             out: Vec::new(),
@@ -211,7 +188,7 @@ impl Session {
                 ending: Ending::Goodbye,
             }),
             Frame::Invite(invite) => {
-                self.admit(invite.channel, invite.seats.len())?;
+                self.admit(invite.channel, invite.invitees.len())?;
                 requests.push(Request::Invite(invite));
             }
             Frame::Link(link) => {
@@ -282,7 +259,8 @@ impl Session {
     fn add_channels(&mut self, count: usize) {
         self.lone = (count == 1 && self.channels.is_empty()).then_some(self.next_channel);
         for _ in 0..count {
-            self.channels.insert(self.next_channel, Channel::default());
+            self.channels
+                .insert(self.next_channel, ChannelState::default());
             self.next_channel += 1;
         }
     }
@@ -331,10 +309,10 @@ impl Session {
         }
     }
 
-    /// Empties all stages that wait for it. Says whether there were any.
+    /// Empties all buffers that wait for it. Says whether there were any.
     pub(crate) fn collect_all(&mut self) -> bool {
-        let were_any = !self.staged.is_empty();
-        while let Some(id) = self.staged.pop() {
+        let were_any = !self.buffered.is_empty();
+        while let Some(id) = self.buffered.pop() {
             if self.channels.contains_key(&id) {
                 let _ = self.collect(id);
             }
@@ -357,7 +335,7 @@ impl Session {
     }
 
     /// How many channels are in use.
-    #[cfg(feature = "nats")]
+    #[allow(dead_code, reason = "only a discovery that spreads load asks")]
     pub(crate) fn channels(&self) -> usize {
         self.channels.len()
     }

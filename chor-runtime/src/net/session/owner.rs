@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use super::channel::Channel;
-use super::{Arrival, Outgoing, Session, Stage, Stop};
+use super::channel::ChannelState;
+use super::{Arrival, BatchBuffer, Outgoing, Session, Stop};
+use crate::carrier::IsFull;
 use crate::error::Failure;
 use crate::net::wire::{ChannelId, Close, Frame, cost};
-use crate::transport::{IsFull, lock};
+use crate::util::lock;
 
 impl Session {
     /// Makes `count` channels, and tells the peer with the frame that `request` makes of the first.
@@ -22,7 +23,7 @@ impl Session {
         first
     }
 
-    fn channel(&mut self, id: ChannelId) -> &mut Channel {
+    fn channel(&mut self, id: ChannelId) -> &mut ChannelState {
         self.channels.entry(id).or_default()
     }
 
@@ -46,27 +47,27 @@ impl Session {
         self.queue(id, Outgoing::Frame(bytes));
     }
 
-    /// Gives the channel a stage, for batches.
-    pub(crate) fn stage(&mut self, id: ChannelId) -> Stage {
-        Arc::clone(self.channel(id).stage.get_or_insert_default())
+    /// Gives the channel a buffer, for batches.
+    pub(crate) fn buffer(&mut self, id: ChannelId) -> BatchBuffer {
+        Arc::clone(self.channel(id).buffer.get_or_insert_default())
     }
 
     fn is_full(&mut self, id: ChannelId) -> IsFull {
         self.channel(id).sent > self.version.window()
     }
 
-    /// Sends what is on the stage.
+    /// Sends what is in the buffer.
     pub(crate) fn collect(&mut self, id: ChannelId) -> Result<IsFull, Stop> {
         let checked = self.check(id);
         let channel = self.channels.entry(id).or_default();
         if checked.is_ok() {
             channel.collect(id, &mut self.out, self.version.window());
-        } else if let Some(stage) = &channel.stage {
+        } else if let Some(buffer) = &channel.buffer {
             // Its sender must come here again to hear of it, and at the latest in its flush.
-            let batch = std::mem::take(&mut *lock(stage));
+            let batch = std::mem::take(&mut *lock(buffer));
             if !batch.is_empty() {
                 channel.sent += cost(batch.len());
-                channel.proof.sent(true);
+                channel.acks.sent(true);
             }
         }
         checked.map(|()| self.is_full(id))
@@ -76,8 +77,8 @@ impl Session {
     /// unless this says that the channel is full.
     pub(crate) fn collect_later(&mut self, id: ChannelId) -> Result<IsFull, Stop> {
         self.check(id)?;
-        if self.staged.last() != Some(&id) {
-            self.staged.push(id);
+        if self.buffered.last() != Some(&id) {
+            self.buffered.push(id);
         }
         Ok(self.is_full(id))
     }
@@ -101,7 +102,7 @@ impl Session {
         let channel = self.channels.entry(id).or_default();
         channel.debt.settle(id, &mut self.out);
         channel.sent += message.cost();
-        channel.proof.sent(is_needed);
+        channel.acks.sent(is_needed);
         self.queue(id, message);
         Ok(self.is_full(id))
     }
@@ -132,7 +133,7 @@ impl Session {
             return Poll::Pending;
         };
         channel.debt.read += cost;
-        channel.proof.read();
+        channel.acks.read();
         if channel.debt.read >= self.version.window() / 2 && self.loss.is_none() {
             channel.debt.settle(id, &mut self.out);
         }
@@ -148,7 +149,7 @@ impl Session {
             channel.drop_blocked(window);
             // A sender does not fail for what happens here after its messages were read.
             channel.debt.settle(id, &mut self.out);
-            channel.proof.closed();
+            channel.acks.closed();
             self.queue_frame(id, &Frame::Close(Close::new(id, &failure())));
         }
     }

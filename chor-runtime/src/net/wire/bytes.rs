@@ -1,8 +1,8 @@
 //! The fields that frames and setup messages are made of.
 
 use crate::encoding::Dialect;
-use crate::net::order::Order;
-use crate::text::{MAX_TEXT, printable};
+use crate::protocol::order::Order;
+use crate::util::text::{MAX_TEXT, printable};
 
 /// The peer broke the wire format. The text says how.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 pub(crate) use self::bytes::{Field, Result, Violation};
 use self::bytes::{TRUNCATED, records};
-use super::order::Order;
 use crate::encoding::Dialect;
 use crate::error::{ErrorKind, Failure};
+use crate::protocol::order::Order;
 
 /// What each side sends first: four letters, and the lowest and highest version that it speaks.
 pub(crate) const PREAMBLE: [u8; 6] = *b"chor\x01\x02";
@@ -83,19 +83,19 @@ records! {
         protocol: String,
         fingerprint: u128,
         sizes: Vec<usize>,
-        opener: Player,
-        seats: Vec<Seat>,
+        opener: Participant,
+        invitees: Vec<Invitee>,
         order: Order,
     }
 
-    struct Player {
+    struct Participant {
         number: usize,
         /// The name of its process or family.
         declared: String,
     }
 
-    struct Seat {
-        player: Player,
+    struct Invitee {
+        participant: Participant,
         /// The processes it talks to, other than the opener.
         peers: Vec<Peer>,
     }

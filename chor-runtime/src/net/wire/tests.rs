@@ -1,10 +1,10 @@
 use super::*;
-use crate::text::printable;
+use crate::util::text::printable;
 
 /// One frame of each type, with its bytes. Released peers depend on these.
 #[expect(clippy::too_many_lines, reason = "a table")]
 fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
-    let player = |number, declared: &str| Player {
+    let participant = |number, declared: &str| Participant {
         number,
         declared: declared.to_owned(),
     };
@@ -15,9 +15,9 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
         protocol: "kv".to_owned(),
         fingerprint: 3,
         sizes: vec![1, 2],
-        opener: player(0, "c"),
-        seats: vec![Seat {
-            player: player(1, "s"),
+        opener: participant(0, "c"),
+        invitees: vec![Invitee {
+            participant: participant(1, "s"),
             peers: vec![Peer {
                 number: 2,
                 token: 4,

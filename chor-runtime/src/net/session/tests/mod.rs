@@ -1,14 +1,15 @@
-mod proof;
+mod receipts;
 
+use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
 use fastrand::Rng;
 
 use super::exercise::exercise;
 use super::*;
-use crate::error::ErrorKind;
+use crate::error::{ErrorKind, Failure};
 use crate::net::wire::{Close, PIECE};
-use crate::transport::lock;
+use crate::util::lock;
 
 fn cx() -> Context<'static> {
     Context::from_waker(Waker::noop())
@@ -19,7 +20,7 @@ fn link(channel: ChannelId) -> Frame<'static> {
         channel,
         token: 0,
         to: 0,
-        order: crate::net::order::Order::default(),
+        order: crate::protocol::order::Order::default(),
     })
 }
 
@@ -78,13 +79,13 @@ fn send_any(session: &mut Session, id: ChannelId, byte: u8, rng: &mut Rng) -> Ar
     ];
     let (head, arrival) = match rng.u8(..3) {
         0 if session.version == Version::Two && !bytes.is_empty() => {
-            lock(&session.stage(id)).extend(&bytes);
+            lock(&session.buffer(id)).extend(&bytes);
             session.collect_later(id).unwrap();
             session.collect_all();
             return Arrival::Batch(bytes);
         }
         1 if !bytes.is_empty() => {
-            let header = crate::encoding::plain::bytes_header(bytes.len()).unwrap();
+            let header = crate::encoding::fast::bytes_header(bytes.len()).unwrap();
             ([&[0], &header[..]].concat(), Arrival::Bytes(bytes.clone()))
         }
         _ => (Vec::new(), Arrival::Message(bytes.clone())),
@@ -262,7 +263,7 @@ fn only_small_answers_to_many_channels_wait_for_each_other() {
 fn an_answer_spares_its_asker_the_round_trip_of_a_flush() {
     let mut pair = Pair::new(Version::Two, 1);
     for side in [0, 1] {
-        lock(&pair.sides[side].stage(0)).push(7);
+        lock(&pair.sides[side].buffer(0)).push(7);
         pair.sides[side].collect(0).unwrap();
         pair.settle();
         assert!(pair.sides[1 - side].poll_receive(0, &mut cx()).is_ready());

@@ -1,0 +1,111 @@
+//! Fast path: integers and `Vec<u8>` as whole messages, without serde. Any reader of the format reads
+//! these too.
+
+use std::any::Any;
+
+/// The start of up to 4 GiB of bytes, before their length.
+const BIN32: u8 = 0xC6;
+
+/// What comes before `length` bytes.
+pub(crate) fn bytes_header(length: usize) -> Option<[u8; 5]> {
+    let [a, b, c, d] = u32::try_from(length).ok()?.to_be_bytes();
+    Some([BIN32, a, b, c, d])
+}
+
+/// The length that such a header gives, and what follows it.
+pub(crate) fn split_bytes(bytes: &[u8]) -> Option<(usize, &[u8])> {
+    let (&length, rest) = bytes.strip_prefix(&[BIN32])?.split_first_chunk()?;
+    Some((u32::from_be_bytes(length).try_into().ok()?, rest))
+}
+
+/// Puts what `make` gives into `slot`, if that is an `Option` of its type.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn fill<U: 'static>(slot: &mut dyn Any, make: impl FnOnce() -> Option<U>) {
+    if let Some(slot) = slot.downcast_mut() {
+        *slot = make();
+    }
+}
+
+macro_rules! integers {
+    ($($ty:ty)*) => {
+        /// The value, if it is an integer that is not negative.
+        #[cfg(feature = "net")]
+        #[inline]
+        pub(crate) fn as_natural<T: 'static>(value: &T) -> Option<u64> {
+            $(if let Some(&integer) = (value as &dyn Any).downcast_ref::<$ty>() {
+                return integer.try_into().ok();
+            })*
+            None
+        }
+
+        /// The value, if it is such an integer.
+        #[cfg(feature = "net")]
+        #[cfg_attr(not(debug_assertions), inline(always))]
+        pub(crate) fn decode_natural<T: 'static>(bytes: &[u8]) -> Option<T> {
+            let (natural, []) = split_natural(bytes)? else {
+                return None;
+            };
+            let mut value = None;
+            $(fill::<$ty>(&mut value, || natural.try_into().ok());)*
+            value
+        }
+    };
+}
+
+integers!(u64 u32 usize i64 i32);
+
+/// Says whether `value` is a `Vec<u8>` that it could write.
+#[inline]
+pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
+    let Some(bytes) = (value as &dyn Any).downcast_ref::<Vec<u8>>() else {
+        return false;
+    };
+    let Some(header) = bytes_header(bytes.len()) else {
+        return false;
+    };
+    out.extend_from_slice(&header);
+    out.extend_from_slice(bytes);
+    true
+}
+
+/// The value, if it is a `Vec<u8>` that was written so.
+#[inline]
+pub(super) fn decode<T: 'static>(bytes: &[u8]) -> Option<T> {
+    let mut value = None;
+    fill(&mut value, || {
+        let (length, rest) = split_bytes(bytes)?;
+        (length == rest.len()).then(|| rest.to_vec())
+    });
+    value
+}
+
+/// Its encoding, with the first byte lowest, and the length of that.
+#[inline]
+pub(crate) fn natural_bytes(value: u64) -> (u128, u8) {
+    let (marker, length) = match value {
+        0..0x80 => return (value.into(), 1),
+        0x80..0x100 => (0xCC, 1),
+        0x100..0x1_0000 => (0xCD, 2),
+        0x1_0000..0x1_0000_0000 => (0xCE, 4),
+        _ => (0xCF, 8),
+    };
+    (
+        u128::from(value.swap_bytes() >> (64 - 8 * length)) << 8 | marker,
+        length + 1,
+    )
+}
+
+/// The natural number that `bytes` start with, and what follows it.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn split_natural(bytes: &[u8]) -> Option<(u64, &[u8])> {
+    Some(match *bytes {
+        [a @ 0..0x80, ref rest @ ..] | [0xCC, a, ref rest @ ..] => (a.into(), rest),
+        [0xCD, a, b, ref rest @ ..] => (u16::from_be_bytes([a, b]).into(), rest),
+        [0xCE, a, b, c, d, ref rest @ ..] => (u32::from_be_bytes([a, b, c, d]).into(), rest),
+        [0xCF, ref rest @ ..] => {
+            let (word, rest) = rest.split_first_chunk()?;
+            (u64::from_be_bytes(*word), rest)
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,67 @@
+//! What the generated `local` and `simulated` make their contexts with.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::ctx::Ctx;
+use crate::local;
+use crate::protocol::{Cast, Protocol};
+use crate::sim::Sim;
+
+/// Makes connected in-process contexts, in declaration order.
+pub struct Contexts {
+    cast: Cast,
+    network: u64,
+    next: usize,
+    source: Source,
+}
+
+enum Source {
+    Hub(Arc<local::Hub>),
+    Sim(Sim),
+}
+
+impl Contexts {
+    /// `sizes` has the number of processes of each declaration. With a `capacity` of zero, every
+    /// sender waits for its receiver, as in the paper.
+    #[must_use]
+    pub fn local(protocol: &'static Protocol, sizes: &[usize], capacity: usize) -> Self {
+        let cast = Cast::new(protocol, sizes);
+        Self::new(cast.clone(), Source::Hub(local::Hub::new(cast, capacity)))
+    }
+
+    /// The same, with `sim` in place of the channels.
+    #[must_use]
+    #[track_caller]
+    pub fn simulated(protocol: &'static Protocol, sizes: &[usize], sim: &Sim) -> Self {
+        let cast = Cast::new(protocol, sizes);
+        sim.attach(&cast);
+        Self::new(cast, Source::Sim(sim.clone()))
+    }
+
+    fn new(cast: Cast, source: Source) -> Self {
+        static NETWORKS: AtomicU64 = AtomicU64::new(1);
+        Self {
+            cast,
+            network: NETWORKS.fetch_add(1, Ordering::Relaxed),
+            next: 0,
+            source,
+        }
+    }
+
+    /// The context of a single process.
+    pub fn process(&mut self) -> Ctx {
+        let number = self.next;
+        self.next += 1;
+        let carrier = match &self.source {
+            Source::Hub(hub) => hub.carrier(number).into(),
+            Source::Sim(sim) => sim.carrier(number).into(),
+        };
+        Ctx::new(self.cast.clone(), number, self.network, carrier)
+    }
+
+    /// The contexts of a family.
+    pub fn family(&mut self, size: usize) -> Vec<Ctx> {
+        (0..size).map(|_| self.process()).collect()
+    }
+}

@@ -1,0 +1,55 @@
+//! What users hold between runs.
+
+use std::fmt;
+
+use super::dispatch::AnyCarrier;
+use super::process::{Process, State};
+use crate::carrier::Carrier;
+use crate::error::Failure;
+use crate::protocol::Cast;
+
+/// One process's channels to the others. The generated `local()` makes one for each process,
+/// and a `Node` one for each run that it opens or accepts.
+///
+/// Pass it to that process's `run_…` function: by value for one run, or as `&mut Ctx` to run
+/// again afterwards on the same channels. After a run that failed or was cancelled, it refuses
+/// further runs. Dropping it fails every peer that still needs this process.
+pub struct Ctx(pub(super) Box<Process>);
+
+impl Ctx {
+    /// That of process `number`. Those that are connected to each other have one `network`.
+    #[inline]
+    pub(crate) fn new(cast: Cast, number: usize, network: u64, carrier: AnyCarrier) -> Self {
+        Self(Box::new(Process::new(cast, number, network, carrier)))
+    }
+
+    /// Sets how deep `run` statements may nest at this process. One more fails the run with
+    /// [`ErrorKind::TooDeep`](crate::ErrorKind::TooDeep).
+    ///
+    /// Each level takes stack, so the limit also allows 12 KiB of it for each level, and no less than
+    /// the default does. That is 128 levels and 1.5 MiB, which fits the 2 MiB of a tokio worker.
+    /// Raise the size of the stack along with this limit.
+    pub fn set_max_depth(&mut self, depth: usize) {
+        self.0.max_depth = depth;
+    }
+}
+
+impl Drop for Ctx {
+    fn drop(&mut self) {
+        let (number, process) = (self.0.number(), &mut *self.0);
+        if !matches!(process.state, State::Failed(_)) {
+            let failure = || Failure::dropped(process.cast.name(number));
+            process.carrier.leave(failure, process.site);
+        }
+    }
+}
+
+impl fmt::Debug for Ctx {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Ctx")
+            .field("protocol", &self.0.cast.protocol.name())
+            .field("process", &self.0.name().to_string())
+            .field("state", &self.0.state)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,30 @@
+//! What generated code calls, and the `Ctx` that users hold. Each file uses only those after it here:
+//!
+//! - `contexts` makes contexts in process. `run` and `supervisor` frame one run of a `ctx`.
+//! - `group` and `codec` send and receive, with the short cuts of `fast`. `simulation` reports steps.
+//! - `process` is the state of one process, and decides what a failure means for it.
+//! - `dispatch` picks the carrier.
+//!
+//! `bail`, `outcome`, `proof`, `stack` and `turns` are helpers that know nothing of a process.
+
+pub(crate) mod bail;
+pub(crate) mod codec;
+mod contexts;
+mod ctx;
+mod dispatch;
+mod fast;
+pub(crate) mod group;
+pub(crate) mod outcome;
+mod process;
+pub(crate) mod proof;
+mod run;
+mod simulation;
+mod stack;
+mod supervisor;
+mod turns;
+
+pub use self::contexts::Contexts;
+pub use self::ctx::Ctx;
+pub use self::process::Process;
+pub use self::run::Run;
+pub use self::supervisor::Supervisor;

@@ -1,0 +1,293 @@
+//! The state of one process, and the steps that generated code takes with it that never wait.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use tracing::level_filters::LevelFilter;
+
+use super::dispatch::AnyCarrier;
+use super::stack;
+use super::turns::Turns;
+use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then, Trouble};
+use crate::error::{BoxError, Delivery, Error, ErrorKind, Failure, Site, Witness, location};
+use crate::protocol::{Cast, Name};
+use crate::util::text::printable;
+
+/// The default of [`Ctx::set_max_depth`](crate::Ctx::set_max_depth).
+const MAX_DEPTH: usize = 128;
+
+/// The stack that each allowed level may take on average.
+const STACK_PER_LEVEL: usize = 12 << 10;
+
+/// What is inside a [`Ctx`](crate::Ctx).
+pub struct Process {
+    pub(super) cast: Cast,
+    number: usize,
+    pub(super) carrier: AnyCarrier,
+    /// Whether a send of the current group has found its channel full.
+    pub(super) is_ahead: bool,
+    /// How many more groups may pass before tokio is asked whether to yield. The short cuts need some,
+    /// so there is none while every step must be seen by a simulator or traced.
+    pub(super) fuel: u8,
+    pub(super) state: State,
+    /// Shared by processes that are connected to each other. With `runs`, it names a run in traces.
+    pub(super) network: u64,
+    pub(super) runs: u64,
+    /// The line that is running.
+    pub(super) site: Site,
+    /// Why the current run has stopped, until the endpoint returns it.
+    pub(super) error: Option<Error>,
+    pub(super) turns: Turns,
+    /// How many send expressions of the current group are being awaited.
+    pub(super) awaiting: usize,
+    depth: usize,
+    pub(super) max_depth: usize,
+}
+
+#[derive(Debug)]
+pub(super) enum State {
+    Idle,
+    Running,
+    Failed(Arc<Failure>),
+}
+
+/// Carries a failure that is already recorded out through the `?` of generated code.
+#[derive(Debug)]
+pub(super) struct Stopped;
+
+impl fmt::Display for Stopped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the run has failed")
+    }
+}
+
+impl std::error::Error for Stopped {}
+
+#[expect(clippy::missing_errors_doc, reason = "only generated code calls these")]
+impl Process {
+    pub(super) fn new(cast: Cast, number: usize, network: u64, carrier: AnyCarrier) -> Self {
+        Self {
+            cast,
+            number,
+            carrier,
+            is_ahead: false,
+            fuel: 0,
+            state: State::Idle,
+            network,
+            runs: 0,
+            site: "",
+            error: None,
+            turns: Turns::default(),
+            awaiting: 0,
+            depth: 0,
+            max_depth: MAX_DEPTH,
+        }
+    }
+
+    /// Its number among the processes of the run.
+    #[inline]
+    #[must_use]
+    pub fn number(&self) -> usize {
+        self.number
+    }
+
+    /// Notes which line is running, for errors.
+    #[inline]
+    pub fn at(&mut self, site: Site) {
+        self.site = site;
+    }
+
+    /// Sends a label without waiting. A [`Room`](super::group::Room) must follow.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn select(&mut self, to: usize, label: Label, then: Then) -> Result<(), BoxError> {
+        if then == Then::ValueAtOnce && self.carrier.hold(Self::route(to), label) {
+            self.trace("select", to, label);
+            return Ok(());
+        }
+        self.select_now(to, label, then)
+    }
+
+    fn select_now(&mut self, to: usize, label: Label, then: Then) -> Result<(), BoxError> {
+        let sent = self.carrier.select(Self::route(to), label, then, self.site);
+        self.sent(sent.map_err(Trouble::Peer), "select", to, label)
+    }
+
+    /// Starts a `run` statement.
+    pub fn enter(&mut self) -> Result<(), BoxError> {
+        let (depth, stack) = (
+            self.depth,
+            self.max_depth
+                .max(MAX_DEPTH)
+                .saturating_mul(STACK_PER_LEVEL),
+        );
+        let cause = if depth >= self.max_depth {
+            format!("`run` is nested more than {depth} deep")
+        } else if stack::used() > stack {
+            format!(
+                "`run` is nested {depth} deep, which takes over {} KiB of stack",
+                stack >> 10
+            )
+        } else {
+            self.depth += 1;
+            return Ok(());
+        };
+        Err(self.refuse(ErrorKind::TooDeep, cause + "; see `Ctx::set_max_depth`"))
+    }
+
+    /// Ends a `run` statement.
+    pub fn leave(&mut self) {
+        self.depth -= 1;
+    }
+
+    pub(super) fn name(&self) -> Name {
+        self.cast.name(self.number)
+    }
+
+    /// The channel on which it talks to `peer`.
+    #[inline]
+    pub(super) fn route(peer: usize) -> Route {
+        Route { peer }
+    }
+
+    /// Takes note of how a send has gone.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn sent(
+        &mut self,
+        sent: Result<IsFull, Trouble>,
+        action: &str,
+        to: usize,
+        what: &str,
+    ) -> Result<(), BoxError> {
+        match sent {
+            Ok(is_full) => {
+                self.is_ahead |= is_full;
+                self.trace(action, to, what);
+                Ok(())
+            }
+            Err(trouble) => Err(self.not_sent(trouble, to, what)),
+        }
+    }
+
+    #[cold]
+    fn not_sent(&mut self, trouble: Trouble, to: usize, what: &str) -> BoxError {
+        match trouble {
+            Trouble::Peer(failure) => self.hear_of(failure),
+            Trouble::Encoding(cause) => {
+                let cause = format!(
+                    "a `{what}` cannot be sent to `{}`: {cause}",
+                    self.cast.name(to)
+                );
+                self.refuse(ErrorKind::Encoding, cause);
+            }
+            Trouble::Unexpected => unreachable!("only a receiver expects anything"),
+        }
+        Stopped.into()
+    }
+
+    #[cold]
+    pub(super) fn not_received(&mut self, trouble: Trouble, from: usize, what: fmt::Arguments<'_>) {
+        let peer = self.cast.name(from);
+        let (kind, cause) = match trouble {
+            Trouble::Peer(failure) => return self.hear_of(failure),
+            Trouble::Encoding(cause) => (
+                ErrorKind::Encoding,
+                format!(
+                    "the {what} from `{peer}` cannot be read: {}",
+                    printable(&cause.to_string())
+                ),
+            ),
+            Trouble::Unexpected => (
+                ErrorKind::Mismatch,
+                format!("it expected a {what} from `{peer}`, but something else arrived"),
+            ),
+        };
+        self.refuse(kind, cause);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn trace(&self, action: &str, peer: usize, what: &str) {
+        #[cold]
+        fn event(process: &Process, action: &str, peer: usize, what: &str) {
+            let (peer, at) = (process.cast.name(peer), location(process.site));
+            tracing::debug!(target: "chor", %peer, what, at, "{action}");
+        }
+        if is_tracing() {
+            event(self, action, peer, what);
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_stopped(&self) -> bool {
+        self.error.is_some()
+    }
+
+    #[inline]
+    pub(super) fn delivered<T>(&mut self, delivery: Delivery<T>) -> Option<T> {
+        delivery.map_err(|failure| self.hear_of(failure)).ok()
+    }
+
+    /// Stops the run because a peer has failed, and hands that failure on at once.
+    #[cold]
+    fn hear_of(&mut self, failure: Arc<Failure>) {
+        self.close(&failure);
+        let witness = if self.carrier.has_crashed() {
+            Witness::Origin(None)
+        } else {
+            Witness::Peer {
+                process: self.name().to_string(),
+                site: self.site,
+            }
+        };
+        self.error = Some(Error::new(failure, witness));
+    }
+
+    /// Stops the run because local code failed, unless it has stopped already.
+    pub(super) fn stop(&mut self, error: BoxError) {
+        if let Some(Crashed(failure)) = error.downcast_ref() {
+            self.hear_of(Arc::clone(failure));
+        } else if !self.is_stopped() {
+            let failure = self.fail(ErrorKind::Failed, error.to_string(), Some(self.site));
+            self.error = Some(Error::new(failure, Witness::Origin(Some(error))));
+        }
+    }
+
+    /// Stops the run for a reason of the runtime's own.
+    pub(super) fn refuse(&mut self, kind: ErrorKind, cause: String) -> BoxError {
+        let failure = self.fail(kind, cause, Some(self.site));
+        self.error = Some(Error::new(failure, Witness::Origin(None)));
+        Stopped.into()
+    }
+
+    /// Fails this process, as the origin.
+    pub(super) fn fail(
+        &mut self,
+        kind: ErrorKind,
+        cause: impl Into<Cow<'static, str>>,
+        site: Option<Site>,
+    ) -> Arc<Failure> {
+        let (origin, cause) = (self.name().to_string(), cause.into());
+        let failure = Arc::new(Failure {
+            origin,
+            kind,
+            cause,
+            site: site.map(|site| location(site).into()),
+        });
+        self.close(&failure);
+        failure
+    }
+
+    /// Tells the peers of a failure. Only the first counts.
+    pub(super) fn close(&mut self, failure: &Arc<Failure>) {
+        if !matches!(self.state, State::Failed(_)) {
+            self.state = State::Failed(Arc::clone(failure));
+            self.carrier.close(failure, self.site);
+        }
+    }
+}
+
+/// Whether anyone may want an event for each message.
+#[inline]
+pub(super) fn is_tracing() -> bool {
+    LevelFilter::current() >= LevelFilter::DEBUG
+}

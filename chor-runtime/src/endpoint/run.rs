@@ -1,0 +1,142 @@
+//! The frame around one process's part in one run: its start, and every way in which it can end.
+
+use std::future::poll_fn;
+use std::panic::resume_unwind;
+use std::ptr;
+use std::sync::Arc;
+
+use tracing::level_filters::LevelFilter;
+
+use super::ctx::Ctx;
+use super::outcome::{LocalCodeMayNotReturn, Outcome};
+use super::process::{Process, State};
+use super::supervisor::Supervisor;
+use crate::carrier::Carrier;
+use crate::error::{Delivery, Error, ErrorKind, Site, Witness};
+use crate::protocol::{Protocol, Role};
+use crate::util::{panic_message, unreachable};
+
+/// A run in progress. Dropping it cancels the run.
+pub struct Run<'c>(&'c mut Process);
+
+#[expect(clippy::missing_errors_doc, reason = "only generated code calls these")]
+impl<'c> Run<'c> {
+    /// Starts a run of the process or family at position `declaration`, which stands at `site`.
+    pub fn start(
+        ctx: &'c mut Ctx,
+        protocol: &'static Protocol,
+        declaration: usize,
+        site: Site,
+    ) -> Result<Self, Error> {
+        let process = &mut *ctx.0;
+        let theirs = process.cast.protocol;
+        if !ptr::eq(theirs, protocol)
+            || process.cast.declaration_of(process.number()) != declaration
+        {
+            let ((endpoint, _), owner) = (protocol.0.declarations[declaration], process.name());
+            let cause = if ptr::eq(theirs, protocol) {
+                format!("`run_{endpoint}` was given the `Ctx` of `{owner}`")
+            } else {
+                format!(
+                    "`run_{endpoint}` of `{}` was given the `Ctx` of `{owner}` from another \
+                     choreography, `{}`",
+                    protocol.name(),
+                    theirs.name()
+                )
+            };
+            let failure = process.fail(ErrorKind::WrongCtx, cause, Some(site));
+            return Err(Error::new(failure, Witness::Origin(None)));
+        }
+        let earlier = match &process.state {
+            State::Idle => {
+                (process.state, process.site) = (State::Running, site);
+                process.runs += 1;
+                return Ok(Self(process));
+            }
+            State::Running => process.fail(ErrorKind::Cancelled, "its future was leaked", None),
+            State::Failed(failure) => Arc::clone(failure),
+        };
+        Err(Error::new(earlier, Witness::LaterRun))
+    }
+
+    /// Waits until the channels are there, which on a network is when all have accepted the run.
+    pub async fn ready(&mut self) -> Result<(), Error> {
+        let delivery = poll_fn(|cx| self.0.carrier.poll_ready(cx)).await;
+        self.0.delivered(delivery);
+        self.0.error.take().map_or(Ok(()), Err)
+    }
+
+    /// What the body must be polled under.
+    #[must_use]
+    pub fn supervisor(&self) -> Supervisor {
+        let span = || {
+            tracing::info_span!(
+                target: "chor",
+                "run",
+                protocol = self.0.cast.protocol.name(),
+                process = %self.0.name(),
+                id = %format_args!("{}.{}", self.0.network, self.0.runs),
+            )
+        };
+        let hook = self.0.carrier.poll_hook();
+        // Even a span that nobody wants costs time at each poll.
+        Supervisor(
+            (LevelFilter::current() >= LevelFilter::INFO).then(span),
+            hook,
+        )
+    }
+
+    /// Who plays each of the `N` declarations.
+    #[must_use]
+    pub fn cast<const N: usize>(&self) -> [Role; N] {
+        std::array::from_fn(|declaration| self.0.cast.roles()[declaration])
+    }
+
+    /// What the body takes its steps with.
+    pub fn process(&mut self) -> &mut Process {
+        self.0
+    }
+
+    /// Ends the run with what its supervised body gave, once peers are sure to hear all of it.
+    pub async fn finish<T>(mut self, ending: std::thread::Result<Outcome<T>>) -> Result<T, Error> {
+        let mut panic = None;
+        match ending {
+            Ok(Ok(LocalCodeMayNotReturn(result))) => {
+                let delivery = self.flush().await;
+                if self.0.delivered(delivery).is_some() {
+                    self.0.state = State::Idle;
+                    return Ok(result);
+                }
+            }
+            Ok(Err(error)) => self.0.stop(error),
+            Err(payload) => {
+                let cause = panic_message(&*payload).to_owned();
+                self.0.fail(ErrorKind::Panicked, cause, Some(self.0.site));
+                panic = Some(payload);
+            }
+        }
+        // If the program exits before peers hear of the failure, they would blame this process.
+        let _ = self.flush().await;
+        let error = self.0.error.take();
+        match panic {
+            Some(payload) => resume_unwind(payload),
+            None => Err(error.unwrap_or_else(unreachable)),
+        }
+    }
+
+    async fn flush(&mut self) -> Delivery<()> {
+        poll_fn(|cx| self.0.carrier.poll_flush(cx)).await
+    }
+}
+
+impl Drop for Run<'_> {
+    fn drop(&mut self) {
+        if matches!(self.0.state, State::Running) {
+            self.0.fail(
+                ErrorKind::Cancelled,
+                "its future was dropped",
+                Some(self.0.site),
+            );
+        }
+    }
+}

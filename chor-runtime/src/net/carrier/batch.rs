@@ -1,0 +1,214 @@
+//! An endpoint's side of one channel. It packs small messages into batches, and takes them out again.
+
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use super::coalesce::{Coalescer, PendingWrites};
+use crate::carrier::{IsFull, Label, Then};
+use crate::encoding::Limits;
+use crate::net::connection::Channel;
+use crate::net::session::{Arrival, BatchBuffer, Outgoing, Session, Stop};
+use crate::net::wire::{Field, PIECE, Version, kind};
+use crate::util::lock;
+
+pub(super) struct BatchedChannel {
+    pub(super) channel: Arc<Channel>,
+    /// For what is sent.
+    pub(super) limits: Limits,
+    /// None for a peer that takes no batches.
+    pub(super) buffer: Option<BatchBuffer>,
+    /// A label that goes with the next message.
+    pub(super) held: Option<Label>,
+    /// The burst in which this channel last sent.
+    burst: Option<u64>,
+    /// Whether the next message is to be written at once, although the buffer has a label.
+    is_due: bool,
+    /// A batch, and how much of it has been taken.
+    pub(super) inbox: Vec<u8>,
+    pub(super) taken: usize,
+}
+
+/// One message that has arrived.
+pub(super) enum Received<'p> {
+    /// From a batch, with its kind in front.
+    Encoded(&'p [u8]),
+    Whole(Arrival),
+}
+
+fn pack(kind: u8, body: &[u8], batch: &mut Vec<u8>) {
+    (body.len() + 1).put(batch);
+    batch.push(kind);
+    batch.extend_from_slice(body);
+}
+
+impl BatchedChannel {
+    pub(super) fn new(channel: Arc<Channel>, own: Limits) -> Self {
+        let connection = &channel.connection;
+        let buffer =
+            (connection.version >= Version::Two).then(|| connection.session().buffer(channel.id));
+        Self {
+            limits: Limits {
+                size: own.size.min(connection.peer.max_message),
+                dialect: own.dialect.shared_with(connection.peer.dialect),
+                ..own
+            },
+            channel,
+            buffer,
+            held: None,
+            burst: None,
+            is_due: false,
+            inbox: Vec::new(),
+            taken: 0,
+        }
+    }
+
+    /// Sends a message of this `kind`. If a value is sure to follow, the two share a write.
+    pub(super) fn send(
+        &mut self,
+        kind: u8,
+        body: &[u8],
+        then: Then,
+        coalescer: &mut Coalescer,
+    ) -> Result<IsFull, Stop> {
+        if body.len() >= PIECE || self.buffer.is_none() {
+            return self.send_apart(Vec::new(), [&[kind], body].concat());
+        }
+        self.gather(then, coalescer, |batch| pack(kind, body, batch))
+    }
+
+    /// Adds what `put` writes to the buffer, which must be there.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn gather(
+        &mut self,
+        then: Then,
+        coalescer: &mut Coalescer,
+        put: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<IsFull, Stop> {
+        let mut batch = lock(
+            self.buffer
+                .as_deref()
+                .unwrap_or_else(crate::util::unreachable),
+        );
+        let was_empty = batch.is_empty();
+        match self.held.take().map(|label| label.as_bytes()) {
+            // As most labels of `notify` are.
+            Some(&[a, b]) => batch.extend_from_slice(&[3, kind::LABEL, a, b]),
+            Some(label) => pack(kind::LABEL, label, &mut batch),
+            None => {}
+        }
+        put(&mut batch);
+        let is_large = batch.len() >= PIECE;
+        drop(batch);
+        if was_empty || is_large || self.is_due {
+            return self.hand_over(is_large, then, coalescer);
+        }
+        Ok(false)
+    }
+
+    /// Writes the buffer, or makes sure that someone will.
+    fn hand_over(
+        &mut self,
+        is_large: bool,
+        then: Then,
+        coalescer: &mut Coalescer,
+    ) -> Result<IsFull, Stop> {
+        let (connection, burst) = (&self.channel.connection, coalescer.pending.burst());
+        let place = (burst, connection.peer.node);
+        let is_first = self.burst.replace(burst) != Some(burst)
+            && coalescer.last.replace(place) != Some(place);
+        let is_due = std::mem::take(&mut self.is_due) || is_first || is_large;
+        if is_due && then == Then::Other {
+            return self.channel.with(Session::collect);
+        }
+        self.is_due = is_due;
+        coalescer.pending.gathers_on(connection);
+        let mut session = connection.session();
+        let is_full = session.collect_later(self.channel.id);
+        connection.push_soon(session);
+        is_full
+    }
+
+    /// Sends a message by itself, in two parts so that the second need not be copied.
+    pub(super) fn send_apart(&mut self, head: Vec<u8>, body: Vec<u8>) -> Result<IsFull, Stop> {
+        let held = self.held.take();
+        self.channel.with(|session, id| {
+            if let Some(label) = held {
+                let label = [&[kind::LABEL], label.as_bytes()].concat();
+                session.send(id, Outgoing::whole(label))?;
+            }
+            session.send(id, Outgoing::Message(head, Arc::new(body)))
+        })
+    }
+
+    /// Sends a label whose value has not come after all.
+    pub(super) fn release(&mut self) {
+        if let Some(label) = self.held.take() {
+            let _ = self.send_apart(vec![kind::LABEL], label.as_bytes().into());
+        }
+    }
+
+    pub(super) fn poll_room(&self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
+        self.waits(self.channel.with(|session, id| session.poll_room(id, cx)))
+    }
+
+    pub(super) fn waits<T>(&self, poll: Poll<T>) -> Poll<T> {
+        if poll.is_pending() {
+            self.channel.connection.note_wait();
+        }
+        poll
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn poll_receive(
+        &mut self,
+        pending: &PendingWrites,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Received<'_>, Stop>> {
+        if self.taken == self.inbox.len()
+            && let Some(whole) = ready!(self.poll_refill(pending, cx))?
+        {
+            return Poll::Ready(Ok(Received::Whole(whole)));
+        }
+        Poll::Ready(Ok(Received::Encoded(self.unpack())))
+    }
+
+    /// Gives what arrives, unless it is a batch.
+    fn poll_refill(
+        &mut self,
+        pending: &PendingWrites,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Option<Arrival>, Stop>> {
+        (self.inbox, self.taken) = (Vec::new(), 0);
+        let arrival = ready!(
+            self.waits(
+                self.channel
+                    .with(|session, id| session.poll_receive(id, cx))
+            )
+        )?;
+        // What is sent next may be the answer.
+        pending.start_burst();
+        Poll::Ready(Ok(match arrival {
+            Arrival::Batch(batch) => {
+                self.inbox = batch;
+                None
+            }
+            whole => Some(whole),
+        }))
+    }
+
+    /// A batch that is cut short gives an empty message, which fits no step.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn unpack(&mut self) -> &[u8] {
+        let mut rest = &self.inbox[self.taken..];
+        let length = match rest {
+            [length @ ..0x80, after @ ..] => {
+                rest = after;
+                usize::from(*length)
+            }
+            _ => usize::take(&mut rest).unwrap_or(usize::MAX),
+        };
+        let (message, rest) = rest.split_at_checked(length).unwrap_or_default();
+        self.taken = self.inbox.len() - rest.len();
+        message
+    }
+}

@@ -1,0 +1,70 @@
+//! Decides which messages share a write. A *burst* is what an endpoint sends between two waits.
+//!
+//! The first message of a burst to each peer is written at once, since the sender may go on to compute.
+//! Later ones gather, and are written when there are many, when the endpoint waits, or by the node
+//! within a millisecond.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use crate::net::connection::Connection;
+use crate::util::lock;
+
+/// What sending needs to know of the endpoint's other channels.
+#[derive(Default)]
+pub(super) struct Coalescer {
+    pub(super) pending: Arc<PendingWrites>,
+    /// The burst and the node of the last first message. Members on one node share one write.
+    pub(super) last: Option<(u64, u64)>,
+}
+
+/// Shared by an endpoint and the future around it. One task uses both, so the atomics order nothing.
+#[derive(Default)]
+pub(crate) struct PendingWrites {
+    /// Counts them.
+    burst: AtomicU64,
+    /// Those on which messages are gathering.
+    connections: Mutex<Vec<Arc<Connection>>>,
+    goes_on: AtomicBool,
+}
+
+impl PendingWrites {
+    pub(super) fn burst(&self) -> u64 {
+        self.burst.load(Relaxed)
+    }
+
+    /// The next message to each peer is a first one again.
+    pub(super) fn start_burst(&self) {
+        self.burst.store(self.burst() + 1, Relaxed);
+    }
+
+    pub(super) fn gathers_on(&self, connection: &Arc<Connection>) {
+        let mut connections = lock(&self.connections);
+        // In a long burst, the same ones come again and again.
+        if !connections
+            .iter()
+            .any(|other| Arc::ptr_eq(other, connection))
+        {
+            connections.push(Arc::clone(connection));
+        }
+    }
+
+    /// Says that the endpoint is about to yield to other tasks, and is not waiting for anything.
+    pub(crate) fn goes_on(&self) {
+        self.goes_on.store(true, Relaxed);
+    }
+
+    /// Called when the endpoint is pending.
+    pub(crate) fn end_burst(&self) {
+        if self.goes_on.load(Relaxed) {
+            return self.goes_on.store(false, Relaxed);
+        }
+        self.start_burst();
+        for connection in lock(&self.connections).drain(..) {
+            let mut session = connection.session();
+            if session.collect_all() {
+                connection.push(session);
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The node's task for one connection. Whatever the user's runtime is busy with, it sees to it that
+//! messages leave, heartbeats are sent and answered, and the connection ends in good order.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::{Poll, ready};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+
+use super::Connection;
+use crate::net::session::Ending;
+use crate::net::transport::{LINGER, linger};
+use crate::util::lock;
+
+/// tokio rounds this up to its next millisecond.
+pub(super) const TICK: Duration = Duration::from_micros(1);
+
+impl Connection {
+    /// `patience` is how long the peer may be silent.
+    pub(super) async fn run(
+        self: Arc<Self>,
+        patience: Duration,
+        mut stopped: watch::Receiver<bool>,
+    ) {
+        let drive = async {
+            loop {
+                poll_fn(|cx| self.poll_drive(None, cx)).await;
+                self.watch_lease().await;
+                if !self.is_live() {
+                    return;
+                }
+            }
+        };
+        // Under heavy traffic `drive` spends the task's whole budget, and there is no silence to look for.
+        tokio::select! {
+            biased;
+            () = self.tick() => {}
+            () = self.send_heartbeats() => {}
+            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
+            () = self.relay_receipts(patience) => {}
+            () = drive => {}
+            () = self.silence(patience) => {
+                let cause = format!("it was silent for {patience:?}");
+                self.end(&cause, &cause);
+            }
+        }
+        self.take_back();
+        let loss = self.session().loss().cloned();
+        tracing::debug!(target: "chor", cause = loss.as_ref().map(|loss| &*loss.cause), "connection ended");
+        let says_goodbye = loss.is_some_and(|loss| loss.ending == Ending::Here);
+        if says_goodbye {
+            let _ = timeout(LINGER, self.write_the_rest()).await;
+        }
+        let stream = lock(&self.io).stream.take();
+        if let Some(stream) = stream.filter(|_| says_goodbye) {
+            linger(stream).await;
+        }
+    }
+
+    /// Writes what was left for later. It stops when there is none, so an idle node sleeps.
+    async fn tick(&self) {
+        loop {
+            self.alarm.notified().await;
+            loop {
+                sleep(TICK).await;
+                let is_behind = self.recall_if_behind();
+                let mut session = self.session();
+                // A sender that keeps up its pace is about to come back, and need not wake us.
+                let has_frames = session.collect_all() || session.has_frames();
+                session.is_ticking = has_frames || is_behind;
+                drop(session);
+                if has_frames {
+                    self.push_now();
+                } else if !is_behind {
+                    break;
+                }
+            }
+        }
+    }
+
+    /// The peer hears from us at least four times in the silence that it allows.
+    async fn send_heartbeats(&self) {
+        let period = Duration::from_millis((self.peer.patience / 8).clamp(5, 1_800_000));
+        loop {
+            sleep(period).await;
+            let mut io = lock(&self.io);
+            if !io.has_written {
+                io.shrink();
+                self.session().ping();
+                io.push(&self.session);
+            }
+            io.has_written = false;
+        }
+    }
+
+    /// Ends once nothing has been read for so long.
+    async fn silence(&self, patience: Duration) {
+        let left = || patience.checked_sub(lock(&self.io).last_read.elapsed());
+        while let Some(left) = left() {
+            sleep(left).await;
+        }
+    }
+
+    async fn write_the_rest(&self) {
+        poll_fn(|cx| {
+            let mut io = lock(&self.io);
+            // Nobody else may take over the wakeup.
+            io.is_moving = true;
+            while ready!(io.poll_write(&self.session, cx)) {}
+            Poll::Ready(())
+        })
+        .await;
+    }
+}

@@ -1,0 +1,75 @@
+//! The trait that a way of finding peers implements.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use tokio::time::Instant;
+
+use crate::error::{Delivery, Error};
+use crate::net::connection::Connection;
+use crate::net::rendezvous::Rules;
+use crate::net::rendezvous::opener::{Location, Query};
+use crate::protocol::{Cast, Protocol};
+
+/// The longest pause between two tries to reach a node.
+pub(super) const MAX_PAUSE: Duration = Duration::from_millis(200);
+
+/// Finds and dials other nodes, and lets them find this one.
+pub(crate) trait Discovery: Send + Sync {
+    fn rules(&self) -> Rules;
+
+    /// How many processes of this name a run has that this node opens, or which setting is missing.
+    fn size(&self, name: &str, is_family: bool, is_opener: bool) -> Result<usize, String>;
+
+    /// For an opener: gives `search` a pick for each process that `query` wants.
+    fn find<'a>(&'a self, search: &'a mut Search, query: &'a Query) -> BoxFuture<'a, Delivery<()>>;
+
+    /// Lets openers find this node as the declaration at this position.
+    fn announce(&self, protocol: &'static Protocol, declaration: usize) -> Result<(), Error>;
+
+    /// Whether [`Self::dial`] knows the way to so many processes of this name.
+    fn reaches(&self, name: &str, size: usize) -> bool;
+
+    /// For a link between two processes of a run: connects to the second, on the `node` that the opener named.
+    fn dial<'a>(
+        &'a self,
+        cast: &'a Cast,
+        link: [usize; 2],
+        node: Option<u64>,
+        deadline: Instant,
+    ) -> BoxFuture<'a, Delivery<Arc<Connection>>>;
+
+    /// Whether other openers may wait for a call of [`Self::find`], which so must not depend on the user's task.
+    fn needs_node_thread(&self) -> bool {
+        false
+    }
+
+    /// What gets a stopping node's goodbyes out, if peers would not notice its exit without them.
+    fn flush(&self) -> Option<BoxFuture<'_, ()>> {
+        None
+    }
+}
+
+/// What is known of the nodes of one run that is being opened.
+#[allow(dead_code, reason = "no discovery needs all of it")]
+pub(crate) struct Search {
+    pub(crate) cast: Cast,
+    /// The opener.
+    pub(crate) me: usize,
+    pub(crate) deadline: Instant,
+    /// By process.
+    pub(crate) picks: BTreeMap<usize, Pick>,
+    /// For each declaration, why a node for it was first passed over.
+    pub(crate) troubles: BTreeMap<usize, String>,
+}
+
+/// The node that is to play a process.
+pub(crate) struct Pick {
+    pub(crate) location: Location,
+    pub(crate) connection: Arc<Connection>,
+    /// Held until the run starts, so that a discovery can count it as load.
+    pub(super) _claim: Option<Arc<dyn Any + Send + Sync>>,
+}

@@ -1,0 +1,190 @@
+//! How an opener picks the replicas of a run, and connects to them. One that has left is replaced, if possible
+//! by one that keeps the order of invitations.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+use std::pin::pin;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use tokio::time::{Instant, sleep, timeout_at};
+
+use super::binding::Binding;
+use super::cache::{Attempt, Target};
+use super::replicas::{REFRESH, RETRY};
+use crate::error::{Delivery, ErrorKind, Failure};
+use crate::net::connection::Connection;
+use crate::net::discovery::interface::{Pick, Search};
+use crate::net::rendezvous::opener::{Location, Query, Rank};
+use crate::protocol::Name;
+use crate::util::lock;
+use crate::util::text::printable;
+
+/// A declaration that has too few replicas, and how many it has.
+type Shortage = (usize, usize);
+
+impl Binding {
+    /// Gives a pick to each process that has none. Those from an earlier call stay, unless they are gone.
+    pub(super) async fn pick(&self, search: &mut Search, query: &Query) -> Delivery<()> {
+        if let Some(gone) = query.gone.and_then(|gone| search.picks.remove(&gone)) {
+            let (node, declaration) = gone.location.rank;
+            let trouble = "it was shutting down, or its connection ended".to_owned();
+            self.strike(search, (declaration, node), trouble);
+        }
+        loop {
+            let claimed = self.claim(search, query.last).await;
+            let claims = claimed.map_err(|shortages| self.too_few(search, &shortages))?;
+            let dials = claims.iter().map(|(process, attempt)| {
+                self.try_out(attempt, search.cast.name(*process), search.deadline)
+            });
+            let (dialled, mut has_all) = (join_all(dials).await, true);
+            for ((process, attempt), dialled) in claims.into_iter().zip(dialled) {
+                has_all &= dialled.is_ok();
+                match dialled {
+                    Ok(connection) => {
+                        let (rank, address) = ((attempt.target.1, attempt.target.0), None);
+                        let pick = Pick {
+                            location: Location { rank, address },
+                            connection,
+                            _claim: Some(attempt),
+                        };
+                        search.picks.insert(process, pick);
+                    }
+                    Err(trouble) => self.strike(search, attempt.target, trouble),
+                }
+            }
+            if has_all {
+                return Ok(());
+            }
+        }
+    }
+
+    fn too_few(&self, search: &Search, shortages: &[Shortage]) -> Arc<Failure> {
+        let (cast, limit) = (&search.cast, self.connector.config.open_timeout);
+        let (declaration, found) = shortages[0];
+        let (declared, is_family) = cast.protocol.0.declarations[declaration];
+        let mut cause = match is_family.then(|| cast.roles()[declaration].family().len()) {
+            Some(size) => format!("only {found} of the {size} replicas that it needs answered"),
+            None => "no replica answered".to_owned(),
+        };
+        let stem = self.subjects.stem(declaration);
+        let _ = write!(cause, " on {stem} within {limit:?}");
+        for (other, _) in &shortages[1..] {
+            let (other, _) = cast.protocol.0.declarations[*other];
+            let _ = write!(cause, ", nor did enough for `{other}`");
+        }
+        if !self.publisher.is_connected() {
+            cause.push_str("; this node is not connected to NATS");
+        } else if let Some(trouble) = search.troubles.get(&declaration) {
+            let _ = write!(cause, "; one was passed over: {trouble}");
+        }
+        Failure::new(declared, ErrorKind::Unreachable, printable(&cause))
+    }
+
+    /// The connection to a replica that was picked, or why another is needed.
+    async fn try_out(
+        &self,
+        attempt: &Attempt,
+        name: Name,
+        deadline: Instant,
+    ) -> Result<Arc<Connection>, String> {
+        // The server cannot report a replica that is frozen, or whose subjects a monitor subscribes to.
+        let absent = async {
+            let (declaration, node) = attempt.target;
+            while self.is_present(declaration, node) {
+                sleep(RETRY).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            dialled = self.connect(attempt, name) => dialled.map_err(ToString::to_string),
+            _ = timeout_at(deadline, absent) => Err("it did not finish its handshake".to_owned()),
+        }
+    }
+
+    /// Calls the roll if that is due, or a replica that answered the last call could stay for ever.
+    fn is_present(&self, declaration: usize, node: u64) -> bool {
+        let known = &mut lock(&self.replicas)[declaration];
+        if known.call_after(REFRESH, Instant::now()) {
+            self.call(declaration);
+        }
+        known.has(node)
+    }
+
+    fn strike(&self, search: &mut Search, (declaration, node): Target, trouble: String) {
+        lock(&self.replicas)[declaration].strike(node);
+        search.troubles.entry(declaration).or_insert(trouble);
+    }
+
+    /// Waits until there is a replica for each process that has none, and claims them. Those after `last`
+    /// come first.
+    async fn claim(
+        &self,
+        search: &Search,
+        last: Option<Rank>,
+    ) -> Result<Vec<(usize, Arc<Attempt>)>, Vec<Shortage>> {
+        let deadline = search.deadline;
+        let _ = timeout_at(deadline, self.ready()).await;
+        loop {
+            let (newcomer, now) = (pin!(self.newcomer.notified()), Instant::now());
+            let (mut shortages, mut next) = (Vec::new(), deadline.min(now + RETRY));
+            let mut is_settled = true;
+            {
+                let mut replicas = lock(&self.replicas);
+                let mut choices = Vec::new();
+                for (declaration, known) in replicas.iter_mut().enumerate() {
+                    let (vacant, taken) = self.vacancies(search, declaration);
+                    if vacant.is_empty() {
+                        continue;
+                    }
+                    let is_free = |node: &u64| !taken.contains(node);
+                    let free: Vec<_> = known.nodes().filter(is_free).collect();
+                    let is_short = free.len() < vacant.len();
+                    if known.call_after(if is_short { RETRY } else { REFRESH }, now) {
+                        self.call(declaration);
+                    }
+                    if is_short {
+                        shortages.push((declaration, taken.len() + free.len()));
+                    } else if let Some(settled) = known.settling(now).filter(|at| *at < deadline) {
+                        (is_settled, next) = (false, next.min(settled));
+                    }
+                    choices.push((declaration, vacant, free));
+                }
+                if shortages.is_empty() && is_settled {
+                    let mut claims = Vec::new();
+                    for (declaration, vacant, free) in choices {
+                        let rank = |node| {
+                            let is_early = Some((node, declaration)) < last;
+                            (is_early, self.cache.load((declaration, node)))
+                        };
+                        let nodes = replicas[declaration].pick(&free, vacant.len(), rank);
+                        let claim = |node| self.cache.claim((declaration, node));
+                        claims.extend(vacant.into_iter().zip(nodes.into_iter().map(claim)));
+                    }
+                    return Ok(claims);
+                }
+            }
+            if now >= deadline {
+                return Err(shortages);
+            }
+            let _ = timeout_at(next, newcomer).await;
+        }
+    }
+
+    /// The processes of a declaration that have no replica yet, and the nodes of the others.
+    fn vacancies(&self, search: &Search, declaration: usize) -> (Vec<usize>, BTreeSet<u64>) {
+        let (role, mut vacant, mut taken) = (
+            search.cast.roles()[declaration],
+            Vec::new(),
+            BTreeSet::new(),
+        );
+        for number in role.numbers() {
+            match search.picks.get(&number) {
+                Some(pick) => drop(taken.insert(pick.location.rank.0)),
+                None if number == search.me => drop(taken.insert(self.node)),
+                None => vacant.push(number),
+            }
+        }
+        (vacant, taken)
+    }
+}

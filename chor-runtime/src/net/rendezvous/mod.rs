@@ -1,0 +1,16 @@
+//! The start of a run, as state machines with no socket and no clock. `docs/wire.md` has its messages.
+//!
+//! Each takes events, gives the actions that follow from them, and says when it needs a timeout. Times count
+//! from when the machine was made. An error ends it, and is what to close all of its channels with.
+
+mod answer;
+pub(crate) mod invitee;
+pub(crate) mod opener;
+mod plan;
+mod rules;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use self::answer::{Answer, expect};
+pub(crate) use self::plan::Plan;
+pub(crate) use self::rules::Rules;

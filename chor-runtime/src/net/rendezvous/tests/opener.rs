@@ -1,0 +1,197 @@
+//! Whom the opener asks when, and whom it blames.
+
+use super::*;
+use crate::net::rendezvous::opener::{Action, Event, Location, Opener, Query};
+use crate::net::wire::Start;
+
+/// One that has been told the `nodes` of the clerk and the workers.
+fn opener(rules: Rules, nodes: &[u64]) -> Opener {
+    let mut opener = Opener::new(plan(nodes.len() - 1), rules, TIMEOUT);
+    assert_eq!(
+        query(&mut opener).wanted,
+        (1..=nodes.len()).collect::<Vec<_>>()
+    );
+    find(&mut opener, (1..).zip(nodes.iter().copied()));
+    opener
+}
+
+fn find(opener: &mut Opener, nodes: impl IntoIterator<Item = (usize, u64)>) {
+    let found = nodes.into_iter().map(|(process, node)| {
+        let (rank, address) = ((node, 0), Some(format!("host{node}").into()));
+        (process, Location { rank, address })
+    });
+    opener
+        .handle(Event::Found(found.collect()), seconds(0))
+        .unwrap();
+}
+
+#[track_caller]
+fn query(opener: &mut Opener) -> Query {
+    match opener.next_action() {
+        Some(Action::Find(query)) => query,
+        other => panic!("{other:?}"),
+    }
+}
+
+/// The processes of the next invitation, which must be all that is to do.
+#[track_caller]
+fn invited(opener: &mut Opener) -> Vec<usize> {
+    match (opener.next_action(), opener.next_action()) {
+        (Some(Action::Invite(invite)), None) => {
+            let invitees = invite.invitees.iter();
+            invitees.map(|invitee| invitee.participant.number).collect()
+        }
+        other => panic!("{other:?}"),
+    }
+}
+
+fn hear(opener: &mut Opener, process: usize, answer: Answer) -> Delivery<()> {
+    opener.handle(Event::Heard(process, answer), seconds(0))
+}
+
+#[track_caller]
+fn accept(opener: &mut Opener, process: usize) {
+    hear(opener, process, accepted()).unwrap();
+    assert!(matches!(opener.next_action(), Some(Action::Watch(watched)) if watched == process));
+}
+
+fn later() -> Answer {
+    says(kind::LATER, &"it is shutting down".to_owned())
+}
+
+/// The clerk on node 20 has accepted, and the worker's node 30 has been replaced by `node`.
+fn replaced(rules: Rules, node: u64) -> Opener {
+    let mut opener = opener(rules, &[20, 30]);
+    assert_eq!(invited(&mut opener), [1]);
+    accept(&mut opener, 1);
+    assert_eq!(invited(&mut opener), [2]);
+    hear(&mut opener, 2, later()).unwrap();
+    let (wanted, last, gone) = (vec![2], Some((20, 0)), Some(2));
+    assert_eq!(query(&mut opener), Query { wanted, last, gone });
+    find(&mut opener, [(2, node)]);
+    opener
+}
+
+#[track_caller]
+fn assert_starts_anew(opener: &mut Opener) {
+    assert!(
+        matches!(opener.next_action(), Some(Action::Cancel(failure)) if failure.kind == ErrorKind::Cancelled)
+    );
+    let (wanted, last, gone) = (vec![1, 2], None, None);
+    assert_eq!(query(opener), Query { wanted, last, gone });
+}
+
+#[test]
+fn nodes_are_invited_one_at_a_time_by_id() {
+    let mut opener = opener(BY_ADDRESS, &[30, 10, 20, 10]);
+    assert_eq!(invited(&mut opener), [2, 4]);
+    accept(&mut opener, 4);
+    assert!(opener.next_action().is_none());
+    accept(&mut opener, 2);
+    assert_eq!(invited(&mut opener), [3]);
+    accept(&mut opener, 3);
+    assert_eq!(invited(&mut opener), [1]);
+}
+
+#[test]
+fn with_no_links_the_start_needs_no_answer() {
+    let mut opener = opener(BY_ADDRESS, &[10]);
+    assert_eq!(invited(&mut opener), [1]);
+    opener
+        .handle(Event::Heard(1, accepted()), seconds(12))
+        .unwrap();
+    let (dials, patience) = (Vec::new(), 18_000);
+    let expected = [(1, message(kind::START, &Start { dials, patience }), false)];
+    let actions: Vec<_> = std::iter::from_fn(|| opener.next_action()).collect();
+    assert!(
+        matches!(&actions[..], [Action::Watch(1), Action::Start(starts), Action::Finish] if *starts == expected)
+    );
+}
+
+#[test]
+fn a_replacement_in_order_is_just_invited() {
+    let mut opener = replaced(BY_ADDRESS, 25);
+    assert_eq!(invited(&mut opener), [2]);
+    assert_eq!(opener.deadline(), TIMEOUT);
+}
+
+#[test]
+fn a_replacement_out_of_order_has_only_its_grace() {
+    assert_starts_anew(&mut replaced(BY_ADDRESS, 15));
+
+    let mut opener = replaced(BY_NODE, 15);
+    assert_eq!(invited(&mut opener), [2]);
+    assert_eq!(opener.deadline(), BY_NODE.grace);
+    opener.handle(Event::Timeout, BY_NODE.grace).unwrap();
+    assert_starts_anew(&mut opener);
+}
+
+#[test]
+fn a_node_that_goes_is_not_replaced_late_or_after_it_has_accepted() {
+    let mut late = opener(BY_ADDRESS, &[10]);
+    let outcome = late.handle(Event::Heard(1, later()), Duration::from_millis(29_900));
+    assert_fails(outcome, "clerk", ErrorKind::Unreachable, "shutting down");
+
+    let mut shared = opener(BY_ADDRESS, &[10, 10]);
+    assert_eq!(invited(&mut shared), [1, 2]);
+    accept(&mut shared, 1);
+    assert_fails(
+        hear(&mut shared, 2, lost()),
+        "workers[0]",
+        ErrorKind::Disconnected,
+        "closed",
+    );
+}
+
+#[test]
+fn one_who_has_accepted_may_say_nothing_more() {
+    for (answer, kind) in [
+        (closed("", ErrorKind::Dropped), ErrorKind::Dropped),
+        (lost(), ErrorKind::Disconnected),
+        (accepted(), ErrorKind::Mismatch),
+    ] {
+        assert_fails(
+            hear(&mut replaced(BY_ADDRESS, 25), 1, answer),
+            "clerk",
+            kind,
+            "",
+        );
+    }
+}
+
+#[test]
+fn a_timeout_names_all_who_were_asked_and_are_silent() {
+    let mut opener = opener(BY_ADDRESS, &[10, 10, 10]);
+    assert_eq!(invited(&mut opener), [1, 2, 3]);
+    accept(&mut opener, 2);
+    let words = "at host10 within 30s, nor did `workers[1]`";
+    assert_fails(
+        opener.handle(Event::Timeout, TIMEOUT),
+        "clerk",
+        ErrorKind::Unreachable,
+        words,
+    );
+}
+
+#[test]
+fn two_who_talk_need_one_address_and_their_links_in_time() {
+    let both_accept = |reached: Vec<usize>| {
+        let mut opener = opener(BY_ADDRESS, &[10, 20, 20]);
+        hear(&mut opener, 1, accepted()).unwrap();
+        hear(&mut opener, 2, says(kind::ACCEPTED, &vec![0_usize])).unwrap();
+        (hear(&mut opener, 3, says(kind::ACCEPTED, &reached)), opener)
+    };
+    assert_fails(
+        both_accept(vec![0]).0,
+        "workers[1]",
+        ErrorKind::Unreachable,
+        "neither node",
+    );
+
+    let (outcome, mut opener) = both_accept(vec![2]);
+    outcome.unwrap();
+    hear(&mut opener, 2, says(kind::READY, &Vec::<usize>::new())).unwrap();
+    assert!(opener.deadline() > TIMEOUT);
+    let outcome = opener.handle(Event::Timeout, opener.deadline());
+    assert_fails(outcome, "workers[1]", ErrorKind::Unreachable, "its links");
+}

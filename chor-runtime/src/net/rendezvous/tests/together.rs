@@ -1,0 +1,115 @@
+//! An opener and its invitees, with their events in random order.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+
+use super::*;
+use crate::net::rendezvous::invitee::{self, Invitee, acceptance};
+use crate::net::rendezvous::opener::{self, Location, Opener};
+use crate::net::wire::{Invite, Link, Peer};
+
+/// What is on its way.
+enum Due {
+    Opener(opener::Event),
+    Invitee(usize, invitee::Event),
+    Link(usize, Link),
+}
+
+#[derive(Default)]
+struct World {
+    due: Vec<Due>,
+    invitees: BTreeMap<usize, (Invitee, Vec<Peer>)>,
+    links: Vec<BTreeSet<usize>>,
+    has_finished: bool,
+}
+
+impl World {
+    fn accept(&mut self, invite: &Invite, rules: Rules) {
+        for invited in &invite.invitees {
+            let (me, cast) = (
+                invited.participant.number,
+                invitee::cast(&PROTOCOL, invite, invited).unwrap(),
+            );
+            let answer = Ok(acceptance(&cast, |_, _| true));
+            self.due.push(Due::Opener(opener::Event::Heard(me, answer)));
+            let invitee = Invitee::new(cast, 0, &invited.peers, rules);
+            self.invitees.insert(me, (invitee, invited.peers.clone()));
+        }
+    }
+
+    fn act(&mut self, action: opener::Action, rules: Rules, rng: &mut Rng) {
+        match action {
+            opener::Action::Find(query) => {
+                let locate = |process| {
+                    let (rank, address) = ((rng.u64(..4), 0), None);
+                    (process, Location { rank, address })
+                };
+                let found = query.wanted.into_iter().map(locate).collect();
+                self.due.push(Due::Opener(opener::Event::Found(found)));
+            }
+            opener::Action::Invite(invite) => self.accept(&invite, rules),
+            opener::Action::Watch(_) => {}
+            opener::Action::Cancel(failure) => panic!("{failure}"),
+            opener::Action::Start(starts) => {
+                for (process, start, answers) in starts {
+                    assert_eq!(answers, !self.invitees[&process].1.is_empty());
+                    let start = Due::Invitee(process, invitee::Event::Opener(Ok(start)));
+                    self.due.extend(answers.then_some(start));
+                }
+            }
+            opener::Action::Finish => self.has_finished = true,
+        }
+    }
+
+    fn tell(&mut self, process: usize, event: invitee::Event) {
+        let (invitee, _) = self.invitees.get_mut(&process).unwrap();
+        invitee.handle(event, seconds(0)).unwrap();
+        while let Some(action) = invitee.next_action() {
+            self.due.push(match action {
+                invitee::Action::Link { link, .. } => Due::Link(process, link),
+                invitee::Action::Finish(ready) => {
+                    Due::Opener(opener::Event::Heard(process, Ok(ready)))
+                }
+            });
+        }
+    }
+
+    fn link(&mut self, from: usize, link: &Link) {
+        let (number, token) = (from, link.token);
+        assert!(self.invitees[&link.to].1.contains(&Peer { number, token }));
+        self.links.push([from, link.to].into());
+        self.due
+            .push(Due::Invitee(link.to, invitee::Event::Linked(from)));
+        let answer = invitee::Event::Dialled(link.to, Ok(accepted()));
+        self.due.push(Due::Invitee(from, answer));
+    }
+}
+
+#[test]
+fn a_run_starts_when_each_pair_has_exactly_one_link() {
+    for seed in 0..300 {
+        let mut rng = Rng::with_seed(seed);
+        let (workers, rules) = (rng.usize(..6), [BY_ADDRESS, BY_NODE][rng.usize(..2)]);
+        let (mut opener, mut world) =
+            (Opener::new(plan(workers), rules, TIMEOUT), World::default());
+        loop {
+            while let Some(action) = opener.next_action() {
+                world.act(action, rules, &mut rng);
+            }
+            if world.has_finished {
+                break;
+            }
+            assert!(!world.due.is_empty(), "seed {seed} is stuck");
+            match world.due.swap_remove(rng.usize(..world.due.len())) {
+                Due::Opener(event) => opener.handle(event, seconds(0)).unwrap(),
+                Due::Invitee(process, event) => world.tell(process, event),
+                Due::Link(from, link) => world.link(from, &link),
+            }
+        }
+        assert!(world.due.is_empty(), "seed {seed} starts early");
+        let pairs = workers * workers.saturating_sub(1) / 2;
+        assert_eq!(world.links.len(), pairs, "seed {seed}");
+        assert_eq!(BTreeSet::from_iter(world.links).len(), pairs, "seed {seed}");
+    }
+}

@@ -1,0 +1,14 @@
+//! Where a node's streams of bytes come from.
+
+mod interface;
+mod stream;
+mod tcp;
+#[cfg(feature = "tls")]
+mod tls;
+
+pub use self::interface::Transport;
+pub(crate) use self::interface::{AnyTransport, Incoming};
+pub(crate) use self::stream::{Identity, LINGER, STRANGER, Stream, linger};
+pub(crate) use self::tcp::{Movable, Socket, Tcp};
+#[cfg(feature = "tls")]
+pub use self::tls::Tls;

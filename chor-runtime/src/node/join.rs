@@ -1,0 +1,173 @@
+//! Does the I/O for a process that accepts a run.
+
+use std::sync::{Arc, Mutex};
+
+use futures_util::future::{FutureExt, OptionFuture};
+use futures_util::stream::{FuturesUnordered, StreamExt};
+use tokio::sync::oneshot;
+use tokio::time::{Instant, sleep_until};
+
+use super::accept_queue::Invitation;
+use super::links::Gathered;
+use super::state::NodeState;
+use crate::endpoint::Ctx;
+use crate::error::{Delivery, ErrorKind, Failure};
+use crate::net::carrier::Joining;
+use crate::net::connection::{Channel, Channels, fail_all};
+use crate::net::lifecycle::RunGuard;
+use crate::net::rendezvous::Answer;
+use crate::net::rendezvous::invitee::{self, Action, Event, Invitee};
+use crate::net::wire::{Frame, Link, Peer};
+use crate::protocol::{Cast, Protocol};
+use crate::util::lock;
+
+/// The context for `invitation`, unless that makes no sense.
+pub(super) fn join(
+    node: &Arc<NodeState>,
+    guard: RunGuard,
+    protocol: &'static Protocol,
+    invitation: Invitation,
+) -> Option<Ctx> {
+    let Invitation {
+        channel,
+        invite,
+        invitee,
+    } = invitation;
+    let Some(cast) = invitee::cast(protocol, &invite, &invitee) else {
+        let cause = "the invitation does not fit the protocol".to_owned();
+        channel.refuse(ErrorKind::Refused, cause);
+        return None;
+    };
+    let (opener, me) = (invite.opener.number, invitee.participant.number);
+    let acceptance = invitee::acceptance(&cast, |name, size| node.discovery.reaches(name, size));
+    let channel = Arc::new(channel);
+    if invitee.peers.is_empty() {
+        // With no links to make, the endpoint can wait for the start by itself.
+        let _ = channel.send(acceptance);
+        let (channels, joining) = ([(opener, channel)].into(), Joining::Start(opener));
+        return Some(node.ctx(invite.run, (cast, me), guard, channels, Some(joining)));
+    }
+    let linking = Linking {
+        node: Arc::clone(node),
+        cast: cast.clone(),
+        me,
+        peers: invitee.peers,
+        channels: Arc::new(Mutex::new([(opener, Arc::clone(&channel))].into())),
+        opener: (opener, channel),
+        _guard: guard.clone(),
+    };
+    let ((done, outcome), (give_up, given_up)) = (oneshot::channel(), oneshot::channel());
+    node.connector
+        .runtime
+        .spawn(linking.run(acceptance, done, given_up));
+    let joining = Joining::Links { outcome, give_up };
+    Some(node.ctx(
+        invite.run,
+        (cast, me),
+        guard,
+        Channels::new(),
+        Some(joining),
+    ))
+}
+
+/// The task that gets a process its links.
+struct Linking {
+    node: Arc<NodeState>,
+    cast: Cast,
+    me: usize,
+    peers: Vec<Peer>,
+    channels: Gathered,
+    opener: (usize, Arc<Channel>),
+    /// Last, so that the channels are closed while the node still runs.
+    _guard: RunGuard,
+}
+
+impl Linking {
+    /// Hands the channels to the endpoint through `done`, unless that has `given_up`.
+    async fn run(
+        self,
+        acceptance: Vec<u8>,
+        done: oneshot::Sender<Delivery<Channels>>,
+        mut given_up: oneshot::Receiver<Arc<Failure>>,
+    ) {
+        let linked = tokio::select! {
+            biased;
+            linked = self.drive(acceptance) => linked,
+            Ok(failure) = &mut given_up => Err(failure),
+        };
+        self.node
+            .server
+            .links
+            .forget(self.me, &self.peers, &self.channels);
+        let channels = std::mem::take(&mut *lock(&self.channels));
+        match linked {
+            Ok(()) => {
+                if let (Err(_), Ok(failure)) =
+                    (done.send(Ok(channels.clone())), given_up.try_recv())
+                {
+                    fail_all(&channels, failure).await;
+                }
+            }
+            Err(failure) => drop(done.send(Err(fail_all(&channels, failure).await))),
+        }
+    }
+
+    async fn drive(&self, acceptance: Vec<u8>) -> Delivery<()> {
+        let (began, (number, opener)) = (Instant::now(), &self.opener);
+        let rules = self.node.discovery.rules();
+        let mut invitee = Invitee::new(self.cast.clone(), *number, &self.peers, rules);
+        // Expected before the opener hears from us, and so before anyone is told to link.
+        let arrivals = self.peers.iter().map(|peer| {
+            let arrival = self
+                .node
+                .server
+                .links
+                .expect(&self.cast, self.me, peer, &self.channels);
+            arrival.map(|arrival| match arrival {
+                Ok(()) => Event::Linked(peer.number),
+                Err(_) => Event::TokenInUse(peer.number),
+            })
+        });
+        let mut arrivals: FuturesUnordered<_> = arrivals.collect();
+        let mut dials = FuturesUnordered::new();
+        let _ = opener.send(acceptance);
+        loop {
+            let timer = OptionFuture::from(invitee.deadline().map(|due| sleep_until(began + due)));
+            let event = tokio::select! {
+                biased;
+                answer = opener.receive() => Event::Opener(answer),
+                Some(event) = arrivals.next() => event,
+                Some(event) = dials.next() => event,
+                Some(()) = timer => Event::Timeout,
+            };
+            invitee.handle(event, began.elapsed())?;
+            while let Some(action) = invitee.next_action() {
+                match action {
+                    Action::Link {
+                        link,
+                        node,
+                        deadline,
+                    } => {
+                        let (peer, dial) = (link.to, self.link(link, node, began + deadline));
+                        dials.push(dial.map(move |answer| Event::Dialled(peer, answer)));
+                    }
+                    Action::Finish(ready) => {
+                        let _ = opener.send(ready);
+                        return Ok(());
+                    }
+                }
+            }
+        }
+    }
+
+    async fn link(&self, link: Link, node: Option<u64>, deadline: Instant) -> Delivery<Answer> {
+        let (peer, discovery) = (link.to, &self.node.discovery);
+        let connection = discovery
+            .dial(&self.cast, [self.me, peer], node, deadline)
+            .await?;
+        let request = |channel| Frame::Link(Link { channel, ..link });
+        let channel = Arc::new(connection.open(1, request).remove(0));
+        lock(&self.channels).insert(peer, Arc::clone(&channel));
+        Ok(channel.receive().await)
+    }
+}

@@ -1,0 +1,23 @@
+//! The user's [`Node`]. It puts the layers of `net` together, and hands out contexts.
+//!
+//! A node has a thread of its own. So messages leave, and heartbeats are answered, whatever the user's
+//! runtime is busy with. Each file uses only those after it here:
+//!
+//! - `builder` takes the settings, `handle` is the node itself, and `thread` starts and stops it.
+//! - `open` and `join` do the I/O for the two sides of `rendezvous`. They share the node's `state`.
+//! - `server` takes what peers ask for: invitations go to the `accept_queue`, and the rest to `links`.
+
+mod accept_queue;
+mod builder;
+mod handle;
+mod join;
+mod links;
+#[cfg(feature = "nats")]
+mod nats;
+mod open;
+mod server;
+mod state;
+mod thread;
+
+pub use self::builder::NodeBuilder;
+pub use self::handle::Node;

@@ -1,0 +1,147 @@
+//! Does the I/O for the process that opens a run.
+
+use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use futures_util::stream::{FuturesUnordered, StreamExt};
+use tokio::time::{Instant, sleep_until};
+
+use super::state::NodeState;
+use crate::error::Delivery;
+use crate::net::connection::{Channel, Channels, fail_all};
+use crate::net::discovery::Search;
+use crate::net::rendezvous::Plan;
+use crate::net::rendezvous::opener::{Action, Event, Opener, Query};
+use crate::net::wire::{Frame, Invite};
+
+struct Opening {
+    node: Arc<NodeState>,
+    search: Search,
+    /// To all who are invited.
+    channels: Channels,
+    /// Those who have been asked something, and those who have accepted and should say nothing.
+    asked: FuturesUnordered<Hear>,
+    watched: FuturesUnordered<Hear>,
+}
+
+/// The next message of a process.
+struct Hear(usize, Arc<Channel>);
+
+impl Future for Hear {
+    type Output = Event;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Event> {
+        self.1
+            .poll_message(cx)
+            .map(|answer| Event::Heard(self.0, answer))
+    }
+}
+
+/// The channels of the run, once it has started.
+pub(super) async fn open(node: Arc<NodeState>, plan: Plan) -> Delivery<Channels> {
+    let (began, timeout) = (Instant::now(), node.connector.config.open_timeout);
+    let search = Search {
+        cast: plan.cast.clone(),
+        me: plan.me,
+        deadline: began + timeout,
+        picks: BTreeMap::new(),
+        troubles: BTreeMap::new(),
+    };
+    let mut opener = Opener::new(plan, node.discovery.rules(), timeout);
+    let mut opening = Opening {
+        node,
+        search,
+        channels: Channels::new(),
+        asked: FuturesUnordered::new(),
+        watched: FuturesUnordered::new(),
+    };
+    match opening.drive(&mut opener, began).await {
+        Ok(()) => Ok(opening.channels),
+        Err(failure) => Err(fail_all(&opening.channels, failure).await),
+    }
+}
+
+impl Opening {
+    async fn drive(&mut self, opener: &mut Opener, began: Instant) -> Delivery<()> {
+        loop {
+            let event = loop {
+                match opener.next_action() {
+                    Some(Action::Find(query)) => break self.find(query).await?,
+                    Some(Action::Invite(invite)) => self.invite(invite),
+                    Some(Action::Watch(process)) => self.watched.push(self.hear(process)),
+                    Some(Action::Cancel(failure)) => {
+                        let channels = std::mem::take(&mut self.channels);
+                        channels
+                            .values()
+                            .for_each(|channel| channel.close(&failure));
+                        self.watched.clear();
+                    }
+                    Some(Action::Start(starts)) => self.start(starts)?,
+                    Some(Action::Finish) => return Ok(()),
+                    None => break self.wait(began + opener.deadline()).await,
+                }
+            };
+            opener.handle(event, began.elapsed())?;
+        }
+    }
+
+    fn hear(&self, process: usize) -> Hear {
+        Hear(process, Arc::clone(&self.channels[&process]))
+    }
+
+    async fn wait(&mut self, deadline: Instant) -> Event {
+        tokio::select! {
+            biased;
+            Some(event) = self.watched.next() => event,
+            Some(event) = self.asked.next() => event,
+            () = sleep_until(deadline) => Event::Timeout,
+        }
+    }
+
+    /// Gives up if one who has accepted is heard meanwhile, which ends the opening.
+    async fn find(&mut self, query: Query) -> Delivery<Event> {
+        self.asked.clear();
+        tokio::select! {
+            biased;
+            Some(event) = self.watched.next() => return Ok(event),
+            found = self.node.discovery.find(&mut self.search, &query) => found?,
+        }
+        let location = |process| (process, self.search.picks[&process].location.clone());
+        Ok(Event::Found(
+            query.wanted.into_iter().map(location).collect(),
+        ))
+    }
+
+    fn invite(&mut self, invite: Invite) {
+        let processes = invite
+            .invitees
+            .iter()
+            .map(|invitee| invitee.participant.number);
+        let processes: Vec<_> = processes.collect();
+        let connection = &self.search.picks[&processes[0]].connection;
+        let request = |channel| Frame::Invite(Invite { channel, ..invite });
+        let channels = connection.open(processes.len(), request);
+        for (process, channel) in processes.into_iter().zip(channels) {
+            self.channels.insert(process, Arc::new(channel));
+            self.asked.push(self.hear(process));
+        }
+    }
+
+    fn start(&mut self, mut starts: Vec<(usize, Vec<u8>, bool)>) -> Delivery<()> {
+        self.watched.clear();
+        self.search.picks.clear();
+        for (process, start, _) in &mut starts {
+            let sent = self.channels[process].send_soon(std::mem::take(start));
+            sent.map_err(|stop| stop.blame(self.search.cast.name(*process)))?;
+        }
+        // Without links, nobody answers, and the start can share a write with the run's first message.
+        for (process, ..) in starts.into_iter().filter(|(.., answers)| *answers) {
+            let connection = &self.channels[&process].connection;
+            connection.push(connection.session());
+            self.asked.push(self.hear(process));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! The side of a node that peers talk to.
+
+use std::sync::Arc;
+
+use super::accept_queue::AcceptQueue;
+use super::links::ExpectedLinks;
+use crate::net::config::Config;
+use crate::net::connection::{Connection, Handler};
+use crate::net::lifecycle::Lifecycle;
+use crate::net::session::Request;
+
+pub(super) struct Server {
+    pub(super) queue: AcceptQueue,
+    pub(super) links: ExpectedLinks,
+    pub(super) lifecycle: Lifecycle,
+}
+
+impl Server {
+    pub(super) fn new(config: &Config) -> Self {
+        Self {
+            queue: AcceptQueue::new(config.max_pending_runs),
+            links: ExpectedLinks::default(),
+            lifecycle: Lifecycle::default(),
+        }
+    }
+}
+
+impl Handler for Server {
+    fn request(&self, connection: &Arc<Connection>, request: Request) {
+        match request {
+            Request::Invite(invite) => self.queue.invite(connection, invite),
+            Request::Link(link) => self.links.link(connection, &link),
+        }
+    }
+
+    fn close(&self) {
+        self.lifecycle.close();
+        self.queue.close();
+    }
+
+    fn is_closed(&self) -> bool {
+        self.queue.is_closed()
+    }
+}

@@ -1,0 +1,154 @@
+//! Who plays which part. The processes of a run are numbered in declaration order, with the members
+//! of a family in a row.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::description::Protocol;
+
+/// The numbers of the processes that play one declaration. A `run` statement hands these to its
+/// callee in a new order, which is all that it takes to permute processes.
+#[derive(Clone, Copy, Debug)]
+pub struct Role {
+    first: usize,
+    size: usize,
+}
+
+impl Role {
+    /// The number of the member at `index`, which is 0 for a single process.
+    #[inline]
+    #[must_use]
+    pub fn at(self, index: usize) -> usize {
+        self.first + index
+    }
+
+    /// The role of that member alone.
+    #[inline]
+    #[must_use]
+    pub fn member(self, index: usize) -> Self {
+        Self {
+            first: self.at(index),
+            size: 1,
+        }
+    }
+
+    /// The index of the member numbered `process`.
+    #[inline]
+    #[must_use]
+    pub fn index_of(self, process: usize) -> usize {
+        process - self.first
+    }
+
+    /// The view that local code has of it.
+    #[inline]
+    #[must_use]
+    pub fn family(self) -> Family {
+        Family(self.size)
+    }
+
+    /// The indices of the members.
+    #[inline]
+    #[must_use]
+    pub fn indices(self) -> std::ops::Range<usize> {
+        0..self.size
+    }
+
+    /// The numbers of the members.
+    pub(crate) fn numbers(self) -> std::ops::Range<usize> {
+        self.first..self.at(self.size)
+    }
+}
+
+/// What the name of a family means in local code.
+#[derive(Clone, Copy, Debug)]
+pub struct Family(usize);
+
+/// The view of a family of this size.
+#[must_use]
+pub fn family(size: usize) -> Family {
+    Family(size)
+}
+
+impl Family {
+    /// The number of members.
+    #[must_use]
+    pub const fn len(self) -> usize {
+        self.0
+    }
+
+    /// Whether there are no members.
+    #[must_use]
+    pub const fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+}
+
+/// The roles of all declarations of a protocol.
+#[derive(Clone)]
+pub(crate) struct Cast {
+    pub(crate) protocol: &'static Protocol,
+    /// None if each is one process, as in [`SINGLES`], which saves a short run an allocation.
+    roles: Option<Arc<[Role]>>,
+}
+
+static SINGLES: [Role; 16] = {
+    let (mut roles, mut first) = ([Role { first: 0, size: 1 }; 16], 0);
+    while first < roles.len() {
+        roles[first].first = first;
+        first += 1;
+    }
+    roles
+};
+
+impl Cast {
+    pub(crate) fn new(protocol: &'static Protocol, sizes: &[usize]) -> Self {
+        let roles = sizes.iter().scan(0, |next, &size| {
+            let first = *next;
+            *next += size;
+            Some(Role { first, size })
+        });
+        Self {
+            protocol,
+            roles: (sizes.len() > SINGLES.len() || sizes.iter().any(|&size| size != 1))
+                .then(|| roles.collect()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn roles(&self) -> &[Role] {
+        match &self.roles {
+            Some(roles) => roles,
+            None => &SINGLES[..self.protocol.0.declarations.len()],
+        }
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.roles().last().map_or(0, |last| last.at(last.size))
+    }
+
+    pub(crate) fn declaration_of(&self, process: usize) -> usize {
+        self.roles()
+            .partition_point(|role| role.at(role.size) <= process)
+    }
+
+    pub(crate) fn name(&self, process: usize) -> Name {
+        let declaration = self.declaration_of(process);
+        let (declared, is_family) = self.protocol.0.declarations[declaration];
+        let index = is_family.then(|| self.roles()[declaration].index_of(process));
+        Name { declared, index }
+    }
+}
+
+/// Displays as `seller` or `stores[3]`.
+#[derive(Clone, Copy)]
+pub(crate) struct Name {
+    pub(crate) declared: &'static str,
+    pub(crate) index: Option<usize>,
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.declared)?;
+        self.index.map_or(Ok(()), |index| write!(f, "[{index}]"))
+    }
+}

@@ -1,0 +1,145 @@
+//! A choreography as the static data that the macro leaves for the runtime. Its statements are from the
+//! global view: the sequential simulator follows them, and diagrams are drawn from them.
+
+#![expect(
+    missing_docs,
+    reason = "the fields of statements are those of the language"
+)]
+
+use std::fmt;
+
+use crate::error::Site;
+
+/// Describes one choreography. The macro emits it as `PROTOCOL`.
+pub struct Protocol(pub(crate) Description);
+
+/// What the macro knows of a choreography. Processes and families go by their positions.
+pub struct Description {
+    /// The path of the module with the generated items.
+    pub path: &'static str,
+    /// The name on the `mod` line, or nothing.
+    pub module: &'static str,
+    /// The name of each process or family, and whether it is a family.
+    pub declarations: &'static [(&'static str, bool)],
+    /// All that two peers must agree on, as text; see `docs/wire.md`.
+    pub shape: &'static str,
+    /// For each class of parts that could change places, their marks; see there too.
+    pub order: &'static [(u64, &'static [u128])],
+    /// Who may send to whom, leaving aside `run` statements.
+    pub edges: &'static [Edge],
+    /// The `run` statements, in the order that the shape has them.
+    pub calls: &'static [Call],
+    /// The statements.
+    pub body: Block,
+    /// The name and the statements of each `def`.
+    pub defs: &'static [(&'static str, Block)],
+}
+
+/// A sender, a receiver, and perhaps a filter.
+pub type Edge = (usize, usize, Option<Filter>);
+
+/// Takes the indices of sender and receiver, and the size of each declaration.
+pub type Filter = fn(usize, usize, &[usize]) -> bool;
+
+/// A callee, and which of the caller's declarations plays each of its own.
+pub type Call = (fn() -> &'static Protocol, &'static [usize]);
+
+impl Protocol {
+    /// The path of the module that holds the generated items, such as `shop::bookseller`.
+    #[must_use]
+    pub fn name(&self) -> &str {
+        self.0.path
+    }
+
+    /// The names of the processes and families, in declaration order.
+    pub fn processes(&self) -> impl Iterator<Item = &str> {
+        self.0.declarations.iter().map(|(name, _)| *name)
+    }
+
+    /// The position of the process or family with this name.
+    #[cfg(feature = "net")]
+    pub(crate) fn declaration(&self, name: &str) -> Result<usize, crate::error::Error> {
+        use crate::error::{Error, ErrorKind};
+        self.processes()
+            .position(|declared| declared == name)
+            .ok_or_else(|| {
+                let all: Vec<_> = self.processes().collect();
+                Error::at(
+                    name,
+                    ErrorKind::Setup,
+                    format!("`{}` has no process `{name}`; it has {all:?}", self.name()),
+                )
+            })
+    }
+}
+
+impl fmt::Debug for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Protocol")
+            .field("name", &self.name())
+            .field("processes", &self.processes().collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Builds a `PROTOCOL`.
+#[must_use]
+pub const fn protocol(description: Description) -> Protocol {
+    Protocol(description)
+}
+
+pub type Block = &'static [Statement];
+
+/// A declaration, and 0 for all of it, or 1 or 2 for the member that the outer or the inner `for`
+/// block over it is at.
+pub type Actor = (usize, usize);
+
+pub enum Statement {
+    /// Local code, alone or in a `let`.
+    Local(Site, Actor),
+    Multicom(&'static [Arrow]),
+    Multisel(&'static [Arrow]),
+    Choice {
+        site: Site,
+        decider: Actor,
+        is_match: bool,
+        branches: &'static [Branch],
+    },
+    /// A guarded one holds just a choice, whose second branch is a `break`.
+    Loop {
+        site: Site,
+        level: usize,
+        is_guarded: bool,
+        body: Block,
+    },
+    Members(Site, Actor, Block),
+    /// `continue` or `break`, to the loop of this `level`.
+    Jump {
+        site: Site,
+        level: usize,
+        repeats: bool,
+    },
+    /// By the position of the `def`.
+    Call(usize),
+    Run(Site, fn() -> &'static Protocol, &'static [Actor]),
+    /// With those who give a result, as written.
+    Return(Site, &'static [Actor]),
+}
+
+/// An item of a group.
+pub struct Arrow {
+    pub site: Site,
+    pub from: Actor,
+    pub to: Actor,
+    pub label: &'static str,
+    /// The `for` and `if` of a comprehension.
+    pub binders: &'static str,
+}
+
+pub struct Branch {
+    /// Such as `true`, or the pattern of an arm.
+    pub outcome: &'static str,
+    /// What `notify` stands for.
+    pub notices: &'static [Arrow],
+    pub body: Block,
+}

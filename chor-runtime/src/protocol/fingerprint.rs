@@ -1,0 +1,69 @@
+//! What tells one version of a protocol from another.
+
+use std::ptr;
+
+use super::description::Protocol;
+
+/// A hash of the shapes of `protocol` and its callees. It guards against mistakes, not attackers,
+/// so 128 bits of FNV-1a do.
+#[must_use]
+pub fn fingerprint(protocol: &'static Protocol) -> u128 {
+    let mut hash: u128 = 0x6C62_272E_07BB_0142_62B8_2175_6295_C58D;
+    let mut feed = |text: &str| {
+        for byte in text.bytes().chain([b'\n']) {
+            hash = (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13B);
+        }
+    };
+    let reached = reached(protocol);
+    for Protocol(description) in &reached {
+        feed(description.shape);
+        for (callee, _) in description.calls {
+            let number = reached
+                .iter()
+                .take_while(|other| !ptr::eq(**other, callee()))
+                .count();
+            feed(&number.to_string());
+        }
+    }
+    hash
+}
+
+/// `protocol`, and then its callees as they are first met.
+pub(super) fn reached(protocol: &'static Protocol) -> Vec<&'static Protocol> {
+    let mut reached = vec![protocol];
+    let mut done = 0;
+    while let Some(Protocol(description)) = reached.get(done).copied() {
+        for (callee, _) in description.calls {
+            if !reached.iter().any(|other| ptr::eq(*other, callee())) {
+                reached.push(callee());
+            }
+        }
+        done += 1;
+    }
+    reached
+}
+
+/// A process of one version of one protocol.
+#[derive(Clone, Eq, Hash, PartialEq)]
+pub(crate) struct ProcessKey {
+    pub(crate) protocol: String,
+    pub(crate) fingerprint: u128,
+    pub(crate) process: String,
+}
+
+impl ProcessKey {
+    pub(crate) fn new(protocol: &'static Protocol, declaration: usize) -> Self {
+        Self {
+            protocol: protocol.0.module.to_owned(),
+            fingerprint: fingerprint(protocol),
+            process: protocol.0.declarations[declaration].0.to_owned(),
+        }
+    }
+
+    /// Whether the two are meant to be of one protocol. One with no `mod` line has no name, so it goes
+    /// by its process.
+    pub(crate) fn is_akin(&self, other: &Self) -> bool {
+        self.protocol == other.protocol
+            && (!self.protocol.is_empty() || self.process == other.process)
+    }
+}

@@ -1,0 +1,22 @@
+//! A choreography as data, and what follows from that alone: its processes, its diagram, and what
+//! nodes compare.
+
+mod cast;
+mod description;
+mod diagram;
+#[cfg(feature = "net")]
+mod fingerprint;
+pub(crate) mod mermaid;
+#[cfg(feature = "net")]
+pub(crate) mod order;
+#[cfg(feature = "net")]
+pub(crate) mod pairs;
+
+pub(crate) use self::cast::{Cast, Name};
+pub use self::cast::{Family, Role, family};
+pub(crate) use self::description::{Actor, Block};
+pub use self::description::{Arrow, Branch, Description, Protocol, Statement, protocol};
+#[cfg(feature = "net")]
+pub(crate) use self::fingerprint::ProcessKey;
+#[cfg(feature = "net")]
+pub use self::fingerprint::fingerprint;

@@ -1,0 +1,86 @@
+//! How a fault is asked for, and what it does when it is due.
+
+use super::Sim;
+use super::fault::Fault;
+use super::state::{Life, State};
+use super::trace::Act;
+use crate::error::{ErrorKind, Failure};
+
+impl Sim {
+    /// Kills `process`, such as `seller` or `stores[3]`, in place of the step with this number in the
+    /// trace. What it has sent still arrives. Its endpoint and those that need it then return
+    /// [`ErrorKind::Disconnected`](crate::ErrorKind::Disconnected), once no other can go on.
+    ///
+    /// # Panics
+    ///
+    /// Here or in `simulated`, if there is no such process.
+    #[track_caller]
+    pub fn crash(self, process: &str, step: usize) -> Self {
+        self.plan(step, Fault::Crash(process.to_owned()))
+    }
+
+    /// Cuts the link between two processes, in place of the step with this number. Messages on it are
+    /// lost, and each end that needs it fails with the other as the origin.
+    ///
+    /// # Panics
+    ///
+    /// Here or in `simulated`, unless `a` and `b` are two processes.
+    #[track_caller]
+    pub fn cut(self, a: &str, b: &str, step: usize) -> Self {
+        assert!(
+            a != b,
+            "a link to cut is between two processes, but both are `{a}`"
+        );
+        self.plan(step, Fault::Cut(a.to_owned(), b.to_owned()))
+    }
+
+    #[track_caller]
+    fn plan(self, step: usize, fault: Fault) -> Self {
+        self.with(|state| state.faults.push((step, fault)));
+        self.check_names();
+        self
+    }
+
+    #[track_caller]
+    pub(super) fn check_names(&self) {
+        let unknown = self.with(|state| {
+            let names = state.faults.iter().flat_map(|(_, fault)| fault.names());
+            names
+                .filter(|_| state.cast.is_some())
+                .find_map(|name| state.trace.find(name).err())
+        });
+        if let Some(unknown) = unknown {
+            panic!("a fault cannot be simulated: {unknown}");
+        }
+    }
+}
+
+impl State {
+    pub(super) fn inject(&mut self, fault: &Fault) {
+        let numbers = fault
+            .names()
+            .into_iter()
+            .filter_map(|name| self.trace.find(name).ok());
+        let gone = |name, cause| Failure::new(name, ErrorKind::Disconnected, cause);
+        match (fault, &numbers.collect::<Vec<_>>()[..]) {
+            (Fault::Crash(name), &[process]) if self.processes[process].failure().is_none() => {
+                self.interrupt("", Act::Failure(process, "crashes".to_owned()));
+                self.close(
+                    process,
+                    Life::Crashed,
+                    gone(name, "the simulator crashed it"),
+                );
+                self.due.extend(self.processes[process].task.take());
+            }
+            (Fault::Cut(first, second), &[a, b]) => {
+                self.interrupt("", Act::Cut(a, b));
+                self.links
+                    .cut(a, b, gone(second, "the simulator cut the link to it"));
+                self.links
+                    .cut(b, a, gone(first, "the simulator cut the link to it"));
+            }
+            _ => return,
+        }
+        self.has_had_a_fault = true;
+    }
+}

@@ -1,0 +1,250 @@
+//! The paper's sequential semantics without the memory: it says whose step is next, and the
+//! deciders tell it their choices.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use crate::error::Site;
+use crate::protocol::{Actor, Arrow, Block, Branch, Cast, Protocol, Role, Statement};
+
+/// So many rounds and calls in a row with no step in them are taken for a loop that has none.
+const MAX_IDLE: usize = 1 << 20;
+
+/// A step that is due.
+#[derive(Default)]
+pub(super) struct NextStep {
+    pub(super) site: Site,
+    /// In the order in which they run their code.
+    pub(super) processes: Vec<usize>,
+    /// The items, if it is a group.
+    pub(super) items: Vec<Item>,
+}
+
+pub(super) struct Item {
+    pub(super) site: Site,
+    pub(super) from: Range<usize>,
+    pub(super) to: Range<usize>,
+}
+
+/// What is left to do, innermost last.
+enum Task {
+    Block(Block),
+    Notices(&'static [Arrow]),
+    /// Local code, for these processes.
+    Local(Site, Range<usize>),
+    Loop(usize, Block),
+    /// The members that have yet to have their turn.
+    Members(Actor, Range<usize>, Block),
+    /// The bottom of a callee.
+    Run,
+}
+
+/// The main choreography, or a callee.
+struct Scope {
+    protocol: &'static Protocol,
+    roles: Vec<Role>,
+    /// For each declaration, the members that its `for` blocks are at.
+    bound: Vec<[usize; 2]>,
+}
+
+pub(super) struct Interpreter {
+    stack: Vec<Task>,
+    scope: Scope,
+    callers: Vec<Scope>,
+    /// Those of the choice that is being made.
+    branches: &'static [Branch],
+    idle: usize,
+}
+
+impl Scope {
+    fn new(protocol: &'static Protocol, roles: Vec<Role>) -> Self {
+        let bound = vec![[0; 2]; roles.len()];
+        Self {
+            protocol,
+            roles,
+            bound,
+        }
+    }
+
+    fn role(&self, (declaration, level): Actor) -> Role {
+        match level {
+            0 => self.roles[declaration],
+            _ => self.roles[declaration].member(self.bound[declaration][level - 1]),
+        }
+    }
+
+    fn numbers(&self, actor: Actor) -> Range<usize> {
+        self.role(actor).numbers()
+    }
+
+    /// Senders come first, so that their code runs in the order written.
+    fn group(&self, arrows: &[Arrow]) -> NextStep {
+        let item = |arrow: &Arrow| Item {
+            site: arrow.site,
+            from: self.numbers(arrow.from),
+            to: self.numbers(arrow.to),
+        };
+        let items: Vec<_> = arrows.iter().map(item).collect();
+        let senders = items.iter().flat_map(|item| item.from.clone());
+        let all = senders.chain(items.iter().flat_map(|item| item.to.clone()));
+        let mut seen = BTreeSet::new();
+        NextStep {
+            site: arrows.first().map_or("", |first| first.site),
+            processes: all.filter(|&process| seen.insert(process)).collect(),
+            items,
+        }
+    }
+}
+
+impl Interpreter {
+    pub(super) fn new(cast: &Cast) -> Self {
+        Self {
+            stack: vec![Task::Block(cast.protocol.0.body)],
+            scope: Scope::new(cast.protocol, cast.roles().to_vec()),
+            callers: Vec::new(),
+            branches: &[],
+            idle: 0,
+        }
+    }
+
+    /// Whether [`Self::next`] gave nothing because the choreography is over, and not stuck in a loop.
+    pub(super) fn is_over(&self) -> bool {
+        self.stack.is_empty()
+    }
+
+    pub(super) fn choose(&mut self, position: usize) {
+        let branch = &self.branches[position];
+        self.push(branch.body);
+        self.stack.push(Task::Notices(branch.notices));
+    }
+
+    pub(super) fn next(&mut self) -> Option<NextStep> {
+        self.idle = 0;
+        while self.idle < MAX_IDLE {
+            let task = self.stack.pop()?;
+            let due = self.advance(task);
+            if !due.processes.is_empty() {
+                return Some(due);
+            }
+        }
+        None
+    }
+
+    /// An empty block takes no task, so tail calls take no memory.
+    fn push(&mut self, block: Block) {
+        self.stack
+            .extend((!block.is_empty()).then_some(Task::Block(block)));
+    }
+
+    fn advance(&mut self, task: Task) -> NextStep {
+        match task {
+            Task::Block([]) => {}
+            Task::Block([first, rest @ ..]) => {
+                self.push(rest);
+                return self.statement(first);
+            }
+            Task::Notices(arrows) => return self.scope.group(arrows),
+            Task::Local(site, mut processes) => {
+                if let Some(process) = processes.next() {
+                    self.stack.push(Task::Local(site, processes));
+                    return next_step(site, [process]);
+                }
+            }
+            Task::Loop(_, body) => {
+                self.idle += 1;
+                self.stack.push(task);
+                self.push(body);
+            }
+            Task::Members(actor @ (family, level), mut members, body) => {
+                let bound = &mut self.scope.bound[family];
+                if let Some(member) = members.find(|&member| level == 1 || member != bound[0]) {
+                    bound[level - 1] = member;
+                    self.stack.push(Task::Members(actor, members, body));
+                    self.push(body);
+                }
+            }
+            Task::Run => {
+                if let Some(caller) = self.callers.pop() {
+                    self.scope = caller;
+                }
+            }
+        }
+        NextStep::default()
+    }
+
+    fn statement(&mut self, statement: &'static Statement) -> NextStep {
+        match *statement {
+            Statement::Local(site, actor) => self.local(site, &[actor]),
+            Statement::Multicom(arrows) | Statement::Multisel(arrows) => {
+                return self.scope.group(arrows);
+            }
+            Statement::Choice {
+                site,
+                decider,
+                branches,
+                ..
+            } => {
+                self.branches = branches;
+                return next_step(site, self.scope.numbers(decider));
+            }
+            Statement::Loop { level, body, .. } => self.stack.push(Task::Loop(level, body)),
+            Statement::Members(_, actor, body) => {
+                let members = self.scope.roles[actor.0].indices();
+                self.stack.push(Task::Members(actor, members, body));
+            }
+            Statement::Jump { level, repeats, .. } => {
+                self.unwind(|task| matches!(task, Task::Loop(own, _) if *own == level));
+                self.stack.pop_if(|_| !repeats);
+            }
+            Statement::Call(def) => {
+                self.idle += 1;
+                self.push(self.scope.protocol.0.defs[def].1);
+            }
+            Statement::Run(site, callee, parts) => {
+                let due = next_step(
+                    site,
+                    parts.iter().flat_map(|&part| self.scope.numbers(part)),
+                );
+                // With nobody in it, it does not run, and need not even end.
+                if !due.processes.is_empty() {
+                    let roles = parts.iter().map(|&part| self.scope.role(part)).collect();
+                    self.callers.push(std::mem::replace(
+                        &mut self.scope,
+                        Scope::new(callee(), roles),
+                    ));
+                    self.stack.push(Task::Run);
+                    self.push(callee().0.body);
+                }
+                return due;
+            }
+            Statement::Return(site, results) => {
+                self.unwind(|task| matches!(task, Task::Run));
+                self.local(site, results);
+            }
+        }
+        NextStep::default()
+    }
+
+    fn local(&mut self, site: Site, actors: &[Actor]) {
+        let stack = actors
+            .iter()
+            .rev()
+            .map(|&actor| Task::Local(site, self.scope.numbers(actor)));
+        self.stack.extend(stack);
+    }
+
+    /// Drops the stack above the innermost that is `wanted`, or all.
+    fn unwind(&mut self, wanted: impl Fn(&Task) -> bool) {
+        let found = self.stack.iter().rposition(wanted);
+        self.stack
+            .truncate(found.map_or(0, |position| position + 1));
+    }
+}
+
+fn next_step(site: Site, processes: impl IntoIterator<Item = usize>) -> NextStep {
+    NextStep {
+        site,
+        processes: processes.into_iter().collect(),
+        items: Vec::new(),
+    }
+}

@@ -1,0 +1,109 @@
+//! The permit, which a process must hold to be polled.
+
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, Weak};
+use std::task::{Context, Poll, Wake, Waker};
+use std::time::Duration;
+
+use tokio::time::{Sleep, sleep};
+
+use super::Sim;
+use super::carrier::SimCarrier;
+use super::state::{Life, Mode, State};
+use crate::carrier::Crashed;
+
+/// How long local code may wait before others go on. It may be waiting for them.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Wakes an endpoint's task only when the endpoint may be polled.
+struct Signal(Weak<Mutex<State>>, usize);
+
+impl Wake for Signal {
+    fn wake(self: Arc<Self>) {
+        let Some(sim) = self.0.upgrade().map(Sim) else {
+            return;
+        };
+        sim.with(|state| {
+            let status = &mut state.processes[self.1];
+            status.is_woken = true;
+            if status.is_away && status.is_running() {
+                state.schedule();
+            } else {
+                state.due.extend(status.task.clone());
+            }
+        });
+    }
+}
+
+/// Stands between an endpoint's task and its body.
+pub(crate) struct Permit {
+    carrier: SimCarrier,
+    signal: Waker,
+    patience: Option<Pin<Box<Sleep>>>,
+}
+
+impl Permit {
+    pub(crate) fn new(carrier: SimCarrier) -> Self {
+        let signal = Arc::new(Signal(Arc::downgrade(&carrier.sim.0), carrier.me)).into();
+        Self {
+            carrier,
+            signal,
+            patience: None,
+        }
+    }
+
+    /// Ready when the body may be polled, with the waker for that.
+    pub(crate) fn poll_take(&self, cx: &Context<'_>) -> Poll<Result<Waker, Crashed>> {
+        let part = self.carrier.with(|state, me| {
+            if !std::mem::replace(&mut state.processes[me].is_here, true) {
+                state.schedule();
+            }
+            state.alive(me).map_err(Crashed)?;
+            let status = &mut state.processes[me];
+            status.task = Some(cx.waker().clone());
+            let may_run = match status.life {
+                Life::Running => state.holder == Some(me) || matches!(state.mode, Mode::Ending),
+                Life::Finished => false,
+                // Its group has failed, and only local code is left.
+                Life::Failed(_) | Life::Crashed(_) => true,
+            };
+            let part = status.granted.as_ref().map(|(_, waker)| waker.clone());
+            Poll::Ready(Ok(may_run.then_some(part)))
+        });
+        let Some(part) = std::task::ready!(part)? else {
+            return Poll::Pending;
+        };
+        // Woken here and not with the grant, it is sure to be polled in this turn.
+        part.into_iter().for_each(Waker::wake);
+        self.carrier.with(|state, me| {
+            let status = &mut state.processes[me];
+            (status.is_woken, status.is_parked) = (false, false);
+        });
+        Poll::Ready(Ok(self.signal.clone()))
+    }
+
+    /// Called when the body is pending. It keeps the permit while it is in local code, for a while.
+    pub(crate) fn pass(&mut self, cx: &mut Context<'_>) {
+        let is_busy = self.carrier.with(|state, me| {
+            let status = &mut state.processes[me];
+            if let Some((_, part)) = &mut status.granted {
+                part.clone_from(Waker::noop());
+            }
+            status.is_running() && (status.is_woken || !status.is_parked)
+        });
+        if is_busy {
+            let patience = self
+                .patience
+                .get_or_insert_with(|| Box::pin(sleep(PATIENCE)));
+            if patience.as_mut().poll(cx).is_pending() {
+                return;
+            }
+        }
+        self.patience = None;
+        self.carrier.with(|state, me| {
+            let status = &mut state.processes[me];
+            (status.is_away, status.granted) = (is_busy, None);
+            state.release(me);
+        });
+    }
+}

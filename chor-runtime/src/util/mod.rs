@@ -1,0 +1,25 @@
+//! Small helpers that any layer may use.
+
+pub(crate) mod text;
+
+use std::any::Any;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// No user code runs under the runtime's locks, so a poisoned one still guards consistent state.
+#[inline]
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Gives a type to a place in generated code that control never reaches.
+#[must_use]
+pub fn unreachable<T>() -> T {
+    unreachable!("chor generated code that was not meant to run")
+}
+
+pub(crate) fn panic_message(panic: &(dyn Any + Send)) -> &str {
+    match panic.downcast_ref::<String>() {
+        Some(message) => message,
+        None => panic.downcast_ref().copied().unwrap_or("no message"),
+    }
+}

@@ -234,3 +234,18 @@ async fn a_macro_in_local_code_declares_nothing_for_later_steps() {
     }
     assert_eq!(run_p(local()).await.unwrap(), 2);
 }
+
+macro_rules! bytes {
+    () => { impl Iterator<Item = u8> };
+}
+
+#[tokio::test]
+async fn a_macro_may_hide_an_impl_trait_and_cfg_attr_a_cfg() {
+    chor::choreography! {
+        process p(bytes: bytes!()) -> usize;
+        #[cfg_attr(all(), cfg(any()))]
+        process absent(input: Nowhere);
+        return p.bytes.count();
+    }
+    assert_eq!(run_p(local().0, 1..4).await.unwrap(), 3);
+}

@@ -187,6 +187,51 @@ mod new {
     chor::choreography! { pub mod pair; process p, q -> u8; p.1 -> q.b: u8; p.2 -> q.a: u8; return q.(a - b); }
 }
 
+chor::choreography! { mod double; process a(x: i64), b -> i64; a.x -> b.x; return b.(2 * x); }
+
+#[tokio::test]
+async fn parts_that_differ_only_further_off() {
+    check(
+        of! { process p, q; run echo(p(1), q); run double(p(1), q); },
+        &[of! { process p, q; run double(p(1), q); run echo(p(1), q); }],
+        &[of! { process p, q; run self::echo(p(2), q); run double(p(3), q); }],
+    )
+    .await;
+    check(
+        of! { process p(a: u8, b: u8), q(log: Vec<u8>);
+            let p.v = a; p.v -> q.v: u8; q.log.push(v);
+            let p.v = b; p.v -> q.v: u8; q.log.insert(0, v);
+        },
+        &[of! { process p(a: u8, b: u8), q(log: Vec<u8>);
+            let p.v = b; p.v -> q.v: u8; q.log.insert(0, v);
+            let p.v = a; p.v -> q.v: u8; q.log.push(v);
+        }],
+        &[of! { process p(a: u8, b: u8), q(log: Vec<u8>);
+            let p.u = a; p.u -> q.u: u8; q.log.push(u);
+            let p.v = b; p.v -> q.v: u8; q.log.insert(0, v);
+        }],
+    )
+    .await;
+    check(
+        of! { process p, q -> u8; p.(Ok::<u8, u8>(0), [2, 1]) -> q.(_, [a, b]): (Result<u8, u8>, [u8; 2]); return q.(a - b); },
+        &[of! { process p, q -> u8; p.(Ok::<u8, u8>(0), [1, 2]) -> q.(_, [b, a]): (Result<u8, u8>, [u8; 2]); return q.(a - b); }],
+        &[],
+    )
+    .await;
+    check(
+        of! { process p(n: u8), q;
+            def Up { Open; } def Open { q.println!("open"); } def Down { Shut; } def Shut { q.println!("shut"); }
+            if p.(n < 1) notify q { Up; } else { Down; }
+        },
+        &[of! { process p(n: u8), q;
+            def Up { Open; } def Open { q.println!("open"); } def Down { Shut; } def Shut { q.println!("shut"); }
+            if p.(n >= 1) notify q { Down; } else { Up; }
+        }],
+        &[],
+    )
+    .await;
+}
+
 #[tokio::test]
 async fn a_node_serves_both_orders_side_by_side() {
     let q = listening().await;

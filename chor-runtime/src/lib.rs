@@ -37,13 +37,13 @@ pub use sim::{Check, Sim, Step, Trace};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::carrier::{CAPACITY, Then};
-    pub use crate::endpoint::bail::{bailed, ensured, passed};
+    pub use crate::endpoint::bail::{bailed, call_once, ensured, passed, returned, takes_nothing};
     pub use crate::endpoint::codec::{Borrowed, Codec, borrowed, message};
     pub use crate::endpoint::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
     pub use crate::endpoint::outcome::{LocalCodeMayNotReturn, Outcome, done, value};
     pub use crate::endpoint::proof::{
-        Otherwise, RenameTheVariableThatHidesThisOne, Used, agree, bind, built_in, collection,
-        hide, type_of, unknown,
+        Otherwise, RenameTheVariableThatHidesThisOne, TypeOf, Used, agree, bind, built_in,
+        collection, hide, type_of, unknown,
     };
     pub use crate::endpoint::{Contexts, Process, Run, Supervisor};
     #[cfg(all(feature = "net", any(test, fuzzing)))]

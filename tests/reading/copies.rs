@@ -92,6 +92,93 @@ async fn a_member_moves_and_initialises_in_its_own_turn() {
     assert_eq!(calls, (0..HEARD.load(Relaxed)).collect::<Vec<_>>());
 }
 
+/// Counts its calls, in a static that the macro cannot see.
+macro_rules! ticket {
+    () => {{
+        static NEXT: AtomicU32 = AtomicU32::new(0);
+        NEXT.fetch_add(1, Relaxed)
+    }};
+}
+
+#[tokio::test]
+async fn the_turns_of_others_are_not_copied_where_that_would_show() {
+    chor::choreography! {
+        process p;
+        family f(place: (u8, u8)) -> Vec<u32>;
+        let f.tickets = Vec::new();
+        for s in f {
+            s.place -> p._: (u8, u8);
+            for t in f { s -> t[Draw]; t.tickets.push(ticket!()); }
+        }
+        let f.later = Vec::new();
+        for s in f {
+            for t in f { s.place -> t.other: (u8, u8); t.later.push(move || other.0); }
+        }
+        f.assert_eq!(later.iter().map(|get| get()).sum::<u8>(), 2);
+        return f.tickets;
+    }
+    let (p, f) = local(3);
+    let members = try_join_all(f.into_iter().map(|ctx| run_f(ctx, (1, 0))));
+    let mut tickets = try_join!(run_p(p), members).unwrap().1.concat();
+    tickets.sort_unstable();
+    assert_eq!(tickets, [0, 1, 2, 3, 4, 5]);
+}
+
+#[tokio::test]
+async fn a_turn_may_move_beside_a_closure_that_is_only_lent() {
+    chor::choreography! {
+        process p -> usize;
+        family f(name: String) -> usize;
+        let p.length = 0;
+        let f.sum = 0;
+        for s in f {
+            s.name.into_bytes() -> p.bytes: Vec<u8>;
+            p.{ length += bytes.len(); }
+            for t in f { s -> t[Add]; t.{ sum += (0..3).map(|n| n + s).sum::<usize>(); } }
+        }
+        return p.length, f.sum;
+    }
+    let (p, f) = local(2);
+    let members = try_join_all(f.into_iter().map(|ctx| run_f(ctx, "abc".to_owned())));
+    assert_eq!(try_join!(run_p(p), members).unwrap(), (6, vec![6, 3]));
+}
+
+#[tokio::test]
+async fn defs_that_call_each_other_are_not_copied_where_that_would_show() {
+    chor::choreography! {
+        process p -> Vec<u32>;
+        let p.tickets = Vec::new();
+        def Start { let p.is_new = tickets.is_empty(); if p.is_new { Greet; } else { Draw; } }
+        def Greet { Draw; }
+        def Draw { p.tickets.push(ticket!()); if p.(tickets.len() < 3) { Start; } }
+        Start;
+        return p.tickets;
+    }
+    assert_eq!(run_p(local()).await.unwrap(), [0, 1, 2]);
+}
+
+#[tokio::test]
+async fn a_shared_static_keeps_its_cfg_and_may_name_itself_in_text() {
+    chor::choreography! {
+        process p -> Vec<(u32, &'static str)>;
+        let p.seen = Vec::new();
+        def Look {
+            p.{
+                #[cfg(any())]
+                { static ABSENT: Nowhere = Nowhere; }
+                const SIZE: usize = 1;
+                static TABLE: [&str; 1] = ["entry"; SIZE];
+                static NAME: (AtomicU32, &str) = (AtomicU32::new(0), "NAME");
+                seen.push((NAME.0.fetch_add(1, Relaxed), if seen.is_empty() { NAME.1 } else { TABLE[0] }));
+            }
+        }
+        Look;
+        Look;
+        return p.seen;
+    }
+    assert_eq!(run_p(local()).await.unwrap(), [(0, "NAME"), (1, "entry")]);
+}
+
 /// A choreography with 160 selections between `$before` and `$after`.
 macro_rules! long {
     ([$($before:tt)*] [$($after:tt)*]) => { long!(@ [$($before)*] [$($after)*] x x x x x x x x x x x x x x x x); };

@@ -42,6 +42,19 @@ async fn so_do_a_guards_temporaries_a_pattern_and_a_result() {
 }
 
 #[tokio::test]
+async fn a_variable_lives_through_a_last_call_by_way_of_a_nested_def() {
+    chor::choreography! {
+        process p(log: &Log);
+        def Locked { let p._lock = log.guard("lock"); def Inside { Work; } Inside; }
+        def Work { p.log.note("work"); if p.false { Locked; } }
+        Locked;
+    }
+    let log = Log::default();
+    run_p(local(), &log).await.unwrap();
+    assert_eq!(log.take(), "work -lock");
+}
+
+#[tokio::test]
 async fn a_call_back_ends_the_variables_of_the_caller() {
     chor::choreography! {
         process p(log: &Log, left: u8);

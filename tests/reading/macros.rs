@@ -45,6 +45,59 @@ async fn bail_and_ensure_fail_the_run() {
     assert_eq!(run_p(local(), 7).await.unwrap(), 8);
 }
 
+#[tokio::test]
+async fn an_ensure_that_holds_takes_nothing() {
+    chor::choreography! {
+        process p(log: &crate::Log, name: String) -> String;
+        let p.guard = log.guard("guard");
+        p.anyhow::ensure!(name.parse::<u8>().map_err(|_| "no number")? > 0, "{}", { drop(guard); name });
+        p.ensure!(!name.is_empty(), format!("{name:?} is empty"));
+        p.log.note("after");
+        return p.name;
+    }
+    let log = crate::Log::default();
+    assert_eq!(run_p(local(), &log, "1".to_owned()).await.unwrap(), "1");
+    assert_eq!(log.take(), "after -guard");
+}
+
+mod unusual {
+    macro_rules! ensure {
+        ($option:expr) => {
+            match $option {
+                Some(value) => value,
+                None => return Err("missing".into()),
+            }
+        };
+    }
+    macro_rules! bail {
+        ($condition:expr, $error:expr) => {
+            if $condition {
+                return Err($error.into());
+            }
+        };
+        ($error:expr) => {
+            Err($error)?
+        };
+    }
+
+    chor::choreography! {
+        process p(n: Option<u8>) -> u8;
+        let p.n = ensure!(n);
+        p.bail!(n == 0, "zero");
+        if p.(n == 1) { p.bail!("one"); }
+        return p.n;
+    }
+
+    #[tokio::test]
+    async fn macros_of_those_names_may_give_a_value_or_go_on() {
+        for (n, cause) in [(None, "missing"), (Some(0), "zero"), (Some(1), "one")] {
+            let error = run_p(local(), n).await.unwrap_err();
+            assert!(error.to_string().ends_with(cause), "{error}");
+        }
+        assert_eq!(run_p(local(), Some(2)).await.unwrap(), 2);
+    }
+}
+
 mod converting {
     macro_rules! bail {
         ($error:expr) => {

@@ -48,6 +48,73 @@ async fn a_constant_has_the_type_that_its_own_branch_gives_it() {
 }
 
 #[tokio::test]
+async fn a_postponed_constant_is_one_variable_for_all_its_uses() {
+    chor::choreography! {
+        process p(first: bool), q -> String;
+        if p.first {
+            let q.n = 200;
+            p -> q[First];
+            let q.lent = &0;
+            if q.false { q.narrow(n); } else { q.{ lent = &n; } }
+            if q.false { return q.narrow(n); }
+            return q.format!("{}", lent << 1);
+        } else {
+            let q.n = 200;
+            p -> q[Second];
+            if p.first notify q { q.narrow(n); } else { return q.format!("{}", n << 1); }
+        }
+        return q.String::new();
+    }
+    for first in [true, false] {
+        let (p, q) = local();
+        assert_eq!(try_join!(run_p(p, first), run_q(q)).unwrap().1, "144");
+    }
+}
+
+#[tokio::test]
+async fn a_process_with_merged_variables_may_return_an_opaque_closure() {
+    chor::choreography! {
+        process p, q -> impl Iterator<Item = u8>;
+        let q.items = vec![1, 2];
+        if p.true {
+            let q.first = items[0];
+            p -> q[Keep];
+            q.items.push(first);
+        } else {
+            let q.first = items[0];
+            p -> q[Drop];
+            q.println!("{first}");
+        }
+        return q.items.into_iter().map(|item| item + 1);
+    }
+    let (p, q) = local();
+    let ((), items) = try_join!(run_p(p), run_q(q)).unwrap();
+    assert_eq!(items.collect::<Vec<_>>(), [2, 3, 2]);
+}
+
+#[tokio::test]
+async fn a_table_in_a_static_and_standard_pointers_do_not_keep_branches_apart() {
+    chor::choreography! {
+        process p(first: bool) -> u8, q(pair: &std::sync::Mutex<(u8, u8)>), r -> u8;
+        let q.pair = pair.lock().unwrap();
+        if p.first {
+            q.{ static TABLE: [u8; 2] = [5, 6]; pair.0 = TABLE[0]; }
+            { q.pair.0 -> p.n: u8, q.pair.1 -> r.n: u8 }
+            return p.n, r.n;
+        } else {
+            q.{ static TABLE: [u8; 2] = [5, 6]; pair.0 = TABLE[0]; }
+            { q.pair.1 -> r.n: u8, q.pair.0 -> p.n: u8 }
+            return p.n, r.n;
+        }
+    }
+    let ((p, q, r), pair) = (local(), std::sync::Mutex::new((0, 7)));
+    assert_eq!(
+        try_join!(run_p(p, false), run_q(q, &pair), run_r(r)).unwrap(),
+        (5, (), 7)
+    );
+}
+
+#[tokio::test]
 async fn a_postponed_constant_is_still_a_step_of_the_simulator() {
     chor::choreography! {
         process p, q -> u8;

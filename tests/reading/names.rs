@@ -39,3 +39,14 @@ async fn a_filter_passes_binders_to_methods_of_any_name() {
     let members = local(3).into_iter().map(|ctx| run_f(ctx, 9));
     assert_eq!(try_join_all(members).await.unwrap(), [2, 0, 1]);
 }
+
+#[tokio::test]
+async fn a_name_may_have_marks_that_are_no_letters() {
+    chor::choreography! {
+        process p -> String;
+        let p.संख्या = 1;
+        p.{ संख्या += 1; }
+        return p.format!("{संख्या}");
+    }
+    assert_eq!(run_p(local()).await.unwrap(), "2");
+}

@@ -23,8 +23,8 @@ pub struct Facts {
     pub is_opaque: bool,
     /// Whether it has a macro that is not named like one of the standard library's.
     pub has_foreign_macro: bool,
-    /// Whether it has a closure, an `async` block or an item, of which each copy is another.
-    pub declares_types: bool,
+    /// Whether it has an `impl`, or seems to keep a closure or an `async` block beyond a call.
+    pub keeps_a_type: bool,
     /// The names that it assigns to, or borrows with `&mut`.
     pub overwrites: Vec<Name>,
     /// Each `return`, `break` or `continue` that would leave the expression.
@@ -106,6 +106,8 @@ pub(super) struct Finder {
     pub(super) deferred: bool,
     /// Inside the arguments of a macro that may not evaluate them.
     pub(super) unsure: bool,
+    /// The next expression is an argument of a call that does not seem to store it.
+    is_lent: bool,
 }
 
 impl Finder {
@@ -176,7 +178,8 @@ impl Finder {
 
 impl Visit<'_> for Finder {
     fn visit_expr(&mut self, expr: &Expr) {
-        self.facts.declares_types |= matches!(expr, Expr::Closure(_) | Expr::Async(_));
+        let is_lent = mem::take(&mut self.is_lent);
+        self.facts.keeps_a_type |= matches!(expr, Expr::Closure(_) | Expr::Async(_)) && !is_lent;
         let overwritten = match expr {
             Expr::Assign(e) => Some(&e.left),
             Expr::Reference(e) if e.mutability.is_some() => Some(&e.expr),
@@ -197,7 +200,10 @@ impl Visit<'_> for Finder {
             Expr::Field(e) => self.visit_as(&e.base, Role::Receiver),
             Expr::Call(e) => {
                 self.visit_as(&e.func, Role::Called);
-                e.args.iter().for_each(|arg| self.visit_expr(arg));
+                for argument in &e.args {
+                    self.is_lent = !is_constructor(&e.func);
+                    self.visit_expr(argument);
+                }
             }
             Expr::MethodCall(e) => {
                 let measures = e.method == "len" || e.method == "is_empty";
@@ -210,7 +216,14 @@ impl Visit<'_> for Finder {
                     },
                 );
                 let role = argument_role(&e.method);
-                e.args.iter().for_each(|arg| self.visit_as(arg, role));
+                let method = e.method.to_string();
+                for argument in &e.args {
+                    self.is_lent = !["push", "insert", "replace"]
+                        .iter()
+                        .any(|word| method.contains(word));
+                    self.visit_as(argument, role);
+                }
+                self.is_lent = false;
             }
             Expr::Closure(e) => self.defer(|this| visit::visit_expr_closure(this, e)),
             Expr::Async(e) => self.defer(|this| this.visit_block(&e.block)),
@@ -282,7 +295,7 @@ impl Visit<'_> for Finder {
     }
 
     fn visit_item(&mut self, item: &syn::Item) {
-        self.facts.declares_types = true;
+        self.facts.keeps_a_type |= matches!(item, syn::Item::Impl(_));
         // Of all items, only a macro can see variables.
         if let syn::Item::Macro(item) = item {
             self.guess(item.mac.tokens.clone());
@@ -294,6 +307,15 @@ impl Visit<'_> for Finder {
     }
 
     fn visit_type(&mut self, _: &syn::Type) {}
+}
+
+/// Whether it is named like a variant or a struct.
+fn is_constructor(function: &Expr) -> bool {
+    let Expr::Path(path) = function else {
+        return false;
+    };
+    let last = path.path.segments.last();
+    last.is_some_and(|last| last.ident.to_string().starts_with(char::is_uppercase))
 }
 
 /// Whether there is a `#[cfg]` or a `#[cfg_attr]` among `tokens`.

@@ -1,8 +1,9 @@
 //! The names that a format string reads, by the grammar of `std::fmt`.
 
+use super::tokens::is_in_a_name;
+
 /// Each `{name}`, and each `name$` as a width or a precision.
 pub(super) fn captures(format: &str) -> Vec<String> {
-    let in_name = |c: char| c.is_alphanumeric() || c == '_';
     let mut names = Vec::new();
     let mut rest = format;
     while let Some((_, field)) = rest.split_once('{') {
@@ -15,12 +16,17 @@ pub(super) fn captures(format: &str) -> Vec<String> {
         let (spec, after) = after.split_once('}').unwrap_or((after, ""));
         names.push(argument.trim());
         for counted in spec.rsplit('$').skip(1) {
-            let name = counted.rsplit(|c| !in_name(c)).next().unwrap_or(counted);
+            let name = counted
+                .rsplit(|c| !is_in_a_name(c))
+                .next()
+                .unwrap_or(counted);
             names.push(name.trim_start_matches('0'));
         }
         rest = after;
     }
-    names.retain(|name| name.starts_with(|c: char| !c.is_numeric()) && name.chars().all(in_name));
+    names.retain(|name| {
+        name.starts_with(|c: char| !c.is_numeric()) && name.chars().all(is_in_a_name)
+    });
     names.into_iter().map(str::to_owned).collect()
 }
 

@@ -4,6 +4,7 @@
 //! still reaches the editor. syn parses it only to learn facts about it.
 
 mod bail;
+mod copying;
 mod facts;
 mod format;
 mod macros;
@@ -49,6 +50,8 @@ pub enum Shape {
         /// It is not a string.
         primitive: bool,
     },
+    /// With the number of its parameters.
+    Closure(usize),
     Other,
 }
 
@@ -106,19 +109,6 @@ impl Code {
     pub fn words(&self) -> impl Iterator<Item = &str> {
         tokens::words(&self.key)
     }
-
-    pub fn has_a_static(&self) -> bool {
-        self.key.contains("static ") && tokens::find_static(&self.tokens).is_some()
-    }
-
-    /// Whether the same tokens would mean something else in another place.
-    pub fn depends_on_its_place(&self) -> bool {
-        let calls = |name: &str| {
-            let mut before = self.key.match_indices(name).map(|(at, _)| &self.key[..at]);
-            before.any(|before| !before.ends_with(|c: char| c.is_alphanumeric() || c == '_'))
-        };
-        self.has_a_static() || calls("line ! (") || calls("column ! (")
-    }
 }
 
 impl Shape {
@@ -133,6 +123,7 @@ impl Shape {
                     syn::Lit::Str(_) | syn::Lit::ByteStr(_) | syn::Lit::CStr(_)
                 ),
             },
+            syn::Expr::Closure(closure) => Self::Closure(closure.inputs.len()),
             _ => facts::variable(expr).map_or(Self::Other, |x| Self::Variable(x.clone())),
         }
     }

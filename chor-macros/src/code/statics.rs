@@ -2,10 +2,13 @@
 
 use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
+use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
 use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, Expr, Item, Stmt};
+use syn::{Attribute, Expr, Item, Stmt, Token};
 
+use super::copying::find_static;
+use super::format::captures;
 use super::{Code, tokens};
 
 /// Code without its statics.
@@ -19,17 +22,22 @@ pub struct Hoisted {
 impl Code {
     /// `id` tells the new names from those of other code. The error is a static that cannot move.
     pub fn hoist_statics(&self, id: usize) -> Result<Hoisted, Span> {
-        let mut expr =
-            tokens::parse::<Expr>(&self.tokens).unwrap_or(Expr::Verbatim(self.tokens.clone()));
+        // The arguments of a `run` are several.
+        let list = Punctuated::<Expr, Token![,]>::parse_terminated;
+        let verbatim = || Punctuated::from_iter([Expr::Verbatim(self.tokens.clone())]);
+        let mut exprs = tokens::parse_with(list, &self.tokens).unwrap_or_else(verbatim);
         let mut hoister = Hoister {
             id,
             local: LocalItems::default(),
+            conditions: Vec::new(),
             items: Vec::new(),
         };
-        hoister.local.visit_expr(&expr);
-        hoister.visit_expr_mut(&mut expr);
-        let code = expr.into_token_stream();
-        match tokens::find_static(&code) {
+        exprs.iter().for_each(|expr| hoister.local.visit_expr(expr));
+        exprs
+            .iter_mut()
+            .for_each(|expr| hoister.visit_expr_mut(expr));
+        let code = exprs.into_token_stream();
+        match find_static(&code) {
             Some(stuck) => Err(stuck),
             None => Ok(Hoisted {
                 items: hoister.items.into_iter().collect(),
@@ -44,6 +52,19 @@ impl Code {
 struct LocalItems {
     names: Vec<String>,
     has_glob: bool,
+}
+
+impl LocalItems {
+    fn are_named_in(&self, tokens: &TokenStream) -> bool {
+        let is_local = |word: &String| self.names.contains(word);
+        self.has_glob
+            || tokens.clone().into_iter().any(|token| match token {
+                TokenTree::Group(group) => self.are_named_in(&group.stream()),
+                TokenTree::Ident(word) => is_local(&word.to_string()),
+                TokenTree::Literal(literal) => captures(&literal.to_string()).iter().any(is_local),
+                TokenTree::Punct(_) => false,
+            })
+    }
 }
 
 impl Visit<'_> for LocalItems {
@@ -81,6 +102,8 @@ impl Visit<'_> for LocalItems {
 struct Hoister {
     id: usize,
     local: LocalItems,
+    /// The `#[cfg]`s around what is being visited.
+    conditions: Vec<Attribute>,
     items: Vec<TokenStream>,
 }
 
@@ -103,29 +126,41 @@ impl Hoister {
             after_quote = tokens::is_punct(Some(&token), '\'');
             renamed.extend([token]);
         }
-        let key = tokens::key(&renamed);
-        let is_local = |word: &str| self.local.names.iter().any(|name| name == word);
-        (!self.local.has_glob && !tokens::words(&key).any(is_local)).then_some((renamed, imports))
+        (!self.local.are_named_in(&renamed)).then_some((renamed, imports))
+    }
+
+    /// Calls `visit` under the `#[cfg]`s that `part` starts with.
+    fn under<T: ToTokens>(&mut self, part: &mut T, visit: impl FnOnce(&mut Self, &mut T)) {
+        let outer = self.conditions.len();
+        let tokens: Vec<_> = part.to_token_stream().into_iter().collect();
+        let attributes = tokens::parse_prefix(Attribute::parse_outer, &tokens)
+            .unwrap_or_default()
+            .0;
+        self.conditions.extend(
+            attributes
+                .into_iter()
+                .filter(|attribute| attribute.path().is_ident("cfg")),
+        );
+        visit(self, part);
+        self.conditions.truncate(outer);
     }
 
     /// The import that stands for `statement`, if that declares statics which can move.
     fn hoist(&mut self, statement: &Stmt) -> Option<Stmt> {
-        let (item, imports, attributes) = match statement {
-            Stmt::Item(Item::Static(item)) => {
-                let (renamed, imports) = self.rename(item.to_token_stream())?;
-                (renamed, imports, &item.attrs)
+        let (item, imports) = match statement {
+            Stmt::Item(Item::Static(item)) if find_static(&item.to_token_stream()).is_some() => {
+                self.rename(item.to_token_stream())?
             }
             Stmt::Macro(syn::StmtMacro { attrs, mac, .. }) if declares_statics(mac) => {
                 let (path, (renamed, imports)) = (&mac.path, self.rename(mac.tokens.clone())?);
-                (quote!(#(#attrs)* #path! { #renamed }), imports, attrs)
+                (quote!(#(#attrs)* #path! { #renamed }), imports)
             }
             _ => return None,
         };
-        self.items.push(item);
-        let is_cfg = |attribute: &&Attribute| attribute.path().is_ident("cfg");
-        let attributes = attributes.iter().filter(is_cfg);
+        let conditions = &self.conditions;
+        self.items.push(quote!(#(#conditions)* #item));
         Some(Stmt::Item(Item::Verbatim(
-            quote!(#(#attributes)* use {#(#imports),*};),
+            quote!(#(#conditions)* use {#(#imports),*};),
         )))
     }
 }
@@ -137,10 +172,14 @@ fn declares_statics(call: &syn::Macro) -> bool {
 
 impl VisitMut for Hoister {
     fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
-        match self.hoist(statement) {
+        self.under(statement, |this, statement| match this.hoist(statement) {
             Some(import) => *statement = import,
-            None => visit_mut::visit_stmt_mut(self, statement),
-        }
+            None => visit_mut::visit_stmt_mut(this, statement),
+        });
+    }
+
+    fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
+        self.under(arm, visit_mut::visit_arm_mut);
     }
 
     /// An import in one could not reach the block around it.

@@ -178,23 +178,15 @@ pub fn key(tokens: &TokenStream) -> String {
     key
 }
 
-/// All that could be a name in a [`key`], inside strings too.
-pub fn words(key: &str) -> impl Iterator<Item = &str> {
-    key.split(|c: char| !c.is_alphanumeric() && c != '_')
-        .filter(|word| !word.is_empty())
+/// Whether it could be part of a name. Beyond ASCII, names also have marks that are no letters.
+pub fn is_in_a_name(c: char) -> bool {
+    c.is_ascii_alphanumeric() || c == '_' || !(c.is_ascii() || c.is_whitespace())
 }
 
-/// The first `static` that is not a lifetime.
-pub fn find_static(tokens: &TokenStream) -> Option<Span> {
-    let mut previous = None;
-    tokens.clone().into_iter().find_map(|token| {
-        let is_lifetime = is_punct(previous.replace(token.clone()).as_ref(), '\'');
-        match token {
-            TokenTree::Group(group) => find_static(&group.stream()),
-            TokenTree::Ident(word) if word == "static" && !is_lifetime => Some(word.span()),
-            _ => None,
-        }
-    })
+/// All that could be a name in a [`key`], inside strings too.
+pub fn words(key: &str) -> impl Iterator<Item = &str> {
+    key.split(|c| !is_in_a_name(c))
+        .filter(|word| !word.is_empty())
 }
 
 /// The tokens as the user spaced them, on one line, and cut short if they are long.

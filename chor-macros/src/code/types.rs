@@ -143,6 +143,7 @@ impl Type {
     pub fn with_parameters(&self, parameters: &mut Vec<syn::TypeParam>) -> syn::Type {
         let mut ty = (*self.parsed).clone();
         Namer(parameters).visit_type_mut(&mut ty);
+        Eraser.visit_type_mut(&mut ty);
         ty
     }
 
@@ -153,7 +154,7 @@ impl Type {
     }
 }
 
-fn is_primitive(word: &str) -> bool {
+pub(super) fn is_primitive(word: &str) -> bool {
     const PRIMITIVES: &str = "bool char f32 f64 i8 i16 i32 i64 i128 isize \
                               u8 u16 u32 u64 u128 usize";
     PRIMITIVES.split(' ').any(|name| name == word)
@@ -192,6 +193,11 @@ struct Namer<'p>(&'p mut Vec<syn::TypeParam>);
 
 impl VisitMut for Namer<'_> {
     fn visit_type_mut(&mut self, ty: &mut syn::Type) {
+        while let syn::Type::Paren(paren) = ty
+            && matches!(*paren.elem, syn::Type::ImplTrait(_))
+        {
+            *ty = (*paren.elem).clone();
+        }
         visit_mut::visit_type_mut(self, ty);
         if let syn::Type::ImplTrait(syn::TypeImplTrait { bounds, .. }) = ty {
             for bound in &mut *bounds {
@@ -202,6 +208,19 @@ impl VisitMut for Namer<'_> {
             *ty = syn::parse_quote!(#name);
         }
     }
+}
+
+/// Leaves lifetimes to inference. A signature implies bounds on those that it names, but an `impl` does not.
+struct Eraser;
+
+impl VisitMut for Eraser {
+    fn visit_lifetime_mut(&mut self, lifetime: &mut syn::Lifetime) {
+        *lifetime = syn::parse_quote!('_);
+    }
+
+    fn visit_type_trait_object_mut(&mut self, _: &mut syn::TypeTraitObject) {}
+
+    fn visit_type_fn_ptr_mut(&mut self, _: &mut syn::TypeFnPtr) {}
 }
 
 /// Writes `'static` for each lifetime that is left out, other than in the signature of a function.

@@ -1,21 +1,20 @@
 //! `run_p`, and the method that holds its steps.
 
-use proc_macro2::{Ident, TokenStream, TokenTree};
-use quote::{ToTokens, quote, quote_spanned};
-use syn::ext::IdentExt;
+use proc_macro2::{Ident, TokenStream};
+use quote::{quote, quote_spanned};
 
 use super::gates::Gates;
 use super::local::{LocalCode, for_types_only};
+use super::mention::allowance;
 use super::pieces::Pieces;
+use super::signature::{attributes, context, function, input_type, output, patterns};
 use super::step::Steps;
-use super::variables::{Binder, Declared, Reading, Variables, offer, quiet};
-use super::{Generator, callee, debug_span, has_docs, peers, span};
-use crate::behaviour::Printer;
+use super::variables::{Binder, Declared, Reading, Variables, offer};
+use super::{Generator, callee, debug_span, peers, span};
 use crate::choreography::ProcessId;
-use crate::code::tokens;
 use crate::diagnostics::Place;
 use crate::project::Endpoint;
-use crate::syntax::{Input, Process, TypeParameter};
+use crate::syntax::Process;
 
 impl Generator<'_> {
     pub(super) fn endpoint(&self, id: ProcessId, endpoint: Option<&Endpoint<'_>>) -> TokenStream {
@@ -56,9 +55,9 @@ impl Generator<'_> {
             (attributes(process, |name| name != "expect"), future)
         };
         let count = header.processes.len();
-        let docs = self.docs(process, endpoint);
+        let (docs, allowance) = (self.docs(process, endpoint), allowance(process));
         quote_spanned! {span=>
-            #attributes #docs
+            #allowance #attributes #docs
             #[allow(clippy::too_many_arguments, clippy::used_underscore_binding)]
             pub async fn #function<#generics>(
                 #parameter: impl ::core::borrow::BorrowMut<#chor::Ctx>,
@@ -73,42 +72,6 @@ impl Generator<'_> {
                 let __chor_cast = __chor::Run::cast::<#count>(&__chor_run);
                 let __chor_ending = __chor::Supervisor::supervise(__chor_watch, #future).await;
                 __chor::Run::finish(__chor_run, __chor_ending).await
-            }
-        }
-    }
-
-    /// Keeps what an endpoint uses from being dead code; see `Used` in the runtime.
-    pub(super) fn mention(&self, id: ProcessId) -> TokenStream {
-        let process = &self.choreography.header.processes[id];
-        let (chor, span, mut opaque) = (self.chor, span(&process.name), Vec::new());
-        let inputs = process.inputs.iter().map(|input| {
-            let ty = input.ty.as_ref().map(|ty| ty.with_parameters(&mut opaque));
-            ty.map_or(quote_spanned!(span=> ()), ToTokens::into_token_stream)
-        });
-        let inputs: Vec<_> = inputs.collect();
-        let types: Vec<_> = self
-            .choreography
-            .header
-            .types
-            .iter()
-            .map(|ty| &ty.name)
-            .collect();
-        let callee = if process.is_opaque() {
-            let function = function(process);
-            quote_spanned!(span=> #function::<#(#types,)*>(__chor::unreachable::<#chor::Ctx>(), #(__chor::unreachable::<#inputs>()),*))
-        } else {
-            let method = callee::method(id, span);
-            quote_spanned!(span=> __Choreography::#method::<#(#types,)*>(__chor::unreachable(), #(__chor::unreachable::<#inputs>()),*))
-        };
-        let (generics, names) = (
-            self.generics(process),
-            opaque.iter().map(|parameter| &parameter.ident),
-        );
-        let attributes = attributes(process, |name| name == "cfg" || name == "allow");
-        quote_spanned! {span=>
-            #attributes
-            impl<#generics #(#opaque,)*> __chor::Used<__Choreography<'_>, #id, (#(*const #types,)* #(*const #names,)*)> for () {
-                fn mention() { let _ = #callee; }
             }
         }
     }
@@ -155,6 +118,7 @@ impl Generator<'_> {
         let binder = |reading| Binder {
             variables: &variables,
             reading,
+            arity: None,
         };
         let mutable = |reading| {
             inputs().map(move |input| binder(reading).bind_again(input, Declared::WithValue))
@@ -169,10 +133,15 @@ impl Generator<'_> {
             Some(_) => quote_spanned!(span=> __chor::unreachable()),
             None => quote_spanned!(span=> __chor::done(())),
         };
+        let stand_in = self.stand_in_for_return(process);
         let pieces = Pieces::new(process, &endpoint.body);
         let steps = |reading, pieces: Option<_>| Steps {
             header,
             result: &result,
+            takes_result: stand_in
+                .as_ref()
+                .filter(|_| reading == Reading::Unmerged)
+                .map(|(_, call)| call),
             local: LocalCode {
                 proofs: &endpoint.proofs,
                 hoisted: &endpoint.hoisted,
@@ -188,7 +157,11 @@ impl Generator<'_> {
                 mutable(Reading::Unmerged),
                 steps(Reading::Unmerged, None).block(&endpoint.unmerged),
             );
-            [comparisons, for_types_only(&quote!(#(#mutable)* #steps))]
+            let stand_in = stand_in.iter().map(|(function, _)| function);
+            [
+                comparisons,
+                for_types_only(&quote!(#(#stand_in)* #(#mutable)* #steps)),
+            ]
         });
         let (comparisons, mutable) = (
             comparisons.into_iter().flatten(),
@@ -206,54 +179,16 @@ impl Generator<'_> {
         }
     }
 
-    fn generics(&self, process: &Process) -> TokenStream {
-        let types = process
-            .inputs
-            .iter()
-            .filter_map(|input| input.ty.as_ref())
-            .chain(&process.result);
-        let mut lifetimes: Vec<_> = types.flat_map(|ty| ty.contents().lifetimes).collect();
-        lifetimes.sort();
-        lifetimes.dedup();
-        let types = self.choreography.header.types.iter();
-        let types = types.map(|TypeParameter { name, bounds }| {
-            let colon = (!bounds.is_empty()).then(|| quote_spanned!(name.span()=> :));
-            quote!(#name #colon #bounds)
-        });
-        quote_spanned!(span(&process.name)=> #(#lifetimes,)* #(#types,)*)
-    }
-
-    fn docs(&self, process: &Process, endpoint: Option<&Endpoint<'_>>) -> TokenStream {
-        let name = &process.name;
-        let mut lines = vec![if has_docs(&process.attributes) {
-            String::new()
-        } else {
-            let whose = if process.is_family {
-                "a member of "
-            } else {
-                ""
-            };
-            format!("Runs the part of {whose}`{name}` in the choreography.")
-        }];
-        let behaviour = endpoint.map(|e| Printer::new(self.choreography).behaviour(&e.behaviour));
-        lines.push("\n# Behaviour\n".to_owned());
-        lines.push(match behaviour.as_deref() {
-            None | Some("") => format!("`{name}` has nothing to do."),
-            Some(steps) => format!("```text\n{steps}```"),
-        });
-        lines.push(format!(
-            "\n# Errors\n\nIf local code of `{name}` fails, if a process that it needs has failed, \
-             or if `ctx` is not its own or has seen a failed run.\n\n\
-             # Cancel safety\n\nDropping the future after its first poll fails the run."
-        ));
-        // rustdoc removes the indent that all lines share, and `///` comments have one space.
-        let text = lines.join("\n");
-        let lines = text
-            .split('\n')
-            .map(|line| format!(" {line}").trim_end().to_owned())
-            .collect::<Vec<_>>()
-            .join("\n");
-        quote!(#[doc = #lines])
+    /// An opaque result has one type, which a copy of a closure in it would not have. So the unmerged steps give
+    /// theirs to a function with the same bounds. This is that function, and its path.
+    fn stand_in_for_return(&self, process: &Process) -> Option<(TokenStream, TokenStream)> {
+        let result = process.result.as_ref().filter(|_| process.is_opaque())?;
+        let (span, generics) = (span(&process.name), self.generics(process));
+        let types = self.choreography.header.types.iter().map(|ty| &ty.name);
+        Some((
+            quote_spanned!(span=> async fn __chor_return<#generics>(_: #result) {}),
+            quote_spanned!(span=> __chor_return::<#(#types,)*>),
+        ))
     }
 }
 
@@ -261,68 +196,4 @@ impl Generator<'_> {
 /// a `def` may assign what only another reads.
 fn allowed() -> TokenStream {
     quote!(#[allow(unreachable_code, unused_assignments, clippy::too_many_arguments)])
-}
-
-/// It is located at the process, so that "go to definition" leads to its declaration.
-fn function(Process { name, .. }: &Process) -> Ident {
-    Ident::new(&format!("run_{}", name.unraw()), span(name))
-}
-
-/// The pattern and the name of the parameter for the context.
-///
-/// No item can have its name, unless an attribute refers to it as `ctx`. An attribute that logs
-/// parameters, such as `instrument`, passes over one in parentheses.
-fn context(process: &Process) -> (TokenStream, Ident) {
-    let (span, key) = (
-        span(&process.name),
-        tokens::key(&attributes(process, |name| name != "doc")),
-    );
-    let is_named = tokens::words(&key).any(|word| word == "ctx");
-    let name = Ident::new(if is_named { "ctx" } else { "__ctx" }, span);
-    if is_named || key.is_empty() {
-        (quote_spanned!(span=> mut #name), name)
-    } else {
-        (quote_spanned!(span=> (mut #name)), name)
-    }
-}
-
-/// Those of the inputs. A stub has no use for them.
-fn patterns(process: &Process, endpoint: Option<&Endpoint<'_>>) -> Vec<TokenStream> {
-    let pattern = |input: &Input| endpoint.map_or(quote!(_), |_| quiet(&input.pattern));
-    process.inputs.iter().map(pattern).collect()
-}
-
-fn input_type(input: &Input) -> TokenStream {
-    input.ty.as_ref().map_or(
-        quote!(impl ::core::marker::Sized),
-        ToTokens::to_token_stream,
-    )
-}
-
-fn output(process: &Process) -> TokenStream {
-    let unit = quote_spanned!(span(&process.name)=> ());
-    process
-        .result
-        .as_ref()
-        .map_or(unit, ToTokens::to_token_stream)
-}
-
-/// The attributes of `process` whose first word is `wanted`.
-fn attributes(process: &Process, wanted: impl Fn(&Ident) -> bool) -> TokenStream {
-    let tokens: Vec<_> = process.attributes.clone().into_iter().collect();
-    let is_wanted = |attribute: &&[TokenTree]| {
-        let mut inside = attribute[1].clone();
-        while let TokenTree::Group(group) = &inside
-            && let Some(first) = group.stream().into_iter().next()
-        {
-            inside = first;
-        }
-        matches!(&inside, TokenTree::Ident(name) if wanted(name))
-    };
-    tokens
-        .chunks_exact(2)
-        .filter(is_wanted)
-        .flatten()
-        .cloned()
-        .collect()
 }

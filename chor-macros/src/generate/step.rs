@@ -13,6 +13,7 @@ use super::variables::{Binder, Declared};
 use super::{control, group, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
+use crate::code::Shape;
 use crate::diagnostics::Place;
 use crate::syntax::Header;
 
@@ -21,6 +22,8 @@ pub(super) struct Steps<'g> {
     pub(super) header: &'g Header,
     /// The type of the process's result.
     pub(super) result: &'g TokenStream,
+    /// What to call with a result in place of returning it.
+    pub(super) takes_result: Option<&'g TokenStream>,
     pub(super) local: LocalCode<'g>,
     pub(super) binder: Binder<'g>,
     /// If the endpoint is cut into pieces.
@@ -195,6 +198,9 @@ impl Steps<'_> {
             Action::Return(result, _) => {
                 let ty = self.result;
                 let value = result.map_or(quote_spanned!(span=> ()), |r| self.local.guarded(r));
+                if let Some(function) = self.takes_result {
+                    return quote_spanned!(span=> let _ = #function(#value););
+                }
                 let at = result.map(|result| begin(result.code.place, &result.source));
                 quote_spanned! {span=>
                     #at
@@ -215,11 +221,19 @@ impl Steps<'_> {
         declared: Declared,
         place: Place,
     ) -> TokenStream {
+        let arity = match value.as_ref().map(|value| &value.code.shape) {
+            Some(&Shape::Closure(arity)) if ty.is_none() => Some(arity),
+            _ => None,
+        };
         let (ty, value) = (
             ty.iter(),
             value.iter().map(|value| self.local.guarded(value)),
         );
-        let (binding, settle) = self.binder.bind(pattern, declared);
+        let (binding, settle) = Binder {
+            arity,
+            ..self.binder
+        }
+        .bind(pattern, declared);
         quote_spanned!(span(place)=> let #binding #(: #ty)* #(= #value)*; #settle)
     }
 }

@@ -76,6 +76,8 @@ impl<'g> Variables<'g> {
 pub(super) struct Binder<'g> {
     pub(super) variables: &'g Variables<'g>,
     pub(super) reading: Reading,
+    /// If the variable that is being declared is a closure, how many parameters it has.
+    pub(super) arity: Option<usize>,
 }
 
 impl Binder<'_> {
@@ -156,8 +158,14 @@ impl Binder<'_> {
                 .get(&(address, position))
                 .cloned(),
         };
-        let inferred =
-            ty.map(|ty| quote_spanned!(span=> __chor::bind(#ty, __chor::type_of(&#name));));
+        let inferred = ty.map(|ty| {
+            let own = self
+                .arity
+                .map_or(quote_spanned!(span=> __chor::type_of(&#name)), |arity| {
+                    signature(name, arity)
+                });
+            quote_spanned!(span=> __chor::bind(#ty, #own);)
+        });
         if checked.is_empty() && inferred.is_none() {
             return checked;
         }
@@ -188,6 +196,23 @@ impl Binder<'_> {
         }
         Some(merged)
     }
+}
+
+/// The type of a function that is called like the closure `name`. Two copies of a closure never have one type,
+/// but they have one signature if they do the same.
+fn signature(name: &Ident, arity: usize) -> TokenStream {
+    let span = span(name);
+    let inputs: Vec<_> = (0..arity)
+        .map(|at| Ident::new(&format!("__Input{at}"), span))
+        .collect();
+    quote_spanned! {span=> {
+        fn __chor_signature<#(#inputs,)* __Output>(
+            _: &impl ::core::ops::FnOnce(#(#inputs),*) -> __Output,
+        ) -> __chor::TypeOf<fn(#(#inputs),*) -> __Output> {
+            __chor::unknown()
+        }
+        __chor_signature(&#name)
+    }}
 }
 
 /// `pattern` with any `mut` in it hidden from rustc's lint, as its variables are bound again.

@@ -4,7 +4,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use crate::behaviour::{Action, Address, Block, Step};
-use crate::choreography::Let;
+use crate::choreography::{Let, VariableId};
 use crate::code::Name;
 
 /// `merged` has the code that stands for that of several branches.
@@ -26,10 +26,7 @@ pub fn postpone(block: &mut Block<'_>, merged: &HashSet<Address>) {
                 merged,
             };
             if let Some(fork) = constant.fork(rest)
-                && rest[fork]
-                    .blocks()
-                    .iter()
-                    .all(|branch| constant.fits(branch))
+                && constant.fits(&rest[fork], &mut BTreeSet::new())
             {
                 *step = Step::Do(Action::Postponed(declaration, *place), Vec::new());
                 rest[fork]
@@ -80,12 +77,11 @@ impl<'c> Constant<'_, 'c> {
         (forks && !self.names().any(is_hidden) && !self.is_in(&steps[first + 1..])).then_some(first)
     }
 
-    /// Whether each declaration in `block` would serve only one of the user's.
-    fn fits(&self, block: &Block<'_>) -> bool {
-        if let Some(fork) = self.fork(block) {
-            return block[fork].blocks().iter().all(|inner| self.fits(inner));
-        }
-        self.names().all(|name| {
+    /// The user's variables that a declaration at the start of `block` would stand for, unless it would
+    /// have to stand for two of one name.
+    fn served(&self, block: &Block<'_>) -> Option<Vec<VariableId>> {
+        let mut served = Vec::new();
+        for name in self.names() {
             let (mut meant, mut is_shared) = (BTreeSet::new(), false);
             walk_in_scope(block, name, &mut |action| {
                 is_shared |= action.stores().contains(&name);
@@ -96,16 +92,31 @@ impl<'c> Constant<'_, 'c> {
                     }
                 }
             });
-            !is_shared && meant.len() <= 1
+            if is_shared || meant.len() > 1 {
+                return None;
+            }
+            served.extend(meant);
+        }
+        Some(served)
+    }
+
+    /// Whether declarations in the blocks of `fork` would match the user's variables one to one. `declared`
+    /// has those that have theirs.
+    fn fits(&self, fork: &Step<'_>, declared: &mut BTreeSet<VariableId>) -> bool {
+        fork.blocks().iter().all(|block| match self.served(block) {
+            Some(served) => served.into_iter().all(|id| declared.insert(id)),
+            None => self
+                .fork(block)
+                .is_some_and(|fork| self.fits(&block[fork], declared)),
         })
     }
 
     fn declare(&self, block: &mut Block<'c>) {
-        if let Some(fork) = self.fork(block) {
-            block[fork]
-                .blocks_mut()
-                .iter_mut()
-                .for_each(|inner| self.declare(inner));
+        if self.served(block).is_none()
+            && let Some(fork) = self.fork(block)
+        {
+            let blocks = block[fork].blocks_mut().iter_mut();
+            blocks.for_each(|inner| self.declare(inner));
         } else if self.is_in(block) {
             block.insert(0, Step::Constant(self.declaration));
         }

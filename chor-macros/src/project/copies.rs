@@ -8,6 +8,18 @@ use crate::choreography::Expr;
 use crate::code::Hoisted;
 use crate::diagnostics::{Diagnostics, Result};
 
+/// See [`Code::copies_well`](crate::code::Code::copies_well).
+pub fn copies_well(block: &Block<'_>) -> bool {
+    let mut all = true;
+    walk(block, &mut |action| {
+        all &= action
+            .code()
+            .into_iter()
+            .all(|expr| expr.code.copies_well());
+    });
+    all
+}
+
 /// The statics of all such code, in the order met.
 pub fn hoist(body: &Block<'_>, errors: &mut Diagnostics) -> Result<Vec<(Address, Hoisted)>> {
     let (mut counts, mut copied) = (HashMap::new(), Vec::<&Expr>::new());

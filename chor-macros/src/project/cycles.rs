@@ -6,6 +6,7 @@
 
 use std::collections::HashMap;
 
+use super::copies::copies_well;
 use crate::behaviour::{Action, Block, Procedure, ProcedureId, Step, walk};
 use crate::choreography::Target;
 use crate::code::{Pattern, Shape, Type};
@@ -61,12 +62,13 @@ impl<'b, 'c> Cycles<'b, 'c> {
             .collect();
         let mut shared = vec![first];
         shared.extend(self.parts(first));
-        if running.iter().any(|id| others.contains(id)) {
+        if others.is_empty() || running.iter().any(|id| others.contains(id)) {
             return shared;
         }
         let mut held = Vec::new();
         for &caller in &cycle {
-            let may_be_new = |callee| callee != caller && others.contains(&callee);
+            let may_be_new =
+                |callee| callee != caller && callee != first && cycle.contains(&callee);
             held_at_calls(
                 &self.procedures[caller].body,
                 &may_be_new,
@@ -74,8 +76,7 @@ impl<'b, 'c> Cycles<'b, 'c> {
                 &mut held,
             );
         }
-        let mut budget = cycle.len() + limits::NESTED_COPIES;
-        if !held.is_empty() && self.may_nest && self.fits(&mut vec![first], &cycle, &mut budget) {
+        if !held.is_empty() && self.may_nest && self.should_nest(first, &cycle, &held) {
             return shared;
         }
         self.dropped_early.extend(held.into_iter().flatten());
@@ -121,18 +122,37 @@ impl<'b, 'c> Cycles<'b, 'c> {
         reached.into_iter().skip(1).filter(is_part).collect()
     }
 
-    /// Whether the ways on from `path` that visit no member of `cycle` twice are within `budget`.
-    fn fits(&self, path: &mut Vec<ProcedureId>, cycle: &[ProcedureId], budget: &mut usize) -> bool {
-        if *budget == 0 || path.len() > limits::NESTING {
+    /// Otherwise, rustc must prove that the variables among `held` may be dropped early. Nothing proves that
+    /// of temporaries, so those are kept even at the risk of a copy that differs.
+    fn should_nest(&self, first: ProcedureId, cycle: &[ProcedureId], held: &[Held<'c>]) -> bool {
+        let mut copies = Vec::new();
+        let fits = self.list_copies(&mut vec![first], cycle, &mut copies);
+        let differs = |id: &ProcedureId| {
+            copies.iter().filter(|copy| *copy == id).count() > 1
+                && !copies_well(&self.procedures[*id].body)
+        };
+        fits && (held.iter().any(Option::is_none) || !cycle.iter().any(differs))
+    }
+
+    /// Adds to `copies` the end of each way on from `path` that visits no member of `cycle` twice. Says whether
+    /// they are within the limits.
+    fn list_copies(
+        &self,
+        path: &mut Vec<ProcedureId>,
+        cycle: &[ProcedureId],
+        copies: &mut Vec<ProcedureId>,
+    ) -> bool {
+        if copies.len() >= cycle.len() + limits::NESTED_COPIES || path.len() > limits::NESTING {
             return false;
         }
-        *budget -= 1;
-        self.callees[path[path.len() - 1]].iter().all(|callee| {
+        let last = path[path.len() - 1];
+        copies.push(last);
+        self.callees[last].iter().all(|callee| {
             if path.contains(callee) || !cycle.contains(callee) {
                 return true;
             }
             path.push(*callee);
-            let fits = self.fits(path, cycle, budget);
+            let fits = self.list_copies(path, cycle, copies);
             path.pop();
             fits
         })

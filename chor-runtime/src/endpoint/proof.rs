@@ -6,11 +6,15 @@
 //! the user's can take them.
 
 use std::any::type_name;
+use std::borrow::Cow;
+use std::cell::{Ref, RefMut};
 use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::ffi::{CStr, CString, OsStr, OsString};
 use std::marker::PhantomData;
 use std::ops::Deref;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, MutexGuard, RwLockReadGuard, RwLockWriteGuard};
 
 use crate::encoding::Message;
 use crate::error::BoxError;
@@ -115,7 +119,7 @@ macro_rules! built_in {
 
 built_in! {
     [] (), bool, char, f32, f64, i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize;
-    [] str, String, std::time::Duration, std::time::Instant;
+    [] str, String, Path, PathBuf, std::time::Duration, std::time::Instant;
     [T: BuiltIn] [T], Vec<T>, Option<T>;
     [T: BuiltIn, const N: usize] [T; N];
     [T: BuiltIn + ?Sized] &T, &mut T, Box<T>, Rc<T>, Arc<T>;
@@ -163,7 +167,16 @@ pointers! {
     <T: ?Sized> for Rc<T> => T,
     <T: ?Sized> for Arc<T> => T,
     <T> for Vec<T> => [T],
+    <T: ?Sized> for MutexGuard<'_, T> => T,
+    <T: ?Sized> for RwLockReadGuard<'_, T> => T,
+    <T: ?Sized> for RwLockWriteGuard<'_, T> => T,
+    <T: ?Sized> for Ref<'_, T> => T,
+    <T: ?Sized> for RefMut<'_, T> => T,
     for String => str,
+    for Cow<'_, str> => str,
+    for PathBuf => Path,
+    for OsString => OsStr,
+    for CString => CStr,
 }
 
 impl<T: Deref + ?Sized> TypeOf<T> {
@@ -176,10 +189,6 @@ impl<T: Deref + ?Sized> TypeOf<T> {
 
 impl<T: Message> TypeOf<T> {
     /// What could be a message counts as data, and may be dropped early.
-    #[expect(
-        clippy::unused_self,
-        reason = "only a method can give way to a trait's"
-    )]
     pub fn __chor_may_drop_early(self) {}
 }
 
@@ -201,7 +210,7 @@ pub trait Otherwise<T: ?Sized>: Sized {
         const {
             assert!(
                 !std::mem::needs_drop::<T>(),
-                "this variable has a destructor, and these `def`s call each other in too many ways to \
+                "this variable has a destructor, and these `def`s cannot be copied as often as it takes to \
                  keep it over a last call; declare it before them, or inside one `p.{{ … }}`"
             );
         }

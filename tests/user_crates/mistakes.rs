@@ -1,176 +1,6 @@
-//! Crates of a user's, built with cargo: editions, lints, rustdoc, rustc's own errors and long
-//! programs.
-
-use std::fmt::Write;
+//! The errors and warnings that rustc words, by their lines and key words.
 
 use chor_testkit::scratch::Scratch;
-
-const STRICT: &str = "
-//! A strict crate.
-#![deny(warnings, missing_docs, unreachable_pub, unused_qualifications, unused_results)]
-#![deny(clippy::pedantic)]
-#![forbid(unsafe_code)]
-
-dance::choreography! {
-    /// Asks until the answer is large.
-    pub mod ask;
-    /// The one who asks.
-    process asker(limit: u32, log: &mut Vec<u32>) -> u32;
-    process oracle(answer: u32), listener, idle;
-    def Ask {
-        { oracle.answer -> asker.answer, oracle.(&answer) -> listener.heard }
-        asker.log.push(answer);
-        if asker.(answer < limit) {
-            { asker -> oracle[Again], asker -> listener[Again] }
-            oracle.{ answer *= 2; }
-            Ask;
-        } else {
-            { asker -> oracle[Stop], asker -> listener[Stop] }
-            { oracle.{ tokio::task::yield_now().await; (1, 2) } -> listener.(a, b): (u8, u8), asker.() -> oracle._: () }
-            if asker.(limit == 0) { }
-            return asker.answer;
-        }
-    }
-    Ask;
-}
-
-dance::choreography! {
-    /// Everything beyond the paper.
-    pub mod beyond;
-    type T: dance::Message + Clone + Sync;
-    process hub(items: Vec<T>, mode: Option<u8>) -> usize, idle;
-    family spokes(last: Option<T>);
-    'items: for item in hub.items notify _ {
-        hub.Some(item.clone()) -> s.last for s in spokes if s > 0;
-        s.last.is_some() -> hub.full[s]: bool for s in spokes;
-        match hub.mode notify _ {
-            Some(0) if full.is_empty() => continue 'items,
-            Some(_) => break,
-            None => {}
-        }
-        for s in spokes { for t in spokes { s.() -> t._: (); } }
-        while let Some(1) = hub.mode.take() notify idle {
-            run undocumented(idle);
-        }
-    }
-    return hub.spokes.len();
-}
-
-mod private {
-    struct Secret;
-    dance::choreography! { process only(_secret: Secret); }
-}
-
-dance::choreography! { pub mod undocumented; process p; }
-";
-
-#[test]
-fn strict_crates_of_both_editions_may_rename_the_dependency() {
-    for edition in ["2021", "2024"] {
-        let scratch = Scratch::with(&format!("strict{edition}"), edition, "dance");
-        scratch.write("src/lib.rs", STRICT).succeed(&["clippy"]);
-    }
-}
-
-/// Goes with [`STRICT`]. It plays one process, so what only the others use could pass for dead code.
-const FORBIDDING: &str = "
-#![forbid(dead_code, non_snake_case, unreachable_pub, unused_imports, unused_mut, unused_variables)]
-#![forbid(unused_braces, unused_labels, unused_parens, private_bounds, private_interfaces, unnameable_types)]
-#![forbid(missing_copy_implementations, missing_debug_implementations)]
-
-struct Unplayed(u8);
-fn unplayed(_: impl Fn(&str), _: impl Iterator) -> u8 { 1 }
-fn opaque() {}
-
-dance::choreography! {
-    mod played;
-    type T: Default;
-    process Main((a, mut b): (u8, u8), mut c: u8) -> u8;
-    process other(x: Unplayed, f: impl Fn(&str), names: impl Iterator<Item = &'_ str>), hidden -> impl Sized;
-    family Crowd(n: u8);
-    def Count { let Main.step: u8; Main.{ step = 1; b += step; } if Main.(b < 3) { Count; } }
-    Count;
-    if let Some(mut d) = Main.{ Some(a) } { Main.{ d += 1; c += d; } }
-    let other.sum = unplayed(f, names) + x.0;
-    other.{ sum } -> s.n for s in Crowd if s > 1;
-    for s in Crowd { s.n -> other.unread: u8; }
-    if other.true { let hidden.k = 1; other -> hidden[A]; hidden.assert_eq!(k, 1_u8); } else { let hidden.k = 1; other -> hidden[B]; }
-    return Main.{ b + c }, hidden.opaque();
-}
-
-#[tokio::main]
-async fn main() {
-    print!(\"{}\", played::run_Main::<()>(played::local(0).0, (1, 0), 10).await.unwrap());
-}
-";
-
-#[test]
-fn a_crate_may_forbid_lints() {
-    let strict = STRICT.replace("unreachable_pub, ", "");
-    let (attributes, items) = strict.split_at(strict.find("dance::").unwrap());
-    let source = format!(
-        "{attributes}{FORBIDDING}{}",
-        items.replace("pub mod", "mod")
-    );
-    let scratch = Scratch::with("forbidding", "2024", "dance");
-    assert_eq!(scratch.write("src/main.rs", source).succeed(&["run"]), "15");
-}
-
-#[test]
-fn a_choreography_runs_one_from_another_crate() {
-    let library = "chor::choreography! {
-        pub mod swap;
-        type T: chor::Message;
-        process a(x: T) -> T, b(x: T) -> T;
-        { a.x -> b.y, b.x -> a.y }
-        return a.y, b.y;
-    }";
-    let program = "chor::choreography! {
-        process p -> char, q;
-        run ::two_crates::swap::<char>(q('q'), p('p') -> got);
-        return p.got;
-    }
-    #[tokio::main]
-    async fn main() {
-        let (p, q) = local();
-        tokio::spawn(run_q(q));
-        print!(\"{}\", run_p(p).await.unwrap());
-    }";
-    let scratch = Scratch::new("two_crates");
-    assert_eq!(
-        scratch
-            .write("src/lib.rs", library)
-            .write("src/main.rs", program)
-            .succeed(&["run"]),
-        "q"
-    );
-}
-
-#[test]
-fn rustdoc_shows_each_behaviour() {
-    let scratch = Scratch::with("documented", "2024", "dance");
-    scratch
-        .write("src/lib.rs", STRICT)
-        .succeed(&["doc", "--no-deps"]);
-    let asker = scratch.page("ask/fn.run_asker.html");
-    assert!(
-        asker.contains("<p>The one who asks.</p>") && asker.contains("pub async fn run_asker(")
-    );
-    let oracle = scratch.page("ask/fn.run_oracle.html");
-    let expected = "<code>call Ask
-
-def Ask {
-    together {
-        send answer to asker
-        send &amp;answer to listener
-    }
-    wait for asker {
-        Again =&gt; {
-            { answer *= 2; }
-            call Ask
-        }";
-    assert!(oracle.contains(expected), "{oracle}");
-}
 
 /// Each marked line must get one error with those words, and no other line any. This does not pin
 /// rustc's wording in full, which changes between releases.
@@ -276,6 +106,17 @@ chor::choreography! { mod two_types_in_a_pattern; process p, q;
         for n in q.(200..201) notify p { p -> q[Narrow]; q.u8::count_ones(n); }
     } else {
         for n in q.(200..201) notify p { p -> q[Wide]; q.(n << 1); } //~ has the type `i32` in its own branch
+    }
+}
+chor::choreography! { mod two_signatures; process p, q;
+    if p.true {
+        let q.double = |n| n + n;
+        p -> q[Narrow];
+        q.double(1_u8);
+    } else {
+        let q.double = |n| n + n; //~ `fn(i32) -> i32` in its own branch
+        p -> q[Wide];
+        q.double(200);
     }
 }
 struct Loud;
@@ -399,43 +240,17 @@ fn a_destructor_is_refused_where_it_cannot_wait_for_a_last_call() {
 }
 
 #[test]
-fn long_programs_compile_and_run() {
-    let statements = (0..500).fold(String::new(), |mut text, n| {
-        let _ = write!(
-            text,
-            "p.(x + {n}) -> q.v: u64; let q.w: u64 = v + 1; q.{{ y += w; }} q.w -> p.x;"
-        );
-        text
-    });
-    let selections = "p -> q[Next];".repeat(1000);
-    let conditionals =
-        "if p.(x % 2 == 0) { p -> q[A]; q.(y + 1) -> p.x; } else { p -> q[B]; p.x -> q.y; }";
-    let bodies = [statements, selections, conditionals.repeat(40)];
-    let (mut source, mut main) = (String::new(), String::new());
-    for (index, body) in bodies.iter().enumerate() {
-        let _ = writeln!(
-            source,
-            "chor::choreography! {{
-                mod m{index}; process p(x: u64) -> u64, q(y: u64) -> u64; {body} return p.x, q.y;
-            }}"
-        );
-        let _ = writeln!(
-            main,
-            "let (p, q) = m{index}::local();
-            let (p, q) = (tokio::spawn(m{index}::run_p(p, 0)), tokio::spawn(m{index}::run_q(q, 1)));
-            println!(\"{{}} {{}}\", p.await.unwrap().unwrap(), q.await.unwrap().unwrap());"
-        );
-    }
-    let _ = write!(
-        source,
-        "chor::choreography! {{ process p, q(cell: &mut std::cell::Cell<u8>); q.cell.set(1); {} }}
-        fn _is_send(ctx: chor::Ctx, cell: &mut std::cell::Cell<u8>) -> impl Send {{ run_q(ctx, cell) }}",
-        "p -> q[Next];".repeat(130)
+fn an_ensure_that_would_drop_a_variable_early_is_refused() {
+    let source = r#"
+        macro_rules! ensure { ($ok:expr, $($text:tt)*) => { if !$ok { return Err(format!($($text)*).into()); } } }
+        chor::choreography! { process p(name: String); p.ensure!(true, "{:?}", name.into_bytes()); }
+        #[tokio::main] async fn main() { run_p(local(), String::new()).await.unwrap() }"#;
+    let output = Scratch::new("ensure")
+        .write("src/main.rs", source)
+        .cargo(&["build"]);
+    let output = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        output.contains("would drop a variable") && output.contains("main.rs:3:"),
+        "{output}"
     );
-    let _ = write!(source, "#[tokio::main] async fn main() {{ {main} }}");
-    let (x, y) = (0..500).fold((0, 1), |(x, y), n| (x + n + 1, y + x + n + 1));
-    let output = Scratch::new("long")
-        .write("src/main.rs", &source)
-        .succeed(&["run"]);
-    assert_eq!(output, format!("{x} {y}\n0 1\n2 1\n"));
 }

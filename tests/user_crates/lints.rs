@@ -1,0 +1,123 @@
+//! Generated code under the strictest lints.
+
+use chor_testkit::scratch::Scratch;
+
+pub const STRICT: &str = "
+//! A strict crate.
+#![deny(warnings, missing_docs, unreachable_pub, unused_qualifications, unused_results)]
+#![deny(clippy::pedantic)]
+#![forbid(unsafe_code)]
+
+dance::choreography! {
+    /// Asks until the answer is large.
+    pub mod ask;
+    /// The one who asks.
+    process asker(limit: u32, log: &mut Vec<u32>) -> u32;
+    process oracle(answer: u32), listener, idle;
+    def Ask {
+        { oracle.answer -> asker.answer, oracle.(&answer) -> listener.heard }
+        asker.log.push(answer);
+        if asker.(answer < limit) {
+            { asker -> oracle[Again], asker -> listener[Again] }
+            oracle.{ answer *= 2; }
+            Ask;
+        } else {
+            { asker -> oracle[Stop], asker -> listener[Stop] }
+            { oracle.{ tokio::task::yield_now().await; (1, 2) } -> listener.(a, b): (u8, u8), asker.() -> oracle._: () }
+            if asker.(limit == 0) { }
+            return asker.answer;
+        }
+    }
+    Ask;
+}
+
+dance::choreography! {
+    /// Everything beyond the paper.
+    pub mod beyond;
+    type T: dance::Message + Clone + Sync;
+    process hub(items: Vec<T>, mode: Option<u8>) -> usize, idle;
+    family spokes(last: Option<T>);
+    'items: for item in hub.items notify _ {
+        hub.Some(item.clone()) -> s.last for s in spokes if s > 0;
+        s.last.is_some() -> hub.full[s]: bool for s in spokes;
+        match hub.mode notify _ {
+            Some(0) if full.is_empty() => continue 'items,
+            Some(_) => break,
+            None => {}
+        }
+        for s in spokes { for t in spokes { s.() -> t._: (); } }
+        while let Some(1) = hub.mode.take() notify idle {
+            run undocumented(idle);
+        }
+    }
+    return hub.spokes.len();
+}
+
+dance::choreography! {
+    /// Inputs whose signature says more than their types do.
+    pub mod implied;
+    type T: std::fmt::Debug;
+    process lender(item: &'a T, words: &'a [&'b str], text: &'a (impl AsRef<str> + ?Sized)) -> &'a str;
+    lender.println!(\"{item:?} {words:?}\");
+    return lender.text.as_ref();
+}
+
+mod private {
+    struct Secret;
+    dance::choreography! { process only(_secret: Secret); }
+}
+
+dance::choreography! { pub mod undocumented; process p; }
+";
+
+#[test]
+fn strict_crates_of_both_editions_may_rename_the_dependency() {
+    for edition in ["2021", "2024"] {
+        let scratch = Scratch::with(&format!("strict{edition}"), edition, "dance");
+        scratch.write("src/lib.rs", STRICT).succeed(&["clippy"]);
+    }
+}
+
+/// Goes with [`STRICT`]. It plays one process, so what only the others use could pass for dead code.
+const FORBIDDING: &str = "
+#![forbid(dead_code, non_snake_case, unreachable_pub, unused_imports, unused_mut, unused_variables)]
+#![forbid(unused_braces, unused_labels, unused_parens, private_bounds, private_interfaces, unnameable_types)]
+#![forbid(missing_copy_implementations, missing_debug_implementations)]
+
+struct Unplayed(u8);
+fn unplayed(_: impl Fn(&str), _: impl Iterator) -> u8 { 1 }
+fn opaque() {}
+
+dance::choreography! {
+    mod played;
+    type T: Default;
+    process Main((a, mut b): (u8, u8), mut c: u8) -> u8;
+    process other(x: Unplayed, f: impl Fn(&str), names: impl Iterator<Item = &'_ str>), hidden -> impl Sized;
+    family Crowd(n: u8);
+    def Count { let Main.step: u8; Main.{ step = 1; b += step; } if Main.(b < 3) { Count; } }
+    Count;
+    if let Some(mut d) = Main.{ Some(a) } { Main.{ d += 1; c += d; } }
+    let other.sum = unplayed(f, names) + x.0;
+    other.{ sum } -> s.n for s in Crowd if s > 1;
+    for s in Crowd { s.n -> other.unread: u8; }
+    if other.true { let hidden.k = 1; other -> hidden[A]; hidden.assert_eq!(k, 1_u8); } else { let hidden.k = 1; other -> hidden[B]; }
+    return Main.{ b + c }, hidden.opaque();
+}
+
+#[tokio::main]
+async fn main() {
+    print!(\"{}\", played::run_Main::<()>(played::local(0).0, (1, 0), 10).await.unwrap());
+}
+";
+
+#[test]
+fn a_crate_may_forbid_lints() {
+    let strict = STRICT.replace("unreachable_pub, ", "");
+    let (attributes, items) = strict.split_at(strict.find("dance::").unwrap());
+    let source = format!(
+        "{attributes}{FORBIDDING}{}",
+        items.replace("pub mod", "mod")
+    );
+    let scratch = Scratch::with("forbidding", "2024", "dance");
+    assert_eq!(scratch.write("src/main.rs", source).succeed(&["run"]), "15");
+}

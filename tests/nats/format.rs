@@ -40,20 +40,20 @@ impl Peer {
         }
     }
 
-    async fn send(&self, line: u64, packet: &[u8]) {
-        let subject = format!("{ROOT}.server.client.{}.{line:016x}", self.node);
-        let reply = format!("{ROOT}.client.server.0000000000000007.{line:016x}");
+    async fn send(&self, tunnel: u64, packet: &[u8]) {
+        let subject = format!("{ROOT}.server.client.{}.{tunnel:016x}", self.node);
+        let reply = format!("{ROOT}.client.server.0000000000000007.{tunnel:016x}");
         let published = self
             .client
             .publish_with_reply(subject, reply, packet.to_vec().into());
         published.await.unwrap();
     }
 
-    /// The next packet of `line` that has these bytes in it.
-    async fn expect(&mut self, line: u64, bytes: &[u8]) -> Vec<u8> {
+    /// The next packet of `tunnel` that has these bytes in it.
+    async fn expect(&mut self, tunnel: u64, bytes: &[u8]) -> Vec<u8> {
         loop {
             let message = soon(self.inbox.next()).await.unwrap();
-            if message.subject.ends_with(&format!(".{line:016x}"))
+            if message.subject.ends_with(&format!(".{tunnel:016x}"))
                 && message
                     .payload
                     .windows(bytes.len())
@@ -64,13 +64,13 @@ impl Peer {
         }
     }
 
-    /// Opens `line`, says hello, and invites `seat` on behalf of `opener`.
-    async fn invite(&mut self, line: u64, opener: &str, seat: &str) {
-        self.send(line, b"\x02\x07").await;
-        self.send(line, b"\x00\x00chor\x01\x01\x02\x05\x07\x7F\xFF\xFF\x03")
+    /// Opens `tunnel`, says hello, and invites `invitee` on behalf of `opener`.
+    async fn invite(&mut self, tunnel: u64, opener: &str, invitee: &str) {
+        self.send(tunnel, b"\x02\x07").await;
+        self.send(tunnel, b"\x00\x00chor\x01\x01\x02\x05\x07\x7F\xFF\xFF\x03")
             .await;
         assert!(
-            self.expect(line, b"chor")
+            self.expect(tunnel, b"chor")
                 .await
                 .starts_with(b"\x00\x00chor\x01\x02\x02")
         );
@@ -81,12 +81,12 @@ impl Peer {
             b"\x02\x01\x01\x00\x06",
             opener.as_bytes(),
             b"\x01\x01\x06",
-            seat.as_bytes(),
+            invitee.as_bytes(),
             b"\x00",
         ]
         .concat();
         let head = [0, 1, 5, invite.len().try_into().unwrap()];
-        self.send(line, &[&head[..], &invite].concat()).await;
+        self.send(tunnel, &[&head[..], &invite].concat()).await;
     }
 }
 

@@ -16,7 +16,7 @@ use crate::net::carrier::Joining;
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::lifecycle::RunGuard;
 use crate::net::rendezvous::Answer;
-use crate::net::rendezvous::invitee::{self, Action, Event, Invitee};
+use crate::net::rendezvous::joiner::{self, Action, Event, Joiner};
 use crate::net::wire::{Frame, Link, Peer};
 use crate::protocol::{Cast, Protocol};
 use crate::util::lock;
@@ -33,13 +33,13 @@ pub(super) fn join(
         invite,
         invitee,
     } = invitation;
-    let Some(cast) = invitee::cast(protocol, &invite, &invitee) else {
+    let Some(cast) = joiner::cast(protocol, &invite, &invitee) else {
         let cause = "the invitation does not fit the protocol".to_owned();
         channel.refuse(ErrorKind::Refused, cause);
         return None;
     };
     let (opener, me) = (invite.opener.number, invitee.participant.number);
-    let acceptance = invitee::acceptance(&cast, |name, size| node.discovery.reaches(name, size));
+    let acceptance = joiner::acceptance(&cast, |name, size| node.discovery.reaches(name, size));
     let channel = Arc::new(channel);
     if invitee.peers.is_empty() {
         // With no links to make, the endpoint can wait for the start by itself.
@@ -115,7 +115,7 @@ impl Linking {
     async fn drive(&self, acceptance: Vec<u8>) -> Delivery<()> {
         let (began, (number, opener)) = (Instant::now(), &self.opener);
         let rules = self.node.discovery.rules();
-        let mut invitee = Invitee::new(self.cast.clone(), *number, &self.peers, rules);
+        let mut joiner = Joiner::new(self.cast.clone(), *number, &self.peers, rules);
         // Expected before the opener hears from us, and so before anyone is told to link.
         let arrivals = self.peers.iter().map(|peer| {
             let arrival = self
@@ -132,7 +132,7 @@ impl Linking {
         let mut dials = FuturesUnordered::new();
         let _ = opener.send(acceptance);
         loop {
-            let timer = OptionFuture::from(invitee.deadline().map(|due| sleep_until(began + due)));
+            let timer = OptionFuture::from(joiner.deadline().map(|due| sleep_until(began + due)));
             let event = tokio::select! {
                 biased;
                 answer = opener.receive() => Event::Opener(answer),
@@ -140,8 +140,8 @@ impl Linking {
                 Some(event) = dials.next() => event,
                 Some(()) = timer => Event::Timeout,
             };
-            invitee.handle(event, began.elapsed())?;
-            while let Some(action) = invitee.next_action() {
+            joiner.handle(event, began.elapsed())?;
+            while let Some(action) = joiner.next_action() {
                 match action {
                     Action::Link {
                         link,

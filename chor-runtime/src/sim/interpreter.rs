@@ -27,7 +27,7 @@ pub(super) struct Item {
 }
 
 /// What is left to do, innermost last.
-enum Task {
+enum Work {
     Block(Block),
     Notices(&'static [Arrow]),
     /// Local code, for these processes.
@@ -48,7 +48,7 @@ struct Scope {
 }
 
 pub(super) struct Interpreter {
-    stack: Vec<Task>,
+    stack: Vec<Work>,
     scope: Scope,
     callers: Vec<Scope>,
     /// Those of the choice that is being made.
@@ -99,7 +99,7 @@ impl Scope {
 impl Interpreter {
     pub(super) fn new(cast: &Cast) -> Self {
         Self {
-            stack: vec![Task::Block(cast.protocol.0.body)],
+            stack: vec![Work::Block(cast.protocol.0.body)],
             scope: Scope::new(cast.protocol, cast.roles().to_vec()),
             callers: Vec::new(),
             branches: &[],
@@ -115,55 +115,55 @@ impl Interpreter {
     pub(super) fn choose(&mut self, position: usize) {
         let branch = &self.branches[position];
         self.push(branch.body);
-        self.stack.push(Task::Notices(branch.notices));
+        self.stack.push(Work::Notices(branch.notices));
     }
 
     pub(super) fn next(&mut self) -> Option<NextStep> {
         self.idle = 0;
         while self.idle < MAX_IDLE {
-            let task = self.stack.pop()?;
-            let due = self.advance(task);
-            if !due.processes.is_empty() {
-                return Some(due);
+            let work = self.stack.pop()?;
+            let step = self.advance(work);
+            if !step.processes.is_empty() {
+                return Some(step);
             }
         }
         None
     }
 
-    /// An empty block takes no task, so tail calls take no memory.
+    /// An empty block is not pushed, so tail calls take no memory.
     fn push(&mut self, block: Block) {
         self.stack
-            .extend((!block.is_empty()).then_some(Task::Block(block)));
+            .extend((!block.is_empty()).then_some(Work::Block(block)));
     }
 
-    fn advance(&mut self, task: Task) -> NextStep {
-        match task {
-            Task::Block([]) => {}
-            Task::Block([first, rest @ ..]) => {
+    fn advance(&mut self, work: Work) -> NextStep {
+        match work {
+            Work::Block([]) => {}
+            Work::Block([first, rest @ ..]) => {
                 self.push(rest);
                 return self.statement(first);
             }
-            Task::Notices(arrows) => return self.scope.group(arrows),
-            Task::Local(site, mut processes) => {
+            Work::Notices(arrows) => return self.scope.group(arrows),
+            Work::Local(site, mut processes) => {
                 if let Some(process) = processes.next() {
-                    self.stack.push(Task::Local(site, processes));
+                    self.stack.push(Work::Local(site, processes));
                     return next_step(site, [process]);
                 }
             }
-            Task::Loop(_, body) => {
+            Work::Loop(_, body) => {
                 self.idle += 1;
-                self.stack.push(task);
+                self.stack.push(work);
                 self.push(body);
             }
-            Task::Members(actor @ (family, level), mut members, body) => {
+            Work::Members(actor @ (family, level), mut members, body) => {
                 let bound = &mut self.scope.bound[family];
                 if let Some(member) = members.find(|&member| level == 1 || member != bound[0]) {
                     bound[level - 1] = member;
-                    self.stack.push(Task::Members(actor, members, body));
+                    self.stack.push(Work::Members(actor, members, body));
                     self.push(body);
                 }
             }
-            Task::Run => {
+            Work::Run => {
                 if let Some(caller) = self.callers.pop() {
                     self.scope = caller;
                 }
@@ -187,13 +187,13 @@ impl Interpreter {
                 self.branches = branches;
                 return next_step(site, self.scope.numbers(decider));
             }
-            Statement::Loop { level, body, .. } => self.stack.push(Task::Loop(level, body)),
+            Statement::Loop { level, body, .. } => self.stack.push(Work::Loop(level, body)),
             Statement::Members(_, actor, body) => {
                 let members = self.scope.roles[actor.0].indices();
-                self.stack.push(Task::Members(actor, members, body));
+                self.stack.push(Work::Members(actor, members, body));
             }
             Statement::Jump { level, repeats, .. } => {
-                self.unwind(|task| matches!(task, Task::Loop(own, _) if *own == level));
+                self.unwind(|work| matches!(work, Work::Loop(own, _) if *own == level));
                 self.stack.pop_if(|_| !repeats);
             }
             Statement::Call(def) => {
@@ -201,24 +201,24 @@ impl Interpreter {
                 self.push(self.scope.protocol.0.defs[def].1);
             }
             Statement::Run(site, callee, parts) => {
-                let due = next_step(
+                let step = next_step(
                     site,
                     parts.iter().flat_map(|&part| self.scope.numbers(part)),
                 );
                 // With nobody in it, it does not run, and need not even end.
-                if !due.processes.is_empty() {
+                if !step.processes.is_empty() {
                     let roles = parts.iter().map(|&part| self.scope.role(part)).collect();
                     self.callers.push(std::mem::replace(
                         &mut self.scope,
                         Scope::new(callee(), roles),
                     ));
-                    self.stack.push(Task::Run);
+                    self.stack.push(Work::Run);
                     self.push(callee().0.body);
                 }
-                return due;
+                return step;
             }
             Statement::Return(site, results) => {
-                self.unwind(|task| matches!(task, Task::Run));
+                self.unwind(|work| matches!(work, Work::Run));
                 self.local(site, results);
             }
         }
@@ -229,12 +229,12 @@ impl Interpreter {
         let stack = actors
             .iter()
             .rev()
-            .map(|&actor| Task::Local(site, self.scope.numbers(actor)));
+            .map(|&actor| Work::Local(site, self.scope.numbers(actor)));
         self.stack.extend(stack);
     }
 
-    /// Drops the stack above the innermost that is `wanted`, or all.
-    fn unwind(&mut self, wanted: impl Fn(&Task) -> bool) {
+    /// Drops all above the innermost work that is `wanted`, or all.
+    fn unwind(&mut self, wanted: impl Fn(&Work) -> bool) {
         let found = self.stack.iter().rposition(wanted);
         self.stack
             .truncate(found.map_or(0, |position| position + 1));

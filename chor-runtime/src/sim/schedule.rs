@@ -114,17 +114,17 @@ impl State {
         let Mode::Sequential(interpreter, _) = &mut self.mode else {
             return;
         };
-        let (due, is_over) = (interpreter.next(), interpreter.is_over());
-        match due {
-            Some(due) => {
-                if !self.before_step(Some(&due))
+        let (next, is_over) = (interpreter.next(), interpreter.is_over());
+        match next {
+            Some(next) => {
+                if !self.before_step(Some(&next))
                     && let Mode::Sequential(_, current) = &mut self.mode
                 {
                     self.trace
-                        .push(due.site, Act::Local(due.processes.clone(), None));
+                        .push(next.site, Act::Local(next.processes.clone(), None));
                     *current = Current {
-                        items: due.items,
-                        waiting: due.processes.into(),
+                        items: next.items,
+                        waiting: next.processes.into(),
                         ..Current::default()
                     };
                 }
@@ -160,10 +160,10 @@ impl State {
     }
 
     /// Asks the terminal, and injects the faults that are due. Says whether there were any.
-    pub(super) fn before_step(&mut self, due: Option<&NextStep>) -> bool {
+    pub(super) fn before_step(&mut self, next: Option<&NextStep>) -> bool {
         let number = self.trace.steps.len() + 1;
         if let Some(terminal) = &mut self.terminal {
-            let crash = terminal.prompt(&self.trace, due);
+            let crash = terminal.prompt(&self.trace, next);
             self.faults
                 .extend(crash.map(|name| (number, Fault::Crash(name))));
         }

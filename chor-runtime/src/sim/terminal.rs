@@ -61,12 +61,12 @@ impl Terminal {
         self.shown = self.shown.max(steps.len());
     }
 
-    /// Waits for leave to take the next step, which is `due` if it is known. Gives a process to crash.
-    pub(super) fn prompt(&mut self, trace: &Trace, due: Option<&NextStep>) -> Option<String> {
+    /// Waits for leave to take the next step, which is `next` if it is known. Gives a process to crash.
+    pub(super) fn prompt(&mut self, trace: &Trace, next: Option<&NextStep>) -> Option<String> {
         self.catch_up(&trace.steps);
         let number = trace.steps.len() + 1;
-        let site = due
-            .map(|due| due.site)
+        let site = next
+            .map(|next| next.site)
             .or(trace.steps.last().map(Step::site));
         match &self.breakpoint {
             Breakpoint::AtFirst => print(&format!("{HELP}\n\n")),
@@ -76,7 +76,7 @@ impl Terminal {
             _ => return None,
         }
         loop {
-            match due {
+            match next {
                 Some(NextStep {
                     site, processes, ..
                 }) => {

@@ -4,7 +4,7 @@
 //! from when the machine was made. An error ends it, and is what to close all of its channels with.
 
 mod answer;
-pub(crate) mod invitee;
+pub(crate) mod joiner;
 pub(crate) mod opener;
 mod plan;
 mod rules;

@@ -1,6 +1,6 @@
 //! Steps both sides by hand, with no socket and no clock.
 
-mod invitee;
+mod joiner;
 mod opener;
 mod together;
 

@@ -1,25 +1,25 @@
-//! An opener and its invitees, with their events in random order.
+//! An opener and its joiners, with their events in random order.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 
 use super::*;
-use crate::net::rendezvous::invitee::{self, Invitee, acceptance};
+use crate::net::rendezvous::joiner::{self, Joiner, acceptance};
 use crate::net::rendezvous::opener::{self, Location, Opener};
 use crate::net::wire::{Invite, Link, Peer};
 
 /// What is on its way.
 enum Due {
     Opener(opener::Event),
-    Invitee(usize, invitee::Event),
+    Joiner(usize, joiner::Event),
     Link(usize, Link),
 }
 
 #[derive(Default)]
 struct World {
     due: Vec<Due>,
-    invitees: BTreeMap<usize, (Invitee, Vec<Peer>)>,
+    joiners: BTreeMap<usize, (Joiner, Vec<Peer>)>,
     links: Vec<BTreeSet<usize>>,
     has_finished: bool,
 }
@@ -29,12 +29,12 @@ impl World {
         for invited in &invite.invitees {
             let (me, cast) = (
                 invited.participant.number,
-                invitee::cast(&PROTOCOL, invite, invited).unwrap(),
+                joiner::cast(&PROTOCOL, invite, invited).unwrap(),
             );
             let answer = Ok(acceptance(&cast, |_, _| true));
             self.due.push(Due::Opener(opener::Event::Heard(me, answer)));
-            let invitee = Invitee::new(cast, 0, &invited.peers, rules);
-            self.invitees.insert(me, (invitee, invited.peers.clone()));
+            let joiner = Joiner::new(cast, 0, &invited.peers, rules);
+            self.joiners.insert(me, (joiner, invited.peers.clone()));
         }
     }
 
@@ -53,8 +53,8 @@ impl World {
             opener::Action::Cancel(failure) => panic!("{failure}"),
             opener::Action::Start(starts) => {
                 for (process, start, answers) in starts {
-                    assert_eq!(answers, !self.invitees[&process].1.is_empty());
-                    let start = Due::Invitee(process, invitee::Event::Opener(Ok(start)));
+                    assert_eq!(answers, !self.joiners[&process].1.is_empty());
+                    let start = Due::Joiner(process, joiner::Event::Opener(Ok(start)));
                     self.due.extend(answers.then_some(start));
                 }
             }
@@ -62,13 +62,13 @@ impl World {
         }
     }
 
-    fn tell(&mut self, process: usize, event: invitee::Event) {
-        let (invitee, _) = self.invitees.get_mut(&process).unwrap();
-        invitee.handle(event, seconds(0)).unwrap();
-        while let Some(action) = invitee.next_action() {
+    fn tell(&mut self, process: usize, event: joiner::Event) {
+        let (joiner, _) = self.joiners.get_mut(&process).unwrap();
+        joiner.handle(event, seconds(0)).unwrap();
+        while let Some(action) = joiner.next_action() {
             self.due.push(match action {
-                invitee::Action::Link { link, .. } => Due::Link(process, link),
-                invitee::Action::Finish(ready) => {
+                joiner::Action::Link { link, .. } => Due::Link(process, link),
+                joiner::Action::Finish(ready) => {
                     Due::Opener(opener::Event::Heard(process, Ok(ready)))
                 }
             });
@@ -77,12 +77,12 @@ impl World {
 
     fn link(&mut self, from: usize, link: &Link) {
         let (number, token) = (from, link.token);
-        assert!(self.invitees[&link.to].1.contains(&Peer { number, token }));
+        assert!(self.joiners[&link.to].1.contains(&Peer { number, token }));
         self.links.push([from, link.to].into());
         self.due
-            .push(Due::Invitee(link.to, invitee::Event::Linked(from)));
-        let answer = invitee::Event::Dialled(link.to, Ok(accepted()));
-        self.due.push(Due::Invitee(from, answer));
+            .push(Due::Joiner(link.to, joiner::Event::Linked(from)));
+        let answer = joiner::Event::Dialled(link.to, Ok(accepted()));
+        self.due.push(Due::Joiner(from, answer));
     }
 }
 
@@ -103,7 +103,7 @@ fn a_run_starts_when_each_pair_has_exactly_one_link() {
             assert!(!world.due.is_empty(), "seed {seed} is stuck");
             match world.due.swap_remove(rng.usize(..world.due.len())) {
                 Due::Opener(event) => opener.handle(event, seconds(0)).unwrap(),
-                Due::Invitee(process, event) => world.tell(process, event),
+                Due::Joiner(process, event) => world.tell(process, event),
                 Due::Link(from, link) => world.link(from, &link),
             }
         }

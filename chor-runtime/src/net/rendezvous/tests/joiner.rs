@@ -1,14 +1,14 @@
 //! When a process that has accepted is ready, and whom it blames.
 
 use super::*;
-use crate::net::rendezvous::invitee::{Action, Event, Invitee, cast};
+use crate::net::rendezvous::joiner::{Action, Event, Joiner, cast};
 use crate::net::wire::{Invite, Start};
 
 /// Process 2, whose peers are 3 and 4.
-fn invitee(rules: Rules) -> Invitee {
+fn joiner(rules: Rules) -> Joiner {
     let invite = plan(3).invite(&[2], 0);
     let cast = cast(&PROTOCOL, &invite, &invite.invitees[0]).unwrap();
-    Invitee::new(cast, 0, &invite.invitees[0].peers, rules)
+    Joiner::new(cast, 0, &invite.invitees[0].peers, rules)
 }
 
 /// It is to dial process 3, on node 33.
@@ -20,27 +20,27 @@ fn start() -> Event {
     ))
 }
 
-fn step(invitee: &mut Invitee, event: Event) -> Option<Action> {
-    invitee.handle(event, seconds(1)).unwrap();
-    invitee.next_action()
+fn step(joiner: &mut Joiner, event: Event) -> Option<Action> {
+    joiner.handle(event, seconds(1)).unwrap();
+    joiner.next_action()
 }
 
 #[test]
 fn it_dials_as_it_is_told_and_waits_for_the_rest() {
     for (rules, named) in [(BY_ADDRESS, None), (BY_NODE, Some(33))] {
-        let mut invitee = invitee(rules);
+        let mut joiner = joiner(rules);
         let Some(Action::Link {
             link,
             node,
             deadline,
-        }) = step(&mut invitee, start())
+        }) = step(&mut joiner, start())
         else {
             panic!("it does not dial");
         };
         assert_eq!((link.to, node, deadline), (3, named, seconds(6)));
-        assert!(step(&mut invitee, Event::Dialled(3, Ok(accepted()))).is_none());
+        assert!(step(&mut joiner, Event::Dialled(3, Ok(accepted()))).is_none());
         assert!(matches!(
-            step(&mut invitee, Event::Linked(4)),
+            step(&mut joiner, Event::Linked(4)),
             Some(Action::Finish(_))
         ));
     }
@@ -48,24 +48,24 @@ fn it_dials_as_it_is_told_and_waits_for_the_rest() {
 
 #[test]
 fn a_link_is_tried_again_only_as_the_rules_allow() {
-    let mut invitee = invitee(BY_NODE);
-    step(&mut invitee, start());
+    let mut joiner = joiner(BY_NODE);
+    step(&mut joiner, start());
     assert!(matches!(
-        step(&mut invitee, Event::Dialled(3, Ok(lost()))),
+        step(&mut joiner, Event::Dialled(3, Ok(lost()))),
         Some(Action::Link { .. })
     ));
-    assert!(step(&mut invitee, Event::Dialled(3, Ok(lost()))).is_none());
-    let outcome = invitee.handle(Event::Timeout, invitee.deadline().unwrap());
+    assert!(step(&mut joiner, Event::Dialled(3, Ok(lost()))).is_none());
+    let outcome = joiner.handle(Event::Timeout, joiner.deadline().unwrap());
     assert_fails(outcome, "workers[1]", ErrorKind::Disconnected, "closed");
 }
 
 #[test]
 fn the_opener_may_name_the_true_origin_of_a_failed_link() {
-    let mut invitee = invitee(BY_ADDRESS);
-    step(&mut invitee, start());
-    assert!(step(&mut invitee, Event::Dialled(3, Ok(lost()))).is_none());
-    assert!(invitee.deadline() > Some(seconds(1)));
-    let outcome = invitee.handle(
+    let mut joiner = joiner(BY_ADDRESS);
+    step(&mut joiner, start());
+    assert!(step(&mut joiner, Event::Dialled(3, Ok(lost()))).is_none());
+    assert!(joiner.deadline() > Some(seconds(1)));
+    let outcome = joiner.handle(
         Event::Opener(closed("clerk", ErrorKind::Panicked)),
         seconds(1),
     );
@@ -75,9 +75,9 @@ fn the_opener_may_name_the_true_origin_of_a_failed_link() {
 #[test]
 fn a_token_in_use_matters_only_for_a_link_that_is_awaited() {
     let start_after = |peer| {
-        let mut invitee = invitee(BY_ADDRESS);
-        assert!(step(&mut invitee, Event::TokenInUse(peer)).is_none());
-        invitee.handle(start(), seconds(1))
+        let mut joiner = joiner(BY_ADDRESS);
+        assert!(step(&mut joiner, Event::TokenInUse(peer)).is_none());
+        joiner.handle(start(), seconds(1))
     };
     start_after(3).unwrap();
     assert_fails(start_after(4), "boss", ErrorKind::Refused, "token");

@@ -11,7 +11,7 @@ use super::rules::Rules;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
 use crate::net::wire::{
-    self, Invite, Link, MAX_PROCESSES, Participant, Peer, Start, Token, kind, message,
+    Invite, Invitee, Link, MAX_PROCESSES, Participant, Peer, Start, Token, kind, message,
 };
 use crate::protocol::order::Order;
 use crate::protocol::{Cast, Name, Protocol};
@@ -62,7 +62,7 @@ enum Progress {
     },
 }
 
-pub(crate) struct Invitee {
+pub(crate) struct Joiner {
     cast: Cast,
     opener: Name,
     rules: Rules,
@@ -79,7 +79,7 @@ pub(crate) struct Invitee {
 pub(crate) fn cast(
     protocol: &'static Protocol,
     invite: &Invite,
-    invitee: &wire::Invitee,
+    invitee: &Invitee,
 ) -> Option<Cast> {
     let declarations = protocol.0.declarations;
     let fits = |(&size, &(_, is_family)): (&usize, &(&str, bool))| {
@@ -114,7 +114,7 @@ pub(crate) fn acceptance(cast: &Cast, reaches: impl Fn(&str, usize) -> bool) -> 
     message(kind::ACCEPTED, &reached)
 }
 
-impl Invitee {
+impl Joiner {
     /// For a process whose [`acceptance`] is being sent.
     pub(crate) fn new(cast: Cast, opener: usize, peers: &[Peer], rules: Rules) -> Self {
         let missing = peers.iter().map(|&Peer { number, token }| {

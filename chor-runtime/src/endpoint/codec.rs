@@ -3,8 +3,9 @@
 use std::any::type_name;
 use std::task::{Context, Poll};
 
+use super::dispatch::{Variant, specialise};
 use super::process::Process;
-use crate::carrier::{Carrier, Value};
+use crate::carrier::Value;
 use crate::encoding::Message;
 use crate::error::BoxError;
 
@@ -51,11 +52,18 @@ impl Process {
     }
 }
 
-#[inline(never)]
+#[inline]
 fn send<T: Message>(process: &mut Process, to: usize, value: Value<'_, T>) -> Result<(), BoxError> {
-    let sent = process
-        .carrier
-        .send(Process::route(to), value, process.site);
+    specialise!(process.carrier, send_by::<_, T>(process, to, value))
+}
+
+#[inline(never)]
+fn send_by<C: Variant, T: Message>(
+    process: &mut Process,
+    to: usize,
+    value: Value<'_, T>,
+) -> Result<(), BoxError> {
+    let sent = C::of(&mut process.carrier).send(Process::route(to), value, process.site);
     process.sent(sent, "send", to, type_name::<T>())
 }
 
@@ -64,7 +72,16 @@ fn receive<T: Message>(
     from: usize,
     cx: &mut Context<'_>,
 ) -> Poll<Option<T>> {
-    match process.carrier.poll_value(Process::route(from), cx) {
+    specialise!(process.carrier, receive_by::<_, T>(process, from, cx))
+}
+
+#[inline(never)]
+fn receive_by<C: Variant, T: Message>(
+    process: &mut Process,
+    from: usize,
+    cx: &mut Context<'_>,
+) -> Poll<Option<T>> {
+    match C::of(&mut process.carrier).poll_value(Process::route(from), cx) {
         Poll::Ready(Ok(value)) => {
             process.trace("receive", from, type_name::<T>());
             Poll::Ready(Some(value))

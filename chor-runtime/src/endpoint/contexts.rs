@@ -53,11 +53,11 @@ impl Contexts {
     pub fn process(&mut self) -> Ctx {
         let number = self.next;
         self.next += 1;
-        let carrier = match &self.source {
-            Source::Hub(hub) => hub.carrier(number).into(),
-            Source::Sim(sim) => sim.carrier(number).into(),
-        };
-        Ctx::new(self.cast.clone(), number, self.network, carrier)
+        let (cast, network) = (self.cast.clone(), self.network);
+        match &self.source {
+            Source::Hub(hub) => Ctx::new(cast, number, network, hub.carrier(number)),
+            Source::Sim(sim) => Ctx::new(cast, number, network, sim.carrier(number)),
+        }
     }
 
     /// The contexts of a family.

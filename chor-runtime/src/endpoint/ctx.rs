@@ -2,9 +2,8 @@
 
 use std::fmt;
 
-use super::dispatch::AnyCarrier;
+use super::dispatch::Variant;
 use super::process::{Process, State};
-use crate::carrier::Carrier;
 use crate::error::Failure;
 use crate::protocol::Cast;
 
@@ -19,8 +18,13 @@ pub struct Ctx(pub(super) Box<Process>);
 impl Ctx {
     /// That of process `number`. Those that are connected to each other have one `network`.
     #[inline]
-    pub(crate) fn new(cast: Cast, number: usize, network: u64, carrier: AnyCarrier) -> Self {
-        Self(Box::new(Process::new(cast, number, network, carrier)))
+    pub(crate) fn new(cast: Cast, number: usize, network: u64, carrier: impl Variant) -> Self {
+        Self(Box::new(Process::new(
+            cast,
+            number,
+            network,
+            carrier.into_any(),
+        )))
     }
 
     /// Sets how deep `run` statements may nest at this process. One more fails the run with

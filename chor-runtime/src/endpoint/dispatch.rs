@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
-use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then, Trouble, Value};
-use crate::encoding::Message;
+use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then};
 use crate::error::{Delivery, Failure, Site};
 use crate::local::LocalCarrier;
 #[cfg(feature = "net")]
 use crate::net::carrier::{NetCarrier, PendingWrites};
 use crate::sim::{Permit, SimCarrier};
+use crate::util::unreachable;
 
 /// An enum and no trait object, so that the sends and receives of values can be generic.
 #[repr(u8)]
@@ -20,25 +20,52 @@ pub(crate) enum AnyCarrier {
     Sim(SimCarrier),
 }
 
-impl From<LocalCarrier> for AnyCarrier {
-    #[inline]
-    fn from(carrier: LocalCarrier) -> Self {
-        Self::Local(carrier)
-    }
+/// One of the carriers in an [`AnyCarrier`].
+pub(crate) trait Variant: Carrier {
+    fn into_any(self) -> AnyCarrier;
+
+    /// `any` must be of this type.
+    fn of(any: &mut AnyCarrier) -> &mut Self;
 }
 
+macro_rules! variant {
+    ($name:ident($carrier:ty)) => {
+        impl Variant for $carrier {
+            #[inline]
+            fn into_any(self) -> AnyCarrier {
+                AnyCarrier::$name(self.into())
+            }
+
+            #[inline]
+            fn of(any: &mut AnyCarrier) -> &mut Self {
+                let AnyCarrier::$name(carrier) = any else {
+                    return unreachable();
+                };
+                carrier
+            }
+        }
+    };
+}
+
+variant!(Local(LocalCarrier));
 #[cfg(feature = "net")]
-impl From<NetCarrier> for AnyCarrier {
-    fn from(carrier: NetCarrier) -> Self {
-        Self::Net(Box::new(carrier))
-    }
-}
+variant!(Net(NetCarrier));
+variant!(Sim(SimCarrier));
 
-impl From<SimCarrier> for AnyCarrier {
-    fn from(carrier: SimCarrier) -> Self {
-        Self::Sim(carrier)
-    }
+/// Calls `$function` with the [`Variant`] that `$any` is in place of the `_`. So each carrier has a function of its
+/// own for messages, and none pays for the frame of another.
+macro_rules! specialise {
+    ($any:expr, $function:ident::<_ $(, $T:ty)?> $arguments:tt) => {{
+        use $crate::endpoint::dispatch::AnyCarrier;
+        match $any {
+            AnyCarrier::Local(_) => $function::<$crate::local::LocalCarrier $(, $T)?> $arguments,
+            #[cfg(feature = "net")]
+            AnyCarrier::Net(_) => $function::<$crate::net::carrier::NetCarrier $(, $T)?> $arguments,
+            AnyCarrier::Sim(_) => $function::<$crate::sim::SimCarrier $(, $T)?> $arguments,
+        }
+    }};
 }
+pub(super) use specialise;
 
 macro_rules! dispatch {
     ($any:ident.$($call:tt)*) => {
@@ -51,82 +78,58 @@ macro_rules! dispatch {
     };
 }
 
-impl Carrier for AnyCarrier {
+/// The other methods of [`Carrier`] and [`FastPath`].
+impl AnyCarrier {
     #[inline]
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    pub(super) fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         dispatch!(self.poll_ready(cx))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn send<T: Message>(
+    #[inline]
+    pub(super) fn select(
         &mut self,
         to: Route,
-        value: Value<'_, T>,
+        label: Label,
+        then: Then,
         site: Site,
-    ) -> Result<IsFull, Trouble> {
-        dispatch!(self.send(to, value, site))
-    }
-
-    #[inline]
-    fn select(&mut self, to: Route, label: Label, then: Then, site: Site) -> Delivery<IsFull> {
+    ) -> Delivery<IsFull> {
         dispatch!(self.select(to, label, then, site))
     }
 
-    fn poll_room(&mut self, to: Route, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    pub(super) fn poll_room(&mut self, to: Route, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         dispatch!(self.poll_room(to, cx))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn poll_value<T: Message>(
-        &mut self,
-        from: Route,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<T, Trouble>> {
-        dispatch!(self.poll_value(from, cx))
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn poll_label(
-        &mut self,
-        from: Route,
-        labels: &[&str],
-        cx: &mut Context<'_>,
-    ) -> Poll<Delivery<Option<usize>>> {
-        dispatch!(self.poll_label(from, labels, cx))
-    }
-
     #[inline]
-    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+    pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
         dispatch!(self.poll_flush(cx))
     }
 
-    fn close(&mut self, failure: &Arc<Failure>, site: Site) {
+    pub(super) fn close(&mut self, failure: &Arc<Failure>, site: Site) {
         dispatch!(self.close(failure, site));
     }
 
     #[inline]
-    fn leave(&mut self, failure: impl FnOnce() -> Arc<Failure>, site: Site) {
+    pub(super) fn leave(&mut self, failure: impl FnOnce() -> Arc<Failure>, site: Site) {
         dispatch!(self.leave(failure, site));
     }
 
-    fn has_crashed(&self) -> bool {
+    pub(super) fn has_crashed(&self) -> bool {
         dispatch!(self.has_crashed())
     }
-}
 
-impl FastPath for AnyCarrier {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn hold(&mut self, to: Route, label: Label) -> bool {
+    pub(super) fn hold(&mut self, to: Route, label: Label) -> bool {
         dispatch!(self.hold(to, label))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
+    pub(super) fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
         dispatch!(self.take_value(from))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn take_label(&mut self, from: Route, labels: &[&str]) -> Option<usize> {
+    pub(super) fn take_label(&mut self, from: Route, labels: &[&str]) -> Option<usize> {
         dispatch!(self.take_label(from, labels))
     }
 }
@@ -172,13 +175,17 @@ pub(super) enum PollHook {
 }
 
 impl PollHook {
-    /// Ready when the body may be polled, with a waker for that if the task's own will not do.
+    /// Ready when the body may be polled. Fills in a `waker` for that if the task's own will not do.
     #[inline]
-    pub(super) fn poll_before(&self, cx: &Context<'_>) -> Poll<Result<Option<Waker>, Crashed>> {
-        let Self::Sim(permit) = self else {
-            return Poll::Ready(Ok(None));
-        };
-        permit.poll_take(cx).map_ok(Some)
+    pub(super) fn poll_before(
+        &self,
+        cx: &Context<'_>,
+        waker: &mut Option<Waker>,
+    ) -> Poll<Result<(), Crashed>> {
+        if let Self::Sim(permit) = self {
+            *waker = Some(std::task::ready!(permit.poll_take(cx))?);
+        }
+        Poll::Ready(Ok(()))
     }
 
     /// Called when the body is pending.

@@ -2,7 +2,6 @@
 //! call, or else leaves it to its join.
 
 use super::process::Process;
-use crate::carrier::FastPath;
 
 impl Process {
     /// Whether a group that only sends needs its join. Most do not.

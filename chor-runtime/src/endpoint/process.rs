@@ -9,7 +9,7 @@ use tracing::level_filters::LevelFilter;
 use super::dispatch::AnyCarrier;
 use super::stack;
 use super::turns::Turns;
-use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then, Trouble};
+use crate::carrier::{Crashed, IsFull, Label, Route, Then, Trouble};
 use crate::error::{BoxError, Delivery, Error, ErrorKind, Failure, Site, Witness, location};
 use crate::protocol::{Cast, Name};
 use crate::util::text::printable;

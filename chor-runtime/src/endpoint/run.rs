@@ -11,7 +11,6 @@ use super::ctx::Ctx;
 use super::outcome::{LocalCodeMayNotReturn, Outcome};
 use super::process::{Process, State};
 use super::supervisor::Supervisor;
-use crate::carrier::Carrier;
 use crate::error::{Delivery, Error, ErrorKind, Site, Witness};
 use crate::protocol::{Protocol, Role};
 use crate::util::{panic_message, unreachable};

@@ -43,10 +43,10 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Supervised<F> {
             let poll = AssertUnwindSafe(|| this.body.as_mut().poll(cx));
             stack::measured(|| catch_unwind(poll))?.map(Ok)
         };
-        let waker = match ready!(this.hook.poll_before(cx)) {
-            Ok(waker) => waker,
-            Err(crashed) => return Poll::Ready(Ok(Err(crashed.into()))),
-        };
+        let mut waker = None;
+        if let Err(crashed) = ready!(this.hook.poll_before(cx, &mut waker)) {
+            return Poll::Ready(Ok(Err(crashed.into())));
+        }
         let polled = poll(&mut Context::from_waker(
             waker.as_ref().unwrap_or(cx.waker()),
         ));

@@ -28,6 +28,6 @@ impl NodeState {
     ) -> Ctx {
         let limits = self.connector.config.limits;
         let carrier = NetCarrier::new(cast.clone(), me, limits, guard, channels, joining);
-        Ctx::new(cast, me, run, carrier.into())
+        Ctx::new(cast, me, run, carrier)
     }
 }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use super::Part;
-use crate::carrier::{Carrier, Trouble};
+use crate::carrier::Trouble;
 use crate::endpoint::codec::{Codec, Receiver};
+use crate::endpoint::dispatch::{Variant, specialise};
 use crate::endpoint::process::Process;
 use crate::endpoint::turns::{Direction, Turn};
 use crate::error::{Failure, Site};
@@ -176,13 +177,27 @@ impl Part for Offer {
 }
 
 /// Gives nothing if the run has stopped.
+#[inline]
 fn poll_label(
     process: &mut Process,
     from: usize,
     labels: &[&str],
     cx: &mut Context<'_>,
 ) -> Poll<Option<usize>> {
-    let chosen = ready!(process.carrier.poll_label(Process::route(from), labels, cx));
+    specialise!(
+        process.carrier,
+        poll_label_by::<_>(process, from, labels, cx)
+    )
+}
+
+#[inline(never)]
+fn poll_label_by<C: Variant>(
+    process: &mut Process,
+    from: usize,
+    labels: &[&str],
+    cx: &mut Context<'_>,
+) -> Poll<Option<usize>> {
+    let chosen = ready!(C::of(&mut process.carrier).poll_label(Process::route(from), labels, cx));
     Poll::Ready(match chosen {
         Ok(Some(chosen)) => {
             process.trace("offer", from, labels[chosen]);

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, ready};
 use pin_project_lite::pin_project;
 
 use super::Part;
-use crate::carrier::{Carrier, Value};
+use crate::carrier::Value;
 use crate::endpoint::codec::{Codec, Sender};
 use crate::endpoint::outcome::{LocalCodeMayNotReturn, Outcome};
 use crate::endpoint::process::Process;

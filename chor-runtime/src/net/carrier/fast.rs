@@ -44,29 +44,35 @@ fn pack_short(kind: u8, (body, length): (u128, u8), batch: &mut Vec<u8>) {
 }
 
 impl BatchedChannel {
-    /// Sends `value`, unless it must be encoded.
+    /// `value`, if it is for [`Self::send_natural`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn send_unencoded<T: Message>(
-        &mut self,
+    pub(super) fn natural<T: Message>(&self, value: &T) -> Option<u64> {
+        fast::as_natural(value).filter(|_| self.limits.size > 8)
+    }
+
+    /// If `value` is a large `Vec<u8>` that moves, the head of its message and its bytes.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn take_bytes<T: Message>(
+        &self,
         value: &mut Value<'_, T>,
-        coalescer: &mut Coalescer,
-    ) -> Result<Option<Result<IsFull, Stop>>, encoding::Error> {
-        if let Some(natural) = fast::as_natural(value.get()).filter(|_| self.limits.size > 8) {
-            return Ok(Some(self.send_natural(natural, coalescer)));
-        }
+    ) -> Result<Option<[Vec<u8>; 2]>, encoding::Error> {
         if let Value::Moved(value) = value
             && let Some(bytes) = (value as &mut dyn Any).downcast_mut::<Vec<u8>>()
             && let Some(header) = fast::bytes_header(bytes.len()).filter(|_| bytes.len() >= PIECE)
         {
             check_size(header.len() + bytes.len(), self.limits)?;
             let head = [&[kind::VALUE], &header[..]].concat();
-            return Ok(Some(self.send_apart(head, std::mem::take(bytes))));
+            return Ok(Some([head, std::mem::take(bytes)]));
         }
         Ok(None)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn send_natural(&mut self, natural: u64, coalescer: &mut Coalescer) -> Result<IsFull, Stop> {
+    pub(super) fn send_natural(
+        &mut self,
+        natural: u64,
+        coalescer: &mut Coalescer,
+    ) -> Result<IsFull, Stop> {
         let short @ (body, length) = fast::natural_bytes(natural);
         if self.buffer.is_none() {
             return self.send(

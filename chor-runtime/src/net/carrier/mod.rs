@@ -166,7 +166,7 @@ impl Carrier for NetCarrier {
         }
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn send<T: Message>(
         &mut self,
         Route { peer: to }: Route,
@@ -179,8 +179,10 @@ impl Carrier for NetCarrier {
             }
             return Err(blame(&self.cast, to, None).into());
         };
-        let sent = if let Some(sent) = batched.send_unencoded(&mut value, &mut self.coalescer)? {
-            sent
+        let sent = if let Some(natural) = batched.natural(value.get()) {
+            batched.send_natural(natural, &mut self.coalescer)
+        } else if let Some([head, bytes]) = batched.take_bytes(&mut value)? {
+            batched.send_apart(head, bytes)
         } else {
             self.scratch.clear();
             encode_within(value.get(), &mut self.scratch, batched.limits)?;
@@ -200,7 +202,7 @@ impl Carrier for NetCarrier {
         self.with(to, |batched| batched.poll_room(cx))
     }
 
-    #[inline(never)]
+    #[inline]
     fn poll_value<T: Message>(
         &mut self,
         Route { peer: from }: Route,
@@ -225,7 +227,7 @@ impl Carrier for NetCarrier {
         })
     }
 
-    #[inline(never)]
+    #[inline]
     fn poll_label(
         &mut self,
         from: Route,

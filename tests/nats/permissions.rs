@@ -1,4 +1,6 @@
-//! The server configuration of the manual.
+//! The server configuration of the manual, and a narrower one.
+
+use std::time::{Duration, Instant};
 
 use async_nats::{ConnectOptions, Event};
 use chor::ErrorKind::Unreachable;
@@ -6,7 +8,7 @@ use chor::{Error, Node, NodeBuilder};
 use chor_testkit::nats::Server;
 use tokio::sync::mpsc;
 
-use crate::{SHORT, assert_error, manual, soon, start};
+use crate::{SHORT, assert_error, echo, manual, soon, start};
 
 // Unlike in the example, the stores also talk to each other.
 chor::choreography! {
@@ -83,4 +85,39 @@ async fn each_user_plays_its_own_process_and_no_other() {
         .unwrap()
         .contains("Permissions Violation for Publish")
     {}
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_user_that_may_not_publish_to_itself_is_not_kept_waiting() {
+    const RUNS: usize = 50;
+    let server = Server::start(
+        r#"authorization { users = [
+            { user: client, password: x, permissions: { publish: "*.1.*.*.server.client.>" } }
+            { user: server, password: x, permissions: { publish: "*.1.*.*.client.server.>" } }
+        ] }"#,
+    );
+    let (builder, mut denied) = login(&server, ["client", "x"]);
+    let opener = start(builder).await;
+    let acceptor = start(login(&server, ["server", "x"]).0).await;
+    let (mut client, mut replica) = tokio::try_join!(
+        opener.open(&echo::PROTOCOL, "client"),
+        acceptor.accept(&echo::PROTOCOL, "server")
+    )
+    .unwrap();
+
+    // The contexts are kept, so no `Close` ends a wait.
+    let begun = Instant::now();
+    for run in 0..RUNS {
+        let both = async {
+            tokio::try_join!(
+                echo::run_client(&mut client, "hi".to_owned()),
+                echo::run_server(&mut replica, run)
+            )
+        };
+        assert_eq!(soon(both).await.unwrap().0, ("hi".to_owned(), run));
+        // Half of what it would take to wait for each echo until it is late.
+        assert!(begun.elapsed() < Duration::from_secs(5), "run {run}");
+    }
+    let denial = soon(denied.recv()).await.unwrap();
+    assert!(denial.contains("Violation for Publish"), "{denial}");
 }

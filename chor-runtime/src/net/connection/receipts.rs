@@ -9,6 +9,9 @@ use super::task::TICK;
 use crate::net::wire::ChannelId;
 use crate::util::lock;
 
+/// How long a receipt waits for the relay alone, before the peer is asked too.
+const LATE: Duration = Duration::from_millis(200);
+
 impl Connection {
     /// The system delivers what was written to a socket even after the program exits, unless more arrives
     /// for it meanwhile. A stream of the user's promises no such thing.
@@ -45,10 +48,17 @@ impl Connection {
             while !is_written() {
                 sleep(TICK).await;
             }
-            // The relay may not permit the question.
-            let _ = timeout(patience, relay.round_trip()).await;
-            let mut session = self.session();
-            channels.into_iter().for_each(|id| session.confirm(id));
+            let mut answer = relay.round_trip();
+            if timeout(LATE, &mut answer).await.is_ok() {
+                let mut session = self.session();
+                channels.into_iter().for_each(|id| session.confirm(id));
+                continue;
+            }
+            // The relay may not permit the question. Unless it does answer, it is never asked again.
+            let flushes = self.session().bypass_relay(channels);
+            if timeout(patience, answer).await.is_ok() {
+                self.session().restore_relay(&flushes);
+            }
         }
     }
 }

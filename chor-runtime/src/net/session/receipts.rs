@@ -7,7 +7,8 @@
 //!
 //! - the peer answers a flush that followed the receipt, or closes, or the connection ends;
 //! - the receipt is written to a socket that nothing else is about to reach ([`Session::is_quiet`]);
-//! - a relay, such as a NATS server, confirms that it has it ([`Session::confirm`]).
+//! - a relay, such as a NATS server, confirms that it has it ([`Session::confirm`]). If it is late, the
+//!   peer is asked too ([`Session::bypass_relay`]).
 
 use std::task::{Context, Poll};
 
@@ -112,6 +113,41 @@ impl Session {
             .as_mut()
             .map(std::mem::take)
             .unwrap_or_default()
+    }
+
+    /// Has the peer confirm the receipts of the channels `late`, and all later ones. Gives the flushes that
+    /// those channels now wait for.
+    pub(crate) fn bypass_relay(&mut self, late: Vec<ChannelId>) -> Vec<(ChannelId, u64)> {
+        let later = self.relayed.take().unwrap_or_default();
+        let mut flush = |id| {
+            let channel = self.channels.get_mut(&id)?;
+            let acks = &mut channel.acks;
+            (acks.receipt == Receipt::Relayed).then_some(())?;
+            (acks.receipt, acks.notices) = (Receipt::Flushing, acks.asked + 1);
+            channel.wake_writer();
+            Some((id, channel.acks.notices))
+        };
+        let flushes = late.into_iter().filter_map(&mut flush).collect();
+        for id in later {
+            flush(id);
+        }
+        flushes
+    }
+
+    /// Takes the relay's late answer in place of `flushes`. It says nothing of a channel's next run.
+    pub(crate) fn restore_relay(&mut self, flushes: &[(ChannelId, u64)]) {
+        self.relayed = Some(Vec::new());
+        for &(id, flush) in flushes {
+            let is_awaited =
+                |acks: &Acks| acks.receipt == Receipt::Flushing && acks.notices == flush;
+            if self
+                .channels
+                .get(&id)
+                .is_some_and(|it| is_awaited(&it.acks))
+            {
+                self.confirm(id);
+            }
+        }
     }
 
     pub(crate) fn has_relayed(&self) -> bool {

@@ -124,3 +124,38 @@ fn a_channel_is_quiet_only_alone_and_while_its_sender_waits() {
         assert!(!pair.sides[1].is_quiet(0));
     }
 }
+
+/// Side 1 has read a message and asked its relay, which is late.
+fn bypassed() -> (Pair, Vec<(ChannelId, u64)>) {
+    let mut pair = read(1);
+    pair.sides[1].relayed = Some(Vec::new());
+    assert!(flush(&mut pair.sides[1]).is_pending());
+    let late = pair.sides[1].take_relayed();
+    let flushes = pair.sides[1].bypass_relay(late);
+    assert!(flush(&mut pair.sides[1]).is_pending());
+    (pair, flushes)
+}
+
+#[test]
+fn a_late_relay_still_confirms_a_receipt() {
+    let (mut pair, flushes) = bypassed();
+    pair.sides[1].restore_relay(&flushes);
+    assert_eq!(flush(&mut pair.sides[1]), Poll::Ready(true));
+}
+
+#[test]
+fn the_peer_stands_in_for_a_late_relay_whose_answer_is_not_for_the_next_run() {
+    let (mut pair, flushes) = bypassed();
+    pair.settle();
+    assert_eq!(flush(&mut pair.sides[1]), Poll::Ready(true));
+
+    pair.sides[0].send(0, Outgoing::whole(vec![1])).unwrap();
+    pair.settle();
+    assert!(pair.sides[1].poll_receive(0, &mut cx()).is_ready());
+    assert!(flush(&mut pair.sides[1]).is_pending());
+    assert!(!pair.sides[1].has_relayed());
+    pair.sides[1].restore_relay(&flushes);
+    assert!(flush(&mut pair.sides[1]).is_pending());
+    pair.settle();
+    assert_eq!(flush(&mut pair.sides[1]), Poll::Ready(true));
+}

@@ -1,10 +1,19 @@
 //! Why a value could not be written or read.
 
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::de::{self, Expected, Unexpected, value};
 
+use super::refusals;
+
 pub(crate) type Result<T = (), E = Error> = std::result::Result<T, E>;
+
+/// For a call of the user's code that only a check makes. That code may be a stub, or expect never to see an
+/// error, and the run would have gone on without the call.
+pub(super) fn contain<T>(call: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(call)).ok()
+}
 
 /// One word, so that results stay in registers.
 #[derive(Debug)]
@@ -65,11 +74,13 @@ impl de::Error for Error {
 
     #[cold]
     fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        refusals::note_type(found, expected);
         Self::new(value::Error::invalid_type(found, expected), found.into())
     }
 
     #[cold]
     fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        refusals::note_value(found, expected);
         Self::new(value::Error::invalid_value(found, expected), found.into())
     }
 

@@ -11,8 +11,7 @@ use super::{Error, Result};
 /// An integer became a float near it.
 const ROUNDED: u8 = 1;
 /// A float became infinite, or zero.
-const OVERFLOWED: u8 = 2;
-const UNDERFLOWED: u8 = 4;
+pub(super) const OUT_OF_RANGE: u8 = 2;
 /// A float that is not finite became null, as it does in a `serde_json::Value`.
 pub(super) const NULLED: u8 = 8;
 
@@ -38,8 +37,8 @@ pub(super) fn harm<F: Float>(number: Head<'_>) -> u8 {
         Head::Integer(integer) => integer.unsigned_abs(),
         Head::Double(double) if F::PRECISION < f64::MANTISSA_DIGITS => {
             return match double as f32 {
-                0.0 if double != 0.0 => UNDERFLOWED,
-                single if single.is_infinite() && double.is_finite() => OVERFLOWED,
+                0.0 if double != 0.0 => OUT_OF_RANGE,
+                single if single.is_infinite() && double.is_finite() => OUT_OF_RANGE,
                 _ => 0,
             };
         }
@@ -60,12 +59,11 @@ pub(super) fn harms(head: Head<'_>) -> u8 {
     }
 }
 
-/// The harms that this part of a value could be the result of.
+/// The harms that this part of a value could be the result of. [`OUT_OF_RANGE`] needs no sign: it is
+/// rare, and a zero is often left out.
 #[inline]
 pub(super) fn signs(part: Head<'_>) -> u8 {
     match part {
-        Head::Single(0.0) => UNDERFLOWED,
-        Head::Single(single) if single.is_infinite() => OVERFLOWED,
         Head::Single(single) if single.abs() >= 2.0 / f32::EPSILON => ROUNDED,
         Head::Double(double) if double.abs() >= 2.0 / f64::EPSILON => ROUNDED,
         Head::Nil => NULLED,

@@ -8,6 +8,8 @@ use super::head::Head;
 pub(super) const PRIVATE: &str = "$serde_json::private::";
 pub(super) const RAW_VALUE: &str = "$serde_json::private::RawValue";
 pub(super) const NUMBER: &str = "$serde_json::private::Number";
+/// Its `type_name`. If that changes, such values are only reviewed more often.
+pub(super) const VALUE: &str = "serde_json::value::Value";
 
 /// Whether `bytes` start with such a struct. It is a map with a length of 16 bits. Every reader takes that,
 /// and it tells the struct from an object that has the same key.

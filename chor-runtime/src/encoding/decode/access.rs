@@ -3,7 +3,7 @@
 use serde::de::value::{BorrowedBytesDeserializer, BorrowedStrDeserializer, I8Deserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
-use super::{Decoder, Head, Name, ends_early};
+use super::{Decoder, Head, Name};
 use crate::encoding::{Error, Result, marker};
 
 pub(super) struct Elements<'d, 'de> {
@@ -96,17 +96,6 @@ impl<'de> de::SeqAccess<'de> for Bytes<'_, 'de> {
 
     fn size_hint(&self) -> Option<usize> {
         Some(self.left.len())
-    }
-}
-
-/// The elements of an array that is cut off.
-pub(super) struct Missing;
-
-impl<'de> de::SeqAccess<'de> for Missing {
-    type Error = Error;
-
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, _: S) -> Result<Option<S::Value>> {
-        Err(ends_early())
     }
 }
 

@@ -10,7 +10,7 @@ use crate::encoding::head::Head;
 use crate::encoding::{Error, Result, marker};
 
 #[cold]
-pub(super) fn ends_early() -> Error {
+fn ends_early() -> Error {
     Error::custom("it ends early")
 }
 
@@ -212,5 +212,26 @@ pub(in crate::encoding) fn heads(message: &[u8]) -> impl Iterator<Item = (Range<
             _ => pending,
         };
         Some((start..message.len() - decoder.rest.len(), head))
+    })
+}
+
+/// [`heads`], and whether each starts the key of a map.
+pub(in crate::encoding) fn heads_and_keys(
+    message: &[u8],
+) -> impl Iterator<Item = (Range<usize>, Head<'_>, bool)> {
+    // For each container that is open, how many values are to come, and whether it is a map.
+    let mut open = Vec::<(usize, bool)>::new();
+    heads(message).map(move |(bytes, head)| {
+        while open.pop_if(|(left, _)| *left == 0).is_some() {}
+        let is_key = open.last_mut().is_some_and(|(left, is_map)| {
+            *left -= 1;
+            *is_map && *left % 2 == 1
+        });
+        match head {
+            Head::Array(count) => open.push((count, false)),
+            Head::Map(count) => open.push((2 * count, true)),
+            _ => {}
+        }
+        (bytes, head, is_key)
     })
 }

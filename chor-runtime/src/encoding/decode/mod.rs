@@ -8,12 +8,10 @@ use std::any::type_name;
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Deserialize, Deserializer, Error as _, Unexpected, Visitor};
 
-use self::access::{Bytes, Elements, Extension, Missing, Variant};
-use self::bytes::ends_early;
-pub(super) use self::bytes::heads;
+use self::access::{Bytes, Elements, Extension, Variant};
+pub(super) use self::bytes::{heads, heads_and_keys};
 use super::compact::Names;
 use super::doubts::Doubts;
-use super::error::Cause;
 use super::floats;
 use super::head::Head;
 use super::{Depth, Error, Result, json, marker};
@@ -24,8 +22,6 @@ pub(super) struct Decoder<'de> {
     /// The layers of `Some` that have been read but not yet visited. A nil comes next.
     somes: u8,
     pub(super) doubts: Doubts<'de>,
-    /// The fields of the compact struct after whose head the bytes ended, if it would take them.
-    pub(super) asked: Option<Names>,
 }
 
 type Name = &'static str;
@@ -50,7 +46,6 @@ impl<'de> Decoder<'de> {
             depth: Depth::new(depth),
             somes: 0,
             doubts: Doubts::default(),
-            asked: None,
         }
     }
 
@@ -110,14 +105,6 @@ impl<'de> Decoder<'de> {
         }
     }
 
-    /// For a compact struct of which only the head is there. A visitor written by hand may take no array.
-    #[cold]
-    fn cut_short<V: Visitor<'de>>(&mut self, fields: &[Name], visitor: V) -> Error {
-        let error = visitor.visit_seq(Missing).err().unwrap_or_else(ends_early);
-        self.asked = (error.cause() != Cause::Refusal).then(|| Names::of(fields));
-        error
-    }
-
     /// The head of a value whose type is no option.
     #[inline]
     fn bare_head<V: Visitor<'de>>(&mut self, visitor: &V) -> Result<Head<'de>> {
@@ -139,7 +126,7 @@ impl<'de> Decoder<'de> {
         if type_name::<V::Value>() == type_name::<F>() {
             floats::check::<F>(head)?;
         } else {
-            self.doubts.note(head);
+            self.doubts.note(head, self.rest);
         }
         self.present(head, &[], visitor)
     }
@@ -163,10 +150,7 @@ impl<'de> Decoder<'de> {
             Head::Text(bytes) => {
                 visitor.visit_borrowed_str(str::from_utf8(bytes).map_err(Error::custom)?)
             }
-            Head::Bytes(bytes) => {
-                self.doubts.weigh(bytes);
-                visitor.visit_borrowed_bytes(bytes)
-            }
+            Head::Bytes(bytes) => visitor.visit_borrowed_bytes(bytes),
             Head::Array(count) => self.elements(count, &[], |elements| visitor.visit_seq(elements)),
             Head::Map(count) => self.elements(count, fields, |entries| visitor.visit_map(entries)),
             Head::Packed(bytes) => self.bytes(bytes, visitor),
@@ -253,7 +237,11 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
                 visitor.visit_newtype_struct(parts)
             }
             head => {
-                self.doubts.note(head);
+                if type_name::<V::Value>() == json::VALUE {
+                    self.doubts.note_for_value(head);
+                } else {
+                    self.doubts.note(head, self.rest);
+                }
                 self.present(head, &[], visitor)
             }
         }
@@ -326,9 +314,6 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         self.rest = rest;
         if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
             return Err(needs_names());
-        }
-        if self.rest.is_empty() {
-            return Err(self.cut_short(fields, visitor));
         }
         let value = self.elements(fields.len(), &[], |elements| visitor.visit_seq(elements))?;
         if self.take()? == Names::of(fields).0.to_be_bytes() {

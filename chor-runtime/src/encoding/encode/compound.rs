@@ -6,7 +6,8 @@ use serde::ser::{self, Error as _, Serialize};
 
 use super::lengths::{ARRAY, Lengths, pack, put_length};
 use super::{Encoder, Name};
-use crate::encoding::compact::{Names, Place, identity};
+use crate::encoding::compact::Names;
+use crate::encoding::sites::{Place, identity};
 use crate::encoding::{Error, Result};
 
 pub(in crate::encoding) struct Compound<'o> {
@@ -101,7 +102,7 @@ impl<'o> Compound<'o> {
         if let Some((place, names)) = self.compact {
             let Encoder { out, unproven, .. } = &mut self.encoder;
             out.extend_from_slice(&names.0.to_be_bytes());
-            unproven.note(place, names, self.head.end..out.len());
+            unproven.note(place, names);
         }
         Ok(())
     }
@@ -117,10 +118,6 @@ fn mend(
     let mut head = Vec::new();
     put_length(lengths, count, &mut head)?;
     let new = old.start..old.start + head.len();
-    let distance = new.end.cast_signed() - old.end.cast_signed();
-    if distance != 0 {
-        encoder.unproven.shift(old.start, distance);
-    }
     encoder.out.splice(old, head);
     Ok(new)
 }

@@ -9,20 +9,40 @@ use serde::ser::{self, Error as _, Serialize, SerializeSeq as _};
 
 use self::compound::Compound;
 use self::lengths::{ARRAY, BYTES, MAP, TEXT, close_packed, put_length, put_packed_length};
-use super::compact::{Place, Unproven, identity};
-use super::{Depth, Error, Result, json, marker};
+use super::sites::{Place, Unproven, identity};
+use super::{Depth, Dialect, Error, Result, json, marker};
+
+#[inline]
+pub(super) fn write<T: Serialize>(
+    value: &T,
+    out: &mut Vec<u8>,
+    unproven: &mut Unproven,
+    depth: usize,
+    dialect: Dialect,
+) -> Result {
+    value.serialize(Encoder {
+        out,
+        unproven,
+        depth: Depth::new(depth),
+        place: Place::default().step::<T>(0),
+        is_compact: dialect.is_compact(),
+        packs: dialect.packs(),
+        is_packed: false,
+        somes: 0,
+    })
+}
 
 pub(super) struct Encoder<'o> {
-    pub(super) out: &'o mut Vec<u8>,
-    pub(super) unproven: &'o mut Unproven,
-    pub(super) depth: Depth,
-    pub(super) place: Place,
-    pub(super) is_compact: bool,
-    pub(super) packs: bool,
+    out: &'o mut Vec<u8>,
+    unproven: &'o mut Unproven,
+    depth: Depth,
+    place: Place,
+    is_compact: bool,
+    packs: bool,
     /// The value is a `u8` inside a packed array.
-    pub(super) is_packed: bool,
+    is_packed: bool,
     /// The layers of `Some` directly around the value.
-    pub(super) somes: u8,
+    somes: u8,
 }
 
 impl Encoder<'_> {
@@ -151,6 +171,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
     }
 
     fn serialize_u128(self, value: u128) -> Result {
+        self.unproven.note_fragile(self.place);
         match value.try_into() {
             Ok(narrow) => return self.serialize_u64(narrow),
             Err(_) => self.wide(marker::UNSIGNED, value.to_be_bytes()),
@@ -159,6 +180,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
     }
 
     fn serialize_i128(self, value: i128) -> Result {
+        self.unproven.note_fragile(self.place);
         match value.try_into() {
             Ok(narrow) => return self.serialize_i64(narrow),
             Err(_) => self.wide(marker::SIGNED, value.to_be_bytes()),
@@ -282,7 +304,8 @@ impl<'o> ser::Serializer for Encoder<'o> {
     }
 
     fn serialize_map(mut self, length: Option<usize>) -> Result<Compound<'o>> {
-        // A struct with a flattened field comes so. Its own fields and the buffered ones have one place.
+        // No site inside it can be proven.
+        self.unproven.has_open_map |= length.is_none();
         self.is_compact &= length.is_some();
         Compound::open(self, MAP, length.unwrap_or(0))
     }
@@ -290,6 +313,9 @@ impl<'o> ser::Serializer for Encoder<'o> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn serialize_struct(self, name: Name, length: usize) -> Result<Compound<'o>> {
         if name.starts_with(json::PRIVATE) {
+            if name == json::RAW_VALUE {
+                self.unproven.note_fragile(self.place);
+            }
             Compound::open(self, lengths::LONG_MAP, length)
         } else if self.is_compact {
             self.out.push(marker::COMPACT);

@@ -9,14 +9,11 @@ use std::ops::Range;
 use serde::de::Error as _;
 
 use super::census::{Census, Item};
-use super::{Draft, ROUNDS, Review};
+use super::{Draft, FEW, ROUNDS, Review, put_head};
 use crate::encoding::decode::heads;
 use crate::encoding::error::Cause;
 use crate::encoding::head::Head;
 use crate::encoding::{Error, Result, marker};
-
-/// So many binaries are tried one by one. More go in groups, of which so many are tried.
-const FEW: usize = 8;
 
 /// A trial lists no more of a binary than this, since the buffer takes 32 bytes for each.
 const SAMPLE: usize = 4096;
@@ -69,13 +66,14 @@ impl Review<'_> {
         }
         let (texts, spoiled) = self.spoil_texts(&missing)?;
         let is_text = match &spoiled {
-            Some(Ok(spoiled)) if spoiled.binaries() > census.binaries() => {
+            Some(Ok(spoiled)) if spoiled.binaries > census.binaries => {
                 // A type for bytes comes after the one for text, and nothing else may have them.
-                let listed = self.try_listing(&texts).map_err(|_| misread())?;
-                if listed.binaries() < spoiled.binaries() {
-                    return Err(misread());
-                }
-                return Ok(Some(self.list(&texts, usize::MAX)));
+                let mut sets = std::iter::once(texts.clone()).chain(choices(&texts));
+                let chosen = sets.find(|chosen| {
+                    self.try_listing(chosen)
+                        .is_ok_and(|listed| listed.binaries >= spoiled.binaries)
+                });
+                return Ok(Some(self.list(&chosen.ok_or_else(misread)?, usize::MAX)));
             }
             Some(Ok(spoiled)) => spoiled.texts < census.texts,
             Some(Err(error)) => error.cause() == Cause::Unknown,
@@ -92,9 +90,18 @@ impl Review<'_> {
         };
         match chosen {
             Some(chosen) => Ok(Some(self.list(&chosen, usize::MAX))),
-            None if is_text => Err(misread()),
+            None if is_text && self.is_any_contested(&texts) => Err(misread()),
             None => Ok(None),
         }
+    }
+
+    /// Tries one of each group, and says yes if there are too many.
+    fn is_any_contested(&self, binaries: &[Binary<'_>]) -> bool {
+        let mut groups = BTreeSet::new();
+        let firsts = binaries.iter().filter(|binary| groups.insert(binary.group));
+        firsts
+            .enumerate()
+            .any(|(tried, binary)| tried == ROUNDS || self.is_contested(binary.bytes.clone()))
     }
 
     fn binaries(&self) -> Vec<Binary<'_>> {
@@ -128,20 +135,19 @@ impl Review<'_> {
         binaries
     }
 
-    /// The binaries whose content is in the message more often than in the value.
+    /// The binaries whose content is in the message more often than in the value, or is there as text. A
+    /// default, or text that became bytes, may have made up the count.
     fn missing(&self, census: &Census) -> Vec<Binary<'_>> {
-        let (mut sent, mut all) = (HashMap::<_, usize>::new(), 0);
+        let mut sent = HashMap::<_, usize>::new();
         for (_, head) in heads(self.message) {
             if let Head::Bytes(content) = head {
-                *sent.entry(content).or_default() += 1;
-                all += 1;
+                *sent.entry(Item::binary(content)).or_default() += 1;
             }
         }
         let mut binaries = self.binaries();
-        // A type may write other bytes each time, as one that encrypts does.
         binaries.retain(|Binary { content, .. }| {
-            census.count(Item::binary(content)) < sent[content]
-                && (census.binaries() < all || census.count(Item::text(content)) > 0)
+            let binary = Item::binary(content);
+            census.count(binary) < sent[&binary] || census.count(Item::text(content)) > 0
         });
         binaries
     }
@@ -201,12 +207,6 @@ impl Review<'_> {
 /// What the sample of a binary adds to [`Census::bytes`].
 fn sample_size(binary: &Binary<'_>) -> usize {
     1 + binary.content.len().min(SAMPLE)
-}
-
-/// The length came from 32 bits.
-fn put_head(marker: u8, length: usize, out: &mut Vec<u8>) {
-    out.push(marker);
-    out.extend_from_slice(&u32::try_from(length).unwrap_or(u32::MAX).to_be_bytes());
 }
 
 /// The sets of `binaries` that are worth listing, smaller ones first: a group, all but a group, and all.

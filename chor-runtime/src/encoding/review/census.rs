@@ -5,7 +5,6 @@ use std::hash::{DefaultHasher, Hasher};
 
 use serde::ser::{self, Serialize};
 
-use crate::encoding::doubts::weight;
 use crate::encoding::floats;
 use crate::encoding::head::Head;
 use crate::encoding::{Error, Result, json};
@@ -14,30 +13,39 @@ use crate::encoding::{Error, Result, json};
 pub(super) struct Census {
     /// The harms that its numbers could be the result of.
     pub(super) harms: u8,
-    /// The sum of [`weight`] for its binaries.
-    pub(super) weight: u64,
+    pub(super) binaries: usize,
+    pub(super) has_binary_key: bool,
     /// Each `u8` and each byte of a binary, and one more for each binary or sequence, which may be empty.
     pub(super) bytes: usize,
     pub(super) texts: usize,
     /// Whether it has one of `serde_json`'s private names as text, and not as the name of a field.
     pub(super) has_private_key: bool,
+    /// The items that are numbers, and the others. Each is kept only on demand.
+    numbers: Option<HashMap<Item, usize>>,
     items: Option<HashMap<Item, usize>>,
 }
 
 /// A part of a value that the review may look for. Text and binary go by a hash.
-#[derive(Clone, Copy, Eq, Hash, PartialEq)]
+#[derive(Clone, Copy, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub(super) enum Item {
     Unit,
+    /// A number goes by its value, whatever its type.
     Integer(i128),
-    Single(u32),
-    Double(u64),
+    Float(u64),
     Text(u64),
     Binary(u64),
+    Field(u64),
+    /// Any sequence of this length.
+    List(usize),
 }
 
+/// The length and both ends will do, since the review must allow for equal contents anyway.
 fn hash(bytes: &[u8]) -> u64 {
     let mut hasher = DefaultHasher::new();
-    hasher.write(bytes);
+    let (start, rest) = bytes.split_at(bytes.len().min(64));
+    hasher.write_usize(bytes.len());
+    hasher.write(start);
+    hasher.write(&rest[rest.len().saturating_sub(64)..]);
     hasher.finish()
 }
 
@@ -50,18 +58,24 @@ impl Item {
         Self::Binary(hash(bytes))
     }
 
-    /// Nothing for a number that no harm can come to, or come from.
-    pub(super) fn of(part: Head<'_>) -> Option<Self> {
-        Some(match part {
-            Head::Text(text) => Self::text(text),
-            Head::Bytes(bytes) => Self::binary(bytes),
-            _ if floats::harms(part) | floats::signs(part) == 0 => return None,
+    pub(super) fn field(name: &[u8]) -> Self {
+        Self::Field(hash(name))
+    }
+
+    /// Anything but a number is a unit.
+    #[expect(clippy::cast_possible_truncation, reason = "it is whole and in range")]
+    pub(super) fn number(number: Head<'_>) -> Self {
+        match number {
             Head::Natural(natural) => Self::Integer(natural.into()),
             Head::Integer(integer) => Self::Integer(integer.into()),
-            Head::Single(single) => Self::Single(single.to_bits()),
-            Head::Double(double) => Self::Double(double.to_bits()),
+            Head::Single(single) => Self::number(Head::Double(single.into())),
+            Head::Double(double) if double.fract() == 0.0 && double.abs() < 1e38 => {
+                Self::Integer(double as i128)
+            }
+            Head::Double(double) if double.is_nan() => Self::Float(f64::NAN.to_bits()),
+            Head::Double(double) => Self::Float(double.to_bits()),
             _ => Self::Unit,
-        })
+        }
     }
 }
 
@@ -81,42 +95,71 @@ impl<T: Serialize + ?Sized> Counted for T {
 impl Census {
     /// Only the sums, which takes no memory.
     pub(super) fn of(value: &dyn Counted) -> Self {
-        let mut census = Self::default();
-        value.count(&mut census);
-        census
+        Self::default().take(value)
     }
 
+    /// With all items but numbers.
     pub(super) fn itemised(value: &dyn Counted) -> Self {
-        let mut census = Self {
-            items: Some(HashMap::new()),
+        let items = Some(HashMap::new());
+        Self {
+            items,
             ..Self::default()
-        };
-        value.count(&mut census);
-        census
+        }
+        .take(value)
+    }
+
+    pub(super) fn with_numbers(value: &dyn Counted) -> Self {
+        let numbers = Some(HashMap::new());
+        Self {
+            numbers,
+            ..Self::default()
+        }
+        .take(value)
+    }
+
+    fn take(mut self, value: &dyn Counted) -> Self {
+        value.count(&mut self);
+        self
     }
 
     pub(super) fn count(&self, item: Item) -> usize {
-        let count = self.items.as_ref().and_then(|items| items.get(&item));
-        count.copied().unwrap_or(0)
-    }
-
-    pub(super) fn binaries(&self) -> usize {
-        (self.weight >> 32) as usize
+        let items = self.items.as_ref().or(self.numbers.as_ref());
+        items
+            .and_then(|items| items.get(&item))
+            .map_or(0, |count| *count)
     }
 
     #[inline]
-    fn add(&mut self, part: Head<'_>) {
-        #[cold]
-        fn list(items: &mut HashMap<Item, usize>, part: Head<'_>) {
-            if let Some(item) = Item::of(part) {
-                *items.entry(item).or_default() += 1;
-            }
-        }
-        self.harms |= floats::signs(part);
+    fn add(&mut self, item: impl FnOnce() -> Item) {
         if let Some(items) = &mut self.items {
-            list(items, part);
+            list(items, item());
         }
     }
+
+    #[inline]
+    fn number(&mut self, number: Head<'_>) {
+        self.harms |= floats::signs(number);
+        if let Some(numbers) = &mut self.numbers {
+            list(numbers, Item::number(number));
+        }
+    }
+
+    #[inline]
+    fn text(&mut self, text: &str) {
+        self.texts += 1;
+        self.add(|| Item::text(text.as_bytes()));
+    }
+
+    #[inline]
+    fn sequence(&mut self, length: Option<usize>) {
+        self.bytes += 1;
+        self.add(|| Item::List(length.unwrap_or(usize::MAX)));
+    }
+}
+
+#[cold]
+fn list(items: &mut HashMap<Item, usize>, item: Item) {
+    *items.entry(item).or_default() += 1;
 }
 
 type Name = &'static str;
@@ -147,32 +190,31 @@ impl ser::Serializer for &mut Census {
         self => (), ();
         serialize_bool(_: bool) {}
         serialize_char(_: char) {}
-        serialize_u8(_: u8) { self.bytes += 1; }
-        serialize_u16(_: u16) {}
-        serialize_u32(value: u32) { self.add(Head::Natural(value.into())); }
-        serialize_u64(value: u64) { self.add(Head::Natural(value)); }
+        serialize_u8(value: u8) { self.bytes += 1; self.number(Head::Natural(value.into())); }
+        serialize_u16(value: u16) { self.number(Head::Natural(value.into())); }
+        serialize_u32(value: u32) { self.number(Head::Natural(value.into())); }
+        serialize_u64(value: u64) { self.number(Head::Natural(value)); }
         serialize_u128(_: u128) {}
-        serialize_i8(_: i8) {}
-        serialize_i16(_: i16) {}
-        serialize_i32(value: i32) { self.add(Head::Integer(value.into())); }
-        serialize_i64(value: i64) { self.add(Head::Integer(value)); }
+        serialize_i8(value: i8) { self.number(Head::Integer(value.into())); }
+        serialize_i16(value: i16) { self.number(Head::Integer(value.into())); }
+        serialize_i32(value: i32) { self.number(Head::Integer(value.into())); }
+        serialize_i64(value: i64) { self.number(Head::Integer(value)); }
         serialize_i128(_: i128) {}
-        serialize_f32(value: f32) { self.add(Head::Single(value)); }
-        serialize_f64(value: f64) { self.add(Head::Double(value)); }
+        serialize_f32(value: f32) { self.number(Head::Single(value)); }
+        serialize_f64(value: f64) { self.number(Head::Double(value)); }
         serialize_str(text: &str) {
-            self.texts += 1;
             self.has_private_key |= text.starts_with(json::PRIVATE);
-            self.add(Head::Text(text.as_bytes()));
+            self.text(text);
         }
         serialize_bytes(bytes: &[u8]) {
-            self.weight = self.weight.wrapping_add(weight(bytes));
+            self.binaries += 1;
             self.bytes += 1 + bytes.len();
-            self.add(Head::Bytes(bytes));
+            self.add(|| Item::binary(bytes));
         }
-        serialize_unit() { self.add(Head::Nil); }
+        serialize_unit() { self.number(Head::Nil); }
         serialize_none() {}
         serialize_unit_struct(_: Name) {}
-        serialize_unit_variant(_: Name, _: u32, _: Name) { self.texts += 1; }
+        serialize_unit_variant(_: Name, _: u32, name: Name) { self.text(name); }
         serialize_some<T>(value: &T) { value.count(self); }
         serialize_newtype_struct<T>(_: Name, value: &T) { value.count(self); }
         serialize_newtype_variant<T>(_: Name, _: u32, _: Name, value: &T) { value.count(self); }
@@ -180,10 +222,10 @@ impl ser::Serializer for &mut Census {
 
     methods! {
         self => self, Self;
-        serialize_seq(_: Option<usize>) { self.bytes += 1; }
-        serialize_tuple(_: usize) { self.bytes += 1; }
-        serialize_tuple_struct(_: Name, _: usize) { self.bytes += 1; }
-        serialize_tuple_variant(_: Name, _: u32, _: Name, _: usize) { self.bytes += 1; }
+        serialize_seq(length: Option<usize>) { self.sequence(length); }
+        serialize_tuple(length: usize) { self.sequence(Some(length)); }
+        serialize_tuple_struct(_: Name, length: usize) { self.sequence(Some(length)); }
+        serialize_tuple_variant(_: Name, _: u32, _: Name, length: usize) { self.sequence(Some(length)); }
         serialize_map(_: Option<usize>) {}
         serialize_struct(_: Name, _: usize) {}
         serialize_struct_variant(_: Name, _: u32, _: Name, _: usize) {}
@@ -191,14 +233,14 @@ impl ser::Serializer for &mut Census {
 }
 
 macro_rules! compounds {
-    ($($compound:ident { $($method:ident($($name:ty)?))* })*) => {$(
+    ($this:ident, $value:ident; $($compound:ident { $($method:ident($($name:ident)?) $action:block)* })*) => {$(
         impl ser::$compound for &mut Census {
             type Ok = ();
             type Error = Error;
 
             $(#[inline]
-            fn $method<T: Serialize + ?Sized>(&mut self, $(_: $name,)? value: &T) -> Result {
-                value.count(self);
+            fn $method<T: Serialize + ?Sized>(&mut $this, $($name: Name,)? $value: &T) -> Result {
+                $action
                 Ok(())
             })*
 
@@ -211,11 +253,23 @@ macro_rules! compounds {
 }
 
 compounds! {
-    SerializeSeq { serialize_element() }
-    SerializeTuple { serialize_element() }
-    SerializeTupleStruct { serialize_field() }
-    SerializeTupleVariant { serialize_field() }
-    SerializeMap { serialize_key() serialize_value() }
-    SerializeStruct { serialize_field(Name) }
-    SerializeStructVariant { serialize_field(Name) }
+    self, value;
+    SerializeSeq { serialize_element() { value.count(self); } }
+    SerializeTuple { serialize_element() { value.count(self); } }
+    SerializeTupleStruct { serialize_field() { value.count(self); } }
+    SerializeTupleVariant { serialize_field() { value.count(self); } }
+    SerializeMap {
+        serialize_key() {
+            let before = self.binaries;
+            value.count(self);
+            self.has_binary_key |= self.binaries > before;
+        }
+        serialize_value() { value.count(self); }
+    }
+    SerializeStruct {
+        serialize_field(name) { self.add(|| Item::field(name.as_bytes())); value.count(self); }
+    }
+    SerializeStructVariant {
+        serialize_field(name) { self.add(|| Item::field(name.as_bytes())); value.count(self); }
+    }
 }

@@ -1,28 +1,37 @@
 //! Checks what was read without knowing its type.
 //!
 //! For `flatten` and for tagged and untagged enums, serde reads values into a buffer, and hands them to
-//! their types out of our sight. There a `String` takes binary, a `Vec<u8>` does not, `Bytes` take text,
-//! and an `f32` takes any number. So the decoder notes what is open to that. If there is any, the value is
-//! asked through `Serialize` what it holds. If something is missing, changed copies of the message are
-//! read to see where it went, and then the message is mended or refused.
+//! their types out of our sight. There a `String` takes binary, a `Vec<u8>` does not, `Bytes` take text
+//! and lists, an `f32` takes any number, and an error may be swallowed. So the decoder notes what is open to
+//! that. If there is any, the value is asked through `Serialize` what it holds. If something is missing,
+//! changed copies of the message are read to see where it went, and then the message is mended or refused.
+//!
+//! A `Serialize` may change its value, so none is asked twice, and the user gets one that is read anew.
 
 mod binary;
 mod census;
 mod numbers;
-mod text;
+mod sources;
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::de::Error as _;
 
-use self::census::{Census, Counted};
+use self::census::{Census, Counted, Item};
 use super::decode::{Decoder, heads};
 use super::doubts::Doubts;
+use super::error::contain;
+use super::floats::OUT_OF_RANGE;
 use super::head::Head;
+use super::refusals::{self, BAIT};
 use super::{Error, Message, Result, json};
 
 /// How often a message may be read for one question, so that the work stays linear.
 const ROUNDS: usize = 24;
+
+/// So many suspects are tried one by one. More go in groups.
+const FEW: usize = 8;
 
 #[inline]
 pub(super) fn decode<T: Message>(message: &[u8], depth: usize) -> Result<T> {
@@ -42,28 +51,42 @@ fn settle<T: Message>(
     first: Result<T>,
     doubts: &Doubts<'_>,
 ) -> Result<T> {
-    let read = |message: &[u8], count: Count| Ok(count(&Decoder::new(message, depth).read::<T>()?));
-    let review = |message: &[u8], value: &Result<T>, doubts: &Doubts<'_>, round| {
-        let value = value.as_ref().map(|value| value as &dyn Counted);
-        Review {
-            message,
-            doubts,
-            read: &read,
-        }
-        .mend(value, round)
-    };
-    let Some(mut message) = review(message, &first, doubts, 0)? else {
+    let has_misfit = refusals::take_misfit();
+    if doubts.kinds == Doubts::BUFFER && !has_misfit {
         return first;
+    }
+    let read = |message: &[u8], count: Count| {
+        contain(|| Ok(count(&Decoder::new(message, depth).read::<T>()?)))
+            .unwrap_or_else(|| Err(Error::custom("its type panicked while it was checked")))
     };
-    drop(first);
-    // The last round leaves no binary, so only one or two can follow it.
-    for round in 1..ROUNDS + 3 {
-        let mut decoder = Decoder::new(&message, depth);
-        let value = decoder.read();
-        match review(&message, &value, &decoder.doubts, round)? {
-            Some(mended) => message = mended,
-            None => return value,
+    let review = |current: &[u8], value: Result<T>, doubts: &Doubts<'_>, has_misfit, round| {
+        let review = Review {
+            original: message,
+            message: current,
+            doubts,
+            has_misfit,
+            read: &read,
+        };
+        match value.map(|value| contain(move || review.first_count()(&value))) {
+            Ok(Some(census)) => review.mend(&census),
+            // A type that is only ever received cannot be asked.
+            Ok(None) => Ok(None),
+            Err(error) => review.after_error(&error, round).map(Some).ok_or(error),
         }
+    };
+    let mut current = Cow::Borrowed(message);
+    let mut mended = review(message, first, doubts, has_misfit, 0)?;
+    // The last round leaves no binary, so only one or two can follow it.
+    for round in 1..ROUNDS + 4 {
+        let is_settled = mended.is_none();
+        current = mended.map_or(current, Cow::Owned);
+        let mut decoder = Decoder::new(&current, depth);
+        let value = decoder.read();
+        let has_misfit = refusals::take_misfit();
+        if is_settled {
+            return value;
+        }
+        mended = review(&current, value, &decoder.doubts, has_misfit, round)?;
     }
     Err(binary::misread())
 }
@@ -72,46 +95,72 @@ fn settle<T: Message>(
 type Count = fn(&dyn Counted) -> Census;
 
 /// The part that is the same for every type.
+#[derive(Clone, Copy)]
 struct Review<'r> {
+    /// The message as it came, and as it has been mended so far.
+    original: &'r [u8],
     message: &'r [u8],
     doubts: &'r Doubts<'r>,
+    /// Whether an integer was out of a type's range.
+    has_misfit: bool,
     /// Reads another message as the same type.
     read: &'r dyn Fn(&[u8], Count) -> Result<Census>,
 }
 
 impl Review<'_> {
+    fn has(&self, kinds: u8) -> bool {
+        self.doubts.kinds & kinds != 0
+    }
+
+    fn first_count(&self) -> Count {
+        if self.has(Doubts::BINARY) {
+            Census::itemised
+        } else {
+            Census::of
+        }
+    }
+
     /// A message to read in place of this one, or nothing if its reading stands.
-    fn mend(&self, value: Result<&dyn Counted, &Error>, round: usize) -> Result<Option<Vec<u8>>> {
-        let has = |kind| self.doubts.kinds & kind != 0;
-        let value = match value {
-            Ok(value) => value,
-            Err(error) => {
-                let listed = self.after_refusal(error.cause(), round >= ROUNDS);
-                let plain = || {
-                    self.with_plain_numbers()
-                        .ok()
-                        .filter(|plain| (self.read)(plain, Census::of).is_ok())
-                };
-                return Ok(listed.or_else(|| has(Doubts::JSON).then(plain)?));
-            }
-        };
-        let census = Census::of(value);
-        if has(Doubts::JSON) && census.has_private_key {
+    fn mend(&self, census: &Census) -> Result<Option<Vec<u8>>> {
+        if self.has(Doubts::JSON) && census.has_private_key {
             return self.with_plain_numbers().map(Some);
         }
-        if has(Doubts::BINARY)
-            && census.weight != self.doubts.weight
-            && let Some(mended) = self.find_binaries(&Census::itemised(value))?
+        if self.has(Doubts::BINARY)
+            && let Some(mended) = self.find_binaries(census)?
         {
             return Ok(Some(mended));
         }
-        if has(Doubts::TEXT) && census.weight > self.doubts.weight {
-            self.check_texts(&Census::itemised(value))?;
+        if self.has(Doubts::SOURCE) && census.binaries > 0 {
+            if self.has(Doubts::BINARY) {
+                self.check_sources(census)?;
+            } else {
+                self.check_sources(&(self.read)(self.message, Census::itemised)?)?;
+            }
         }
-        if has(census.harms) {
-            self.check_numbers(&Census::itemised(value))?;
+        if self.has_misfit || self.has(census.harms | OUT_OF_RANGE) {
+            self.check_numbers()?;
         }
         Ok(None)
+    }
+
+    /// A message to read in place of one that gave `error`.
+    fn after_error(&self, error: &Error, round: usize) -> Option<Vec<u8>> {
+        let plain = || {
+            self.with_plain_numbers()
+                .ok()
+                .filter(|plain| (self.read)(plain, Census::of).is_ok())
+        };
+        self.after_refusal(error.cause(), round >= ROUNDS)
+            .or_else(|| self.has(Doubts::JSON).then(plain)?)
+    }
+
+    /// Whether more than one type is tried for `part`. If not, it has gone to the one that it was meant for.
+    fn is_contested(&self, part: Range<usize>) -> bool {
+        let (mut draft, bait) = (Draft::of(self.message), Head::Double(BAIT.into()));
+        numbers::put(bait, draft.replace(part));
+        let (census, refusals) =
+            refusals::watch(|| (self.read)(&draft.finish(), Census::with_numbers));
+        refusals.baited.len() > 1 || census.is_ok_and(|census| census.count(Item::number(bait)) > 0)
     }
 
     /// For a reader that does not know `serde_json`'s private structs.
@@ -139,6 +188,12 @@ impl Review<'_> {
         }
         Ok(copy.finish())
     }
+}
+
+/// The length came from 32 bits.
+fn put_head(marker: u8, length: usize, out: &mut Vec<u8>) {
+    out.push(marker);
+    out.extend_from_slice(&u32::try_from(length).unwrap_or(u32::MAX).to_be_bytes());
 }
 
 /// A copy of a message with some parts replaced, from first to last.

@@ -1,13 +1,13 @@
 //! Finds numbers that came to harm in serde's buffer.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::census::{Census, Item};
 use super::{Draft, Review};
-use crate::encoding::Result;
 use crate::encoding::decode::heads;
-use crate::encoding::floats::{NULLED, does_not_fit, harm, harms};
+use crate::encoding::floats::{NULLED, OUT_OF_RANGE, does_not_fit, harm, harms};
 use crate::encoding::head::Head;
+use crate::encoding::{Result, refusals};
 
 /// What harm would make of the number, and in which type.
 #[expect(
@@ -29,7 +29,7 @@ fn remains(number: Head<'_>) -> impl Iterator<Item = (Item, &'static str)> {
     ]
     .into_iter()
     .filter(|(is_harmed, ..)| *is_harmed)
-    .filter_map(|(_, remains, target)| Some((Item::of(remains)?, target)))
+    .map(|(_, remains, target)| (Item::number(remains), target))
 }
 
 /// Writes a number of up to 64 bits.
@@ -45,43 +45,51 @@ pub(super) fn put(number: Head<'_>, out: &mut Vec<u8>) {
 }
 
 impl Review<'_> {
-    /// Fails if a number is missing from the value, and what harm would make of it is there instead.
-    pub(super) fn check_numbers(&self, census: &Census) -> Result {
+    /// Fails if a number that a type could not hold is missing from the value, and has a place in it.
+    pub(super) fn check_numbers(&self) -> Result {
+        let (census, refusals) =
+            refusals::watch(|| (self.read)(self.message, Census::with_numbers));
+        let census = census?;
         let numbers = || {
-            heads(self.message)
-                .filter(|(_, head)| harms(*head) != 0)
-                .filter_map(|(bytes, head)| Some((bytes, head, Item::of(head)?)))
+            heads(self.message).filter_map(|(bytes, number)| {
+                let item = Item::number(number);
+                let refuser = match (number, item) {
+                    (Head::Natural(_) | Head::Integer(_), Item::Integer(integer)) => {
+                        refusals.misfits.get(&integer).map(String::as_str)
+                    }
+                    _ => None,
+                };
+                let is_sure = harms(number) == OUT_OF_RANGE;
+                let mut remains = remains(number);
+                let changer = remains.find(|(remains, _)| is_sure || census.count(*remains) > 0);
+                let target = refuser.or(changer.map(|(_, target)| target))?;
+                Some((bytes, number, item, target))
+            })
         };
         let mut sent = HashMap::<_, usize>::new();
-        numbers().for_each(|(.., item)| *sent.entry(item).or_default() += 1);
+        numbers().for_each(|(_, _, item, _)| *sent.entry(item).or_default() += 1);
 
-        let (mut probe, mut suspects) = (Draft::of(self.message), Vec::new());
-        for (bytes, number, item) in numbers() {
-            let before = suspects.len();
+        let (mut probe, mut missing, mut first) = (Draft::of(self.message), HashSet::new(), None);
+        for (bytes, number, item, target) in numbers() {
             if census.count(item) < sent[&item] {
-                let found = remains(number).filter(|(remains, _)| census.count(*remains) > 0);
-                suspects.extend(found.map(|(remains, target)| (number, remains, target)));
-            }
-            if suspects.len() > before {
                 let one = match number {
                     Head::Natural(_) | Head::Integer(_) => Head::Natural(1),
                     _ => Head::Double(1.0),
                 };
                 put(one, probe.replace(bytes));
+                missing.insert(item);
+                first = first.or(Some((number, target)));
             }
         }
-        if suspects.is_empty() {
+        let Some((number, target)) = first else {
             return Ok(());
+        };
+        // They may be in unknown fields. Then a 1, which fits any type, arrives no more often than they did.
+        let one = Item::Integer(1);
+        let kept: usize = missing.into_iter().map(|item| census.count(item)).sum();
+        match (self.read)(&probe.finish(), Census::with_numbers) {
+            Ok(probed) if probed.count(one) <= census.count(one) + kept => Ok(()),
+            _ => Err(does_not_fit(number, target)),
         }
-        // It may be chance, such as an unknown field beside a zero. Then the zero stays without the number.
-        let without = (self.read)(&probe.finish(), Census::itemised);
-        let culprit = suspects.into_iter().find(|(_, remains, _)| {
-            !without
-                .as_ref()
-                .is_ok_and(|without| without.count(*remains) >= census.count(*remains))
-        });
-        culprit.map_or(Ok(()), |(number, _, target)| {
-            Err(does_not_fit(number, target))
-        })
     }
 }

@@ -9,8 +9,8 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize, de};
 
 use super::{
-    Bare, DIALECTS, Field, Flat, Tagged, assert_fails, decode, message, pass, pass_everywhere,
-    round_trip,
+    Bare, DIALECTS, Field, Flat, Optional, Tagged, assert_fails, decode, message, optional, pass,
+    pass_everywhere, round_trip,
 };
 use crate::Message;
 
@@ -170,7 +170,7 @@ fn packing_never_costs_more_or_changes_a_value() {
             "seed {seed}"
         );
         let mut late = Vec::new();
-        crate::encoding::encode(&Unsized(list), &mut late, 128, DIALECTS[1]).unwrap();
+        super::write(&Unsized(list), &mut late, 128, DIALECTS[1]).unwrap();
         assert_eq!(late, new, "seed {seed}");
     }
     assert_fails(pass::<[u8; 9]>(&[200_u8; 10]), "left over");
@@ -230,17 +230,20 @@ fn bytes_and_text_that_cannot_be_told_apart_are_an_error() {
 
 #[test]
 fn a_field_may_change_between_text_and_bytes() {
-    fn change<U: Message + Debug + PartialEq>(value: impl Message, expected: U) {
-        let expected = Tagged::One { value: expected };
-        assert_eq!(pass(&Tagged::One { value }), Ok(expected));
+    #[track_caller]
+    fn change<U: Message + Clone + Debug + PartialEq>(value: impl Message + Clone, expected: U) {
+        assert_arrives(&value, &expected);
+        assert_eq!(pass(&optional(value)), Ok(optional(expected)));
     }
     change(blob("ab"), "ab".to_owned());
+    change(vec!["ab".to_owned(); 500], vec![blob("ab"); 500]);
+    change(vec![vec![1_u8, 2]; 500], vec![blob([1, 2]); 500]);
     change(vec![blob("ab"); 50], vec!["ab".to_owned(); 50]);
     change("ab".to_owned(), blob("ab"));
     change(vec![200_u8; 9], blob([200; 9]));
-    change(
-        (blob("ab"), blob("cd")),
-        ("ab".to_owned(), Cell::Second(blob("cd"))),
+    assert_arrives(
+        &(blob("ab"), blob("cd")),
+        &("ab".to_owned(), Cell::Second(blob("cd"))),
     );
 }
 
@@ -265,11 +268,6 @@ fn binary_suits_any_sequence_of_bytes_anywhere() {
 #[test]
 fn binary_is_not_lost_to_a_type_that_goes_on_without_it() {
     #[derive(Debug, Deserialize, PartialEq, Serialize)]
-    struct Optional {
-        #[serde(flatten)]
-        inner: Option<Field<Vec<u8>>>,
-    }
-    #[derive(Debug, Deserialize, PartialEq, Serialize)]
     struct Empty {}
     for bytes in [&b""[..], b"ab", b"\xFF"] {
         let (sent, field) = (
@@ -292,4 +290,196 @@ fn an_error_beside_binary_stays_an_error() {
         pass::<Bare<bool>>(&Field { value: blob("ab") }),
         "did not match",
     );
+}
+
+/// The other order of a [`Cell`], in which text cannot arrive.
+type Reversed = Either<Bytes, String>;
+
+/// A [`Field`] in a later build.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+struct Grown<T> {
+    value: T,
+    #[serde(default)]
+    extra: Bytes,
+}
+
+fn grown<T>(value: T, extra: &str) -> Grown<T> {
+    Grown {
+        value,
+        extra: blob(extra),
+    }
+}
+
+#[test]
+fn one_change_does_not_hide_another() {
+    for (text, extra) in [("text", "a longer binary"), ("same", "same"), ("", "")] {
+        let sent = grown(Reversed::Second(text.into()), extra);
+        assert_fails(
+            pass::<Field<Reversed>>(&sent),
+            "text would be taken for bytes",
+        );
+
+        let value = Cell::Second(blob(text));
+        assert_eq!(
+            pass(&Field {
+                value: value.clone()
+            }),
+            Ok(grown(value, ""))
+        );
+
+        let swapped = (Cell::Second(blob(extra)), Reversed::Second(text.into()));
+        assert_fails(
+            pass::<(Cell, Reversed)>(&swapped),
+            "text would be taken for bytes",
+        );
+    }
+    assert_intact(&(Cell::Second(blob("a")), Second::<Vec<u32>, _>(blob("a"))));
+}
+
+#[test]
+fn bytes_may_equal_the_name_of_a_field() {
+    let value = Some(blob("value"));
+    assert_arrives(
+        &Field {
+            value: value.clone(),
+        },
+        &grown(value, ""),
+    );
+    assert_intact(&Field {
+        value: Some(Cell::Second(blob("value"))),
+    });
+
+    type Row = Either<Field<Bytes>, Field<String>>;
+    let mut rows = vec![
+        Row::First(Field {
+            value: blob("value")
+        });
+        200
+    ];
+    assert_intact(&rows);
+    rows.push(Second(Field {
+        value: "value".into(),
+    }));
+    assert_fails(pass::<Vec<Row>>(&rows), "text would be taken for bytes");
+
+    let keys = HashMap::from([(Reversed::Second("key".into()), 1)]);
+    assert_fails(
+        pass::<HashMap<Reversed, u8>>(&keys),
+        "text would be taken for bytes",
+    );
+}
+
+#[test]
+fn default_bytes_are_not_taken_for_empty_texts_or_lists() {
+    let value = (String::new(), Vec::<Field<u8>>::new());
+    let sent = vec![
+        Field {
+            value: value.clone()
+        };
+        300
+    ];
+    assert_arrives(&sent, &vec![grown(value, ""); 300]);
+}
+
+#[test]
+fn a_list_does_not_become_bytes() {
+    type Dynamic = Either<String, Either<Bytes, Vec<i64>>>;
+    let list = |list: &[i64]| Dynamic::Second(Second(list.to_vec()));
+    for bytes in [&[][..], &[1, 2], &[127], &[200; 40]] {
+        let sent = (Dynamic::Second(First(blob([1, 2]))), list(bytes));
+        for got in pass_everywhere::<(Dynamic, Dynamic)>(&sent) {
+            assert_fails(got, "list would be taken for bytes");
+        }
+    }
+    assert_intact(&vec![
+        list(&[1, 256]),
+        Second(First(blob([1, 2]))),
+        list(&[-1]),
+    ]);
+}
+
+#[test]
+fn a_search_that_is_cut_short_is_an_error() {
+    // Each address is a suspect, and refuses the content that would clear it.
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Row {
+        value: IpAddr,
+        #[serde(default = "loopback")]
+        extra: Bytes,
+    }
+    fn loopback() -> Bytes {
+        blob("::1")
+    }
+    let rows = |count| Field {
+        value: vec![
+            Field {
+                value: "::1".to_owned()
+            };
+            count
+        ],
+    };
+    assert!(pass::<Bare<Vec<Row>>>(&rows(3)).is_ok());
+    assert_fails(pass::<Bare<Vec<Row>>>(&rows(300)), "too many texts");
+}
+
+#[test]
+fn any_mixture_arrives_as_it_was_or_not_at_all() {
+    #[derive(Debug, Deserialize, PartialEq, Serialize)]
+    enum Part {
+        Cell(Cell),
+        Reversed(Reversed),
+        BytesFirst(Either<Bytes, Vec<u16>>),
+        ListFirst(Either<Vec<u16>, Bytes>),
+        Optional(Optional<Cell>),
+        Plain {
+            value: Tagged<(String, Bytes, Vec<u8>)>,
+        },
+    }
+    let mut arrived = 0;
+    for seed in 0..3000 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut is_ambiguous = false;
+        let mut part = |rng: &mut Rng| {
+            let text = rng.choice(["", "a", "value", "\x7F", "One"]).unwrap();
+            let list = || text.bytes().map(u16::from).collect();
+            let kind = rng.u8(..58);
+            is_ambiguous |= kind < 2;
+            match kind {
+                0 => Part::Reversed(Second(text.into())),
+                1 => Part::BytesFirst(Second(list())),
+                _ => match kind % 8 {
+                    0 => Part::Cell(First(text.into())),
+                    1 => Part::Cell(Second(blob(text))),
+                    2 => Part::Reversed(First(blob(text))),
+                    3 => Part::BytesFirst(First(blob(text))),
+                    4 => Part::ListFirst(First(list())),
+                    5 => Part::ListFirst(Second(blob(text))),
+                    6 => Part::Optional(optional(Second(blob(text)))),
+                    _ => Part::Plain {
+                        value: Tagged::One {
+                            value: (text.into(), blob(text), text.into()),
+                        },
+                    },
+                },
+            }
+        };
+        let count = rng.choice([2, 4, 30]).unwrap();
+        let sent: Vec<_> = (0..count).map(|_| part(rng)).collect();
+        let dialect = rng.choice(DIALECTS).unwrap();
+        match decode::<Vec<Part>>(&message(&sent, dialect), 128) {
+            Ok(got) => {
+                assert_eq!(got, sent, "seed {seed}");
+                arrived += 1;
+            }
+            // Bytes behind text must go as a list, which they must not where a list comes first.
+            Err(error) => assert!(
+                is_ambiguous
+                    || sent
+                        .iter()
+                        .any(|part| matches!(part, Part::ListFirst(Second(_)))),
+                "seed {seed}: {error}: {sent:?}"
+            ),
+        }
+    }
+    assert!(arrived > 1500, "{arrived}");
 }

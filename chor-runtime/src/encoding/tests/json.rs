@@ -6,7 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
-use super::{Bare, DIALECTS, Field, Tagged, assert_fails, decode, message, pass, round_trip};
+use super::{
+    Bare, DIALECTS, Field, Tagged, assert_fails, decode, message, optional, pass, round_trip,
+    try_message,
+};
 use crate::encoding::json::NUMBER;
 
 /// A `Number` with `arbitrary_precision`. The feature itself would change every test in the workspace.
@@ -80,4 +83,15 @@ fn a_reader_without_the_feature_gets_a_number_or_an_error() {
 #[test]
 fn an_object_may_have_the_private_key() {
     round_trip(&json!({ NUMBER: "7" }));
+}
+
+#[test]
+fn the_sender_refuses_a_raw_value_that_the_buffer_would_lose() {
+    for dialect in DIALECTS {
+        assert_fails(
+            try_message(&optional(raw("1")), dialect),
+            "`RawValue` would be lost",
+        );
+    }
+    round_trip(&(raw("1"), optional(1)));
 }

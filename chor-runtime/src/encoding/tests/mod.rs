@@ -1,5 +1,6 @@
 mod binary;
 mod compact;
+mod effects;
 mod foreign;
 mod formats;
 mod json;
@@ -20,7 +21,23 @@ use crate::Message;
 const DIALECTS: [Dialect; 3] = [Dialect(0), Dialect::new(false), Dialect::new(true)];
 
 fn encode(value: &impl Serialize, bytes: &mut Vec<u8>, depth: usize) -> super::Result {
-    super::encode(value, bytes, depth, Dialect(0))
+    write(value, bytes, depth, Dialect(0))
+}
+
+/// Without a trial, which takes `Deserialize`.
+fn write(
+    value: &impl Serialize,
+    bytes: &mut Vec<u8>,
+    depth: usize,
+    dialect: Dialect,
+) -> super::Result {
+    super::encode::write(
+        value,
+        bytes,
+        &mut super::Unproven::default(),
+        depth,
+        dialect,
+    )
 }
 
 fn decode<T: Message>(bytes: &[u8], depth: usize) -> Result<T, String> {
@@ -34,18 +51,18 @@ fn bytes(value: &impl Serialize) -> Vec<u8> {
 }
 
 /// What a node sends, after bytes that are not part of it.
+fn try_message(value: &impl Message, dialect: Dialect) -> Result<Vec<u8>, String> {
+    let limits = Limits {
+        dialect,
+        ..Limits::DEFAULT
+    };
+    let mut bytes = vec![0; 3];
+    super::encode_within(value, &mut bytes, limits).map_err(|error| error.to_string())?;
+    Ok(bytes.split_off(3))
+}
+
 fn message(value: &impl Message, dialect: Dialect) -> Vec<u8> {
-    let (mut bytes, limits) = (
-        vec![0; 3],
-        Limits {
-            dialect,
-            ..Limits::DEFAULT
-        },
-    );
-    if let Err(error) = super::encode_within(value, &mut bytes, limits) {
-        panic!("{error}");
-    }
-    bytes.split_off(3)
+    try_message(value, dialect).unwrap()
 }
 
 /// What a receiver of `U` makes of `value`, which must not depend on whether bytes are packed.
@@ -85,6 +102,19 @@ struct Flat<T> {
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 struct Field<T> {
     value: T,
+}
+
+/// serde makes it `None` after any error.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+struct Optional<T> {
+    #[serde(flatten)]
+    inner: Option<Field<T>>,
+}
+
+fn optional<T>(value: T) -> Optional<T> {
+    Optional {
+        inner: Some(Field { value }),
+    }
 }
 
 /// What arrives by itself, in a struct, and in each of the buffered forms.

@@ -5,7 +5,11 @@ use std::fmt::Debug;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Tagged, assert_fails, pass, pass_everywhere, round_trip};
+use super::binary::Either::{self, First, Second};
+use super::{
+    DIALECTS, Field, Optional, Tagged, assert_fails, optional, pass, pass_everywhere, round_trip,
+    try_message,
+};
 use crate::Message;
 
 #[track_caller]
@@ -125,4 +129,71 @@ fn a_visitor_that_asks_for_a_float_may_keep_more() {
         }
     }
     round_trip(&Exact(u64::MAX));
+}
+
+#[test]
+fn a_zero_that_is_left_out_does_not_hide_a_number() {
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Sparse {
+        #[serde(default, skip_serializing_if = "is_zero")]
+        value: f32,
+    }
+    #[expect(clippy::trivially_copy_pass_by_ref, reason = "serde calls it so")]
+    fn is_zero(value: &f32) -> bool {
+        *value == 0.0
+    }
+    for got in pass_everywhere::<Sparse>(&Field { value: 1e-300 }) {
+        assert_fails(got, "1e-300 does not fit `f32`");
+    }
+}
+
+#[test]
+fn an_integer_that_does_not_fit_is_not_dropped() {
+    assert_fails(
+        pass::<Optional<u8>>(&optional(300)),
+        "300 does not fit `u8`",
+    );
+    assert_fails(
+        pass::<(u16, Optional<u8>)>(&(300, optional(300))),
+        "does not fit",
+    );
+    assert_fails(
+        pass::<Optional<u64>>(&optional(-1)),
+        "-1 does not fit `u64`",
+    );
+    assert_eq!(pass(&optional(255)), Ok(optional(255_u8)));
+    fits(300, &Second::<u8, u16>(300));
+    fits(300, &Second::<u8, f64>(300.0));
+}
+
+#[test]
+fn the_sender_refuses_a_wide_integer_that_the_buffer_would_lose() {
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Mixed {
+        own: Option<u128>,
+        #[serde(flatten)]
+        inner: Option<Field<u128>>,
+    }
+    #[track_caller]
+    fn refused(value: &impl Message) {
+        for dialect in DIALECTS {
+            assert_fails(try_message(value, dialect), "128-bit integer");
+        }
+    }
+    // What is learnt from one message must not let the next through.
+    for _ in 0..2 {
+        round_trip(&Field { value: 5_u128 });
+        round_trip(&Mixed {
+            own: Some(5),
+            inner: None,
+        });
+        refused(&Mixed {
+            own: None,
+            inner: Some(Field { value: 5 }),
+        });
+        refused(&First::<_, Value>(Field { value: 5_u128 }));
+        refused(&First::<_, f64>(5_i128));
+        refused(&Second::<u64, _>(5_u128));
+        round_trip(&(u128::MAX, Either::<i128, f64>::Second(5.0)));
+    }
 }

@@ -89,6 +89,7 @@ impl Unproven {
     }
 
     #[cold]
+    #[inline(never)]
     fn add(&mut self, site: Site) {
         self.sites.get_or_insert_default().insert(site);
     }

@@ -72,7 +72,7 @@ impl<'o> Compound<'o> {
         Ok(())
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn close(&mut self) -> Result {
         if self.count != self.declared {
             self.head = mend(
@@ -96,7 +96,7 @@ impl<'o> Compound<'o> {
         Ok(())
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn close_struct(&mut self) -> Result {
         self.close()?;
         if let Some((place, names)) = self.compact {
@@ -109,6 +109,7 @@ impl<'o> Compound<'o> {
 }
 
 /// Puts in the length that was not known at the start, and gives the new head.
+#[inline(never)]
 fn mend(
     encoder: &mut Encoder<'_>,
     lengths: Lengths,
@@ -130,7 +131,7 @@ macro_rules! compounds {
 
             $(#[cfg_attr(not(debug_assertions), inline(always))] $method)*
 
-            #[inline]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn end(mut self) -> Result {
                 self.$close()
             }

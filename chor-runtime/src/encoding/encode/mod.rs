@@ -12,7 +12,7 @@ use self::lengths::{ARRAY, BYTES, MAP, TEXT, close_packed, put_length, put_packe
 use super::sites::{Place, Unproven, identity};
 use super::{Depth, Dialect, Error, Result, json, marker};
 
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn write<T: Serialize>(
     value: &T,
     out: &mut Vec<u8>,
@@ -94,6 +94,7 @@ impl Encoder<'_> {
         close_packed(self.out, head, length)
     }
 
+    #[inline]
     fn wide(mut self, kind: u8, bytes: [u8; 16]) {
         self.out.push(marker::WIDE);
         self.put(kind, bytes);
@@ -170,6 +171,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
         Ok(())
     }
 
+    #[inline]
     fn serialize_u128(self, value: u128) -> Result {
         self.unproven.note_fragile(self.place);
         match value.try_into() {
@@ -179,6 +181,7 @@ impl<'o> ser::Serializer for Encoder<'o> {
         Ok(())
     }
 
+    #[inline]
     fn serialize_i128(self, value: i128) -> Result {
         self.unproven.note_fragile(self.place);
         match value.try_into() {

@@ -3,7 +3,7 @@
 //! The buffer can hold it as bytes or as a list of them, and some types take only one of the two. It is
 //! bytes at first. To *list* a binary is to make it a packed array in a copy of the message.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 
 use serde::de::Error as _;
@@ -138,7 +138,7 @@ impl Review<'_> {
     /// The binaries whose content is in the message more often than in the value, or is there as text. A
     /// default, or text that became bytes, may have made up the count.
     fn missing(&self, census: &Census) -> Vec<Binary<'_>> {
-        let mut sent = HashMap::<_, usize>::new();
+        let mut sent = BTreeMap::<_, usize>::new();
         for (_, head) in heads(self.message) {
             if let Head::Bytes(content) = head {
                 *sent.entry(Item::binary(content)).or_default() += 1;

@@ -1,6 +1,6 @@
 //! Counts what a value holds, by its `Serialize`. The order plays no part, as a `HashMap` has its own.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hasher};
 
 use serde::ser::{self, Serialize};
@@ -21,12 +21,12 @@ pub(super) struct Census {
     /// Whether it has one of `serde_json`'s private names as text, and not as the name of a field.
     pub(super) has_private_key: bool,
     /// The items that are numbers, and the others. Each is kept only on demand.
-    numbers: Option<HashMap<Item, usize>>,
-    items: Option<HashMap<Item, usize>>,
+    numbers: Option<BTreeMap<Item, usize>>,
+    items: Option<BTreeMap<Item, usize>>,
 }
 
 /// A part of a value that the review may look for. Text and binary go by a hash.
-#[derive(Clone, Copy, Eq, Hash, Ord, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 pub(super) enum Item {
     Unit,
     /// A number goes by its value, whatever its type.
@@ -100,7 +100,7 @@ impl Census {
 
     /// With all items but numbers.
     pub(super) fn itemised(value: &dyn Counted) -> Self {
-        let items = Some(HashMap::new());
+        let items = Some(BTreeMap::new());
         Self {
             items,
             ..Self::default()
@@ -109,7 +109,7 @@ impl Census {
     }
 
     pub(super) fn with_numbers(value: &dyn Counted) -> Self {
-        let numbers = Some(HashMap::new());
+        let numbers = Some(BTreeMap::new());
         Self {
             numbers,
             ..Self::default()
@@ -158,7 +158,7 @@ impl Census {
 }
 
 #[cold]
-fn list(items: &mut HashMap<Item, usize>, item: Item) {
+fn list(items: &mut BTreeMap<Item, usize>, item: Item) {
     *items.entry(item).or_default() += 1;
 }
 

@@ -112,8 +112,13 @@ impl Review<'_> {
         self.doubts.kinds & kinds != 0
     }
 
+    /// Whether the items will be needed, so that counting them at once saves a reading.
+    fn wants_items(&self) -> bool {
+        self.has(Doubts::BINARY) || !std::ptr::eq(self.original, self.message)
+    }
+
     fn first_count(&self) -> Count {
-        if self.has(Doubts::BINARY) {
+        if self.wants_items() {
             Census::itemised
         } else {
             Census::of
@@ -131,7 +136,7 @@ impl Review<'_> {
             return Ok(Some(mended));
         }
         if self.has(Doubts::SOURCE) && census.binaries > 0 {
-            if self.has(Doubts::BINARY) {
+            if self.wants_items() {
                 self.check_sources(census)?;
             } else {
                 self.check_sources(&(self.read)(self.message, Census::itemised)?)?;

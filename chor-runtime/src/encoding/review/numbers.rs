@@ -1,6 +1,6 @@
 //! Finds numbers that came to harm in serde's buffer.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::census::{Census, Item};
 use super::{Draft, Review};
@@ -66,10 +66,10 @@ impl Review<'_> {
                 Some((bytes, number, item, target))
             })
         };
-        let mut sent = HashMap::<_, usize>::new();
+        let mut sent = BTreeMap::<_, usize>::new();
         numbers().for_each(|(_, _, item, _)| *sent.entry(item).or_default() += 1);
 
-        let (mut probe, mut missing, mut first) = (Draft::of(self.message), HashSet::new(), None);
+        let (mut probe, mut missing, mut first) = (Draft::of(self.message), BTreeSet::new(), None);
         for (bytes, number, item, target) in numbers() {
             if census.count(item) < sent[&item] {
                 let one = match number {

@@ -1,7 +1,7 @@
 //! Text and lists that serde's buffer gave to a type for bytes. There is no other way to present them, so
 //! they fail if they could have been meant for another variant.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use serde::de::Error as _;
@@ -84,7 +84,7 @@ impl Review<'_> {
     }
 
     fn suspects(&self, census: &Census) -> Vec<Suspect> {
-        let (mut sent, listed) = (HashMap::<_, usize>::new(), self.listed());
+        let (mut sent, listed) = (BTreeMap::<_, usize>::new(), self.listed());
         let (mut suspects, mut field) = (Vec::new(), None);
         for (mut bytes, head, is_key) in heads_and_keys(self.message) {
             if let (Head::Text(name), true) = (head, is_key) {
@@ -144,7 +144,7 @@ impl Review<'_> {
     }
 
     /// Where the packed arrays start that were binary when they came.
-    fn listed(&self) -> HashSet<usize> {
+    fn listed(&self) -> BTreeSet<usize> {
         let runs = |message| {
             heads(message).filter(|(_, head)| matches!(head, Head::Bytes(_) | Head::Packed(_)))
         };

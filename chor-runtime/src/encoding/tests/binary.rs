@@ -338,6 +338,7 @@ fn one_change_does_not_hide_another() {
 
 #[test]
 fn bytes_may_equal_the_name_of_a_field() {
+    type Row = Either<Field<Bytes>, Field<String>>;
     let value = Some(blob("value"));
     assert_arrives(
         &Field {
@@ -349,7 +350,6 @@ fn bytes_may_equal_the_name_of_a_field() {
         value: Some(Cell::Second(blob("value"))),
     });
 
-    type Row = Either<Field<Bytes>, Field<String>>;
     let mut rows = vec![
         Row::First(Field {
             value: blob("value")

@@ -98,3 +98,24 @@ async fn a_number_that_does_not_fit_fails_the_run() {
         Some(0.1_f32)
     );
 }
+
+#[tokio::test]
+async fn a_value_that_serde_would_drop_fails_the_run() {
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Order<T> {
+        #[serde(flatten)]
+        payment: Option<Payment<T>>,
+    }
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Payment<T> {
+        amount: T,
+    }
+    let order = Order {
+        payment: Some(Payment { amount: 300_u128 }),
+    };
+    let error = pass::<_, Order<u128>>(order, Node::builder, false)
+        .await
+        .unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Encoding);
+    assert!(error.to_string().contains("128-bit integer"), "{error}");
+}

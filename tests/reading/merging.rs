@@ -95,23 +95,20 @@ async fn a_process_with_merged_variables_may_return_an_opaque_closure() {
 #[tokio::test]
 async fn a_table_in_a_static_and_standard_pointers_do_not_keep_branches_apart() {
     chor::choreography! {
-        process p(first: bool) -> u8, q(pair: &std::sync::Mutex<(u8, u8)>), r -> u8;
-        let q.pair = pair.lock().unwrap();
+        process p(first: bool) -> u8, q(pair: (u8, u8), path: std::path::PathBuf), r -> std::path::PathBuf;
         if p.first {
             q.{ static TABLE: [u8; 2] = [5, 6]; pair.0 = TABLE[0]; }
-            { q.pair.0 -> p.n: u8, q.pair.1 -> r.n: u8 }
-            return p.n, r.n;
+            { q.pair.0 -> p.n: u8, q.(&path) -> r.path }
+            return p.n, r.path;
         } else {
             q.{ static TABLE: [u8; 2] = [5, 6]; pair.0 = TABLE[0]; }
-            { q.pair.1 -> r.n: u8, q.pair.0 -> p.n: u8 }
-            return p.n, r.n;
+            { q.(&path) -> r.path, q.pair.0 -> p.n: u8 }
+            return p.n, r.path;
         }
     }
-    let ((p, q, r), pair) = (local(), std::sync::Mutex::new((0, 7)));
-    assert_eq!(
-        try_join!(run_p(p, false), run_q(q, &pair), run_r(r)).unwrap(),
-        (5, (), 7)
-    );
+    let (p, q, r) = local();
+    let results = try_join!(run_p(p, false), run_q(q, (0, 7), "a".into()), run_r(r));
+    assert_eq!(results.unwrap(), (5, (), "a".into()));
 }
 
 #[tokio::test]

@@ -125,7 +125,7 @@ built_in! {
     [T: BuiltIn + ?Sized] &T, &mut T, Box<T>, Rc<T>, Arc<T>;
 }
 
-/// Proves that the operand of an operator is [`BuiltIn`].
+/// Proves that the operand of an operator is `BuiltIn`.
 pub fn built_in<T: BuiltIn + ?Sized>(_: TypeOf<T>) {}
 
 /// A type that is indexed with no code of the user's.
@@ -145,7 +145,7 @@ impl<T, const N: usize> Collection for [T; N] {}
 impl<K: BuiltIn, V> Collection for BTreeMap<K, V> {}
 impl<K: BuiltIn, V> Collection for HashMap<K, V> {}
 
-/// Proves that what is indexed is a [`Collection`].
+/// Proves that what is indexed is a `Collection`.
 pub fn collection<T: Collection + ?Sized>(_: TypeOf<T>) {}
 
 macro_rules! pointers {
@@ -180,7 +180,7 @@ pointers! {
 }
 
 impl<T: Deref + ?Sized> TypeOf<T> {
-    /// The type itself, which is not [`BuiltIn`] once the pointers above are taken off.
+    /// The type itself, which is not `BuiltIn` once the pointers above are taken off.
     #[must_use]
     pub fn __chor_derefs(self) -> Self {
         self

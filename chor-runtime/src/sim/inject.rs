@@ -9,7 +9,7 @@ use crate::error::{ErrorKind, Failure};
 impl Sim {
     /// Kills `process`, such as `seller` or `stores[3]`, in place of the step with this number in the
     /// trace. What it has sent still arrives. Its endpoint and those that need it then return
-    /// [`ErrorKind::Disconnected`](crate::ErrorKind::Disconnected), once no other can go on.
+    /// [`ErrorKind::Disconnected`], once no other can go on.
     ///
     /// # Panics
     ///

@@ -155,3 +155,40 @@ async fn a_message_leaves_a_crowded_connection_although_its_runtime_blocks() {
     }
     assert!(servers.join_all().await.iter().all(Result::is_ok));
 }
+
+/// TCP, with a resource of the kind that a transport's streams could depend on.
+struct Holding {
+    _resource: std::sync::Arc<()>,
+}
+
+impl chor::Transport for Holding {
+    type Stream = tokio::net::TcpStream;
+    type Listener = tokio::net::TcpListener;
+
+    async fn connect(&self, address: &str) -> std::io::Result<Self::Stream> {
+        Self::Stream::connect(address).await
+    }
+
+    async fn listen(&self, address: &str) -> std::io::Result<Self::Listener> {
+        Self::Listener::bind(address).await
+    }
+
+    async fn accept(&self, listener: &mut Self::Listener) -> std::io::Result<Self::Stream> {
+        Ok(listener.accept().await?.0)
+    }
+
+    fn local_addr(&self, listener: &Self::Listener) -> Option<std::net::SocketAddr> {
+        listener.local_addr().ok()
+    }
+}
+
+#[tokio::test]
+async fn a_transport_outlives_the_goodbyes_of_a_node_that_only_listens() {
+    let resource = std::sync::Arc::new(());
+    let transport = Holding {
+        _resource: resource.clone(),
+    };
+    let (node, _) = listening(Node::builder().transport(transport)).await;
+    node.shutdown().await;
+    assert_eq!(std::sync::Arc::strong_count(&resource), 2);
+}

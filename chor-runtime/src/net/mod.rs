@@ -1,6 +1,6 @@
-//! The carrier that crosses machines. Each layer uses only those after it here:
+//! Runs across machines. Each layer uses only those after it here:
 //!
-//! - `carrier` lends the channels of a run to its endpoint.
+//! - `carrier` sends and receives on the channels of one process.
 //! - `discovery` finds and dials peers, by their addresses or through NATS.
 //! - `rendezvous` is the start of a run, with no I/O.
 //! - `connection` puts a session on a stream.

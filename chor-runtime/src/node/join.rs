@@ -16,7 +16,8 @@ use crate::net::carrier::Joining;
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::lifecycle::RunGuard;
 use crate::net::rendezvous::Answer;
-use crate::net::rendezvous::joiner::{self, Action, Event, Joiner};
+use crate::net::rendezvous::invitation::{acceptance, cast};
+use crate::net::rendezvous::joiner::{Action, Event, Joiner};
 use crate::net::wire::{Frame, Link, Peer};
 use crate::protocol::{Cast, Protocol};
 use crate::util::lock;
@@ -33,13 +34,13 @@ pub(super) fn join(
         invite,
         invitee,
     } = invitation;
-    let Some(cast) = joiner::cast(protocol, &invite, &invitee) else {
+    let Some(cast) = cast(protocol, &invite, &invitee) else {
         let cause = "the invitation does not fit the protocol".to_owned();
         channel.refuse(ErrorKind::Refused, cause);
         return None;
     };
     let (opener, me) = (invite.opener.number, invitee.participant.number);
-    let acceptance = joiner::acceptance(&cast, |name, size| node.discovery.reaches(name, size));
+    let acceptance = acceptance(&cast, |name, size| node.discovery.reaches(name, size));
     let channel = Arc::new(channel);
     if invitee.peers.is_empty() {
         // With no links to make, the endpoint can wait for the start by itself.
@@ -142,6 +143,9 @@ impl Linking {
             };
             joiner.handle(event, began.elapsed())?;
             while let Some(action) = joiner.next_action() {
+                if let Some(answer) = opener.receive().now_or_never() {
+                    joiner.handle(Event::Opener(answer), began.elapsed())?;
+                }
                 match action {
                     Action::Link {
                         link,

@@ -3,7 +3,7 @@
 //! A node has a thread of its own. So messages leave, and heartbeats are answered, whatever the user's
 //! runtime is busy with. Each file uses only those after it here:
 //!
-//! - `builder` takes the settings, `handle` is the node itself, and `thread` starts and stops it.
+//! - `nats` and `builder` take the settings, `handle` is the node itself, and `thread` starts and stops it.
 //! - `open` and `join` do the I/O for the two sides of `rendezvous`. They share the node's `state`.
 //! - `server` takes what peers ask for: invitations go to the `accept_queue`, and the rest to `links`.
 

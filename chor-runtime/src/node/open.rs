@@ -5,6 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use futures_util::FutureExt;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::time::{Instant, sleep_until};
 
@@ -12,8 +13,8 @@ use super::state::NodeState;
 use crate::error::Delivery;
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::discovery::Search;
-use crate::net::rendezvous::Plan;
-use crate::net::rendezvous::opener::{Action, Event, Opener, Query};
+use crate::net::rendezvous::opener::{Action, Event, Opener, Query, StartMessage};
+use crate::net::rendezvous::{Answer, Plan};
 use crate::net::wire::{Frame, Invite};
 
 struct Opening {
@@ -22,20 +23,18 @@ struct Opening {
     /// To all who are invited.
     channels: Channels,
     /// Those who have been asked something, and those who have accepted and should say nothing.
-    asked: FuturesUnordered<Hear>,
-    watched: FuturesUnordered<Hear>,
+    asked: FuturesUnordered<Receive>,
+    watched: FuturesUnordered<Receive>,
 }
 
 /// The next message of a process.
-struct Hear(usize, Arc<Channel>);
+struct Receive(usize, Arc<Channel>);
 
-impl Future for Hear {
-    type Output = Event;
+impl Future for Receive {
+    type Output = (usize, Answer);
 
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Event> {
-        self.1
-            .poll_message(cx)
-            .map(|answer| Event::Heard(self.0, answer))
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.1.poll_message(cx).map(|answer| (self.0, answer))
     }
 }
 
@@ -67,10 +66,13 @@ impl Opening {
     async fn drive(&mut self, opener: &mut Opener, began: Instant) -> Delivery<()> {
         loop {
             let event = loop {
+                if let Some(Some((process, answer))) = self.watched.next().now_or_never() {
+                    break Event::Left(process, answer);
+                }
                 match opener.next_action() {
                     Some(Action::Find(query)) => break self.find(query).await?,
                     Some(Action::Invite(invite)) => self.invite(invite),
-                    Some(Action::Watch(process)) => self.watched.push(self.hear(process)),
+                    Some(Action::Watch(process)) => self.watched.push(self.receive(process)),
                     Some(Action::Cancel(failure)) => {
                         let channels = std::mem::take(&mut self.channels);
                         channels
@@ -87,25 +89,25 @@ impl Opening {
         }
     }
 
-    fn hear(&self, process: usize) -> Hear {
-        Hear(process, Arc::clone(&self.channels[&process]))
+    fn receive(&self, process: usize) -> Receive {
+        Receive(process, Arc::clone(&self.channels[&process]))
     }
 
     async fn wait(&mut self, deadline: Instant) -> Event {
         tokio::select! {
             biased;
-            Some(event) = self.watched.next() => event,
-            Some(event) = self.asked.next() => event,
+            Some((process, answer)) = self.watched.next() => Event::Left(process, answer),
+            Some((process, answer)) = self.asked.next() => Event::Answered(process, answer),
             () = sleep_until(deadline) => Event::Timeout,
         }
     }
 
-    /// Gives up if one who has accepted is heard meanwhile, which ends the opening.
+    /// Gives up if one who has accepted leaves meanwhile, which ends the opening.
     async fn find(&mut self, query: Query) -> Delivery<Event> {
         self.asked.clear();
         tokio::select! {
             biased;
-            Some(event) = self.watched.next() => return Ok(event),
+            Some((process, answer)) = self.watched.next() => return Ok(Event::Left(process, answer)),
             found = self.node.discovery.find(&mut self.search, &query) => found?,
         }
         let location = |process| (process, self.search.picks[&process].location.clone());
@@ -125,22 +127,22 @@ impl Opening {
         let channels = connection.open(processes.len(), request);
         for (process, channel) in processes.into_iter().zip(channels) {
             self.channels.insert(process, Arc::new(channel));
-            self.asked.push(self.hear(process));
+            self.asked.push(self.receive(process));
         }
     }
 
-    fn start(&mut self, mut starts: Vec<(usize, Vec<u8>, bool)>) -> Delivery<()> {
+    fn start(&mut self, mut starts: Vec<StartMessage>) -> Delivery<()> {
         self.watched.clear();
         self.search.picks.clear();
-        for (process, start, _) in &mut starts {
-            let sent = self.channels[process].send_soon(std::mem::take(start));
-            sent.map_err(|stop| stop.blame(self.search.cast.name(*process)))?;
+        for StartMessage { to, bytes, .. } in &mut starts {
+            let sent = self.channels[to].send_soon(std::mem::take(bytes));
+            sent.map_err(|stop| stop.blame(self.search.cast.name(*to)))?;
         }
-        // Without links, nobody answers, and the start can share a write with the run's first message.
-        for (process, ..) in starts.into_iter().filter(|(.., answers)| *answers) {
-            let connection = &self.channels[&process].connection;
+        // One that is not answered can share a write with the run's first message.
+        for start in starts.iter().filter(|start| start.is_answered) {
+            let connection = &self.channels[&start.to].connection;
             connection.push(connection.session());
-            self.asked.push(self.hear(process));
+            self.asked.push(self.receive(start.to));
         }
         Ok(())
     }

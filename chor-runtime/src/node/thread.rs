@@ -109,10 +109,9 @@ async fn main(
         () = node.server.lifecycle.drained() => {}
     }
     // Where peers would not notice an exit, a dropped node waits for its goodbyes too.
-    let flush = node.discovery.flush();
-    let _until_stopped = flush.is_some().then_some(still_listening);
+    let _until_stopped = node.discovery.flush().is_some().then_some(still_listening);
     node.connector.stop().await;
-    if let Some(flush) = flush {
+    if let Some(flush) = node.discovery.flush() {
         flush.await;
     }
 }

@@ -57,13 +57,13 @@ impl Sim {
 
 impl State {
     pub(super) fn inject(&mut self, fault: &Fault) {
-        let numbers = fault
-            .names()
-            .into_iter()
-            .filter_map(|name| self.trace.find(name).ok());
         let gone = |name, cause| Failure::new(name, ErrorKind::Disconnected, cause);
-        match (fault, &numbers.collect::<Vec<_>>()[..]) {
-            (Fault::Crash(name), &[process]) if self.processes[process].failure().is_none() => {
+        match fault {
+            Fault::Crash(name) => {
+                let is_alive = |process: &usize| self.processes[*process].failure().is_none();
+                let Some(process) = self.trace.find(name).ok().filter(is_alive) else {
+                    return;
+                };
                 self.interrupt("", Act::Failure(process, "crashes".to_owned()));
                 self.close(
                     process,
@@ -72,14 +72,16 @@ impl State {
                 );
                 self.due.extend(self.processes[process].task.take());
             }
-            (Fault::Cut(first, second), &[a, b]) => {
+            Fault::Cut(first, second) => {
+                let (Ok(a), Ok(b)) = (self.trace.find(first), self.trace.find(second)) else {
+                    return;
+                };
                 self.interrupt("", Act::Cut(a, b));
                 self.links
                     .cut(a, b, gone(second, "the simulator cut the link to it"));
                 self.links
                     .cut(b, a, gone(first, "the simulator cut the link to it"));
             }
-            _ => return,
         }
         self.has_had_a_fault = true;
     }

@@ -21,7 +21,7 @@ pub(super) struct Coalescer {
 /// Shared by an endpoint and the future around it. One task uses both, so the atomics order nothing.
 #[derive(Default)]
 pub(crate) struct PendingWrites {
-    /// Counts them.
+    /// The number of the current burst.
     burst: AtomicU64,
     /// Those on which messages are gathering.
     connections: Mutex<Vec<Arc<Connection>>>,

@@ -20,7 +20,7 @@ const REFUSALS: usize = 64;
 
 pub(crate) struct Connector {
     pub(crate) config: Config,
-    /// That of the node. It is random, and gives nodes the order in which all openers ask them.
+    /// The node's random id, which gives it its place in the order of invitations.
     pub(crate) id: u64,
     pub(crate) runtime: Handle,
     pub(crate) handler: Arc<dyn Handler>,
@@ -53,7 +53,7 @@ impl Connector {
     }
 
     /// Makes a connection of what [`Self::greet`] gave.
-    pub(crate) fn connect(&self, greeted: Greeted) -> Arc<Connection> {
+    pub(crate) fn establish(&self, greeted: Greeted) -> Arc<Connection> {
         let (connection, task) = self.connection(greeted, true);
         self.runtime.spawn(task);
         connection

@@ -55,7 +55,7 @@ pub(crate) struct Connection {
     alarm: Notify,
     /// Only TCP sockets of our own can move between runtimes.
     lease: Option<Lease>,
-    /// With what tells the connection's task to ask it about receipts.
+    /// A server on the way, and the alarm that has the connection's task ask it about receipts.
     relay: Option<(Arc<dyn Relay>, Notify)>,
     handler: Weak<dyn Handler>,
     runtime: Handle,

@@ -42,7 +42,7 @@ pub(crate) trait Discovery: Send + Sync {
         deadline: Instant,
     ) -> BoxFuture<'a, Delivery<Arc<Connection>>>;
 
-    /// Whether other openers may wait for a call of [`Self::find`], which so must not depend on the user's task.
+    /// Whether [`Self::find`] must run on the node's thread, because other openers may wait for it.
     fn needs_node_thread(&self) -> bool {
         false
     }

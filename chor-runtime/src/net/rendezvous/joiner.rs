@@ -2,7 +2,7 @@
 //!
 //! It has no deadline of its own. The opener has one, and knows better who is missing.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,18 +10,16 @@ use super::answer::{Answer, expect, unexpected};
 use super::rules::Rules;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
-use crate::net::wire::{
-    Invite, Invitee, Link, MAX_PROCESSES, Participant, Peer, Start, Token, kind, message,
-};
+use crate::net::wire::{Link, Peer, Start, Token, kind, message};
 use crate::protocol::order::Order;
-use crate::protocol::{Cast, Name, Protocol};
+use crate::protocol::{Cast, Name};
 
 /// How long it waits after a link has failed. The peer may have left because of another's failure, and then
 /// the opener is about to say whose.
 const PAUSE_BEFORE_BLAME: Duration = Duration::from_millis(500);
 
 pub(crate) enum Event {
-    /// The opener is always heard, until [`Action::Finish`].
+    /// Whatever the opener says. It must come before any further action.
     Opener(Answer),
     /// This peer has made its link.
     Linked(usize),
@@ -34,7 +32,7 @@ pub(crate) enum Event {
 
 #[derive(Debug)]
 pub(crate) enum Action {
-    /// Connect before `deadline`, make a channel with `link`, and hear it once.
+    /// Connect before `deadline`, make a channel with `link`, and wait for its answer.
     Link {
         link: Link,
         /// That of the peer, if the opener has named it.
@@ -75,47 +73,8 @@ pub(crate) struct Joiner {
     actions: VecDeque<Action>,
 }
 
-/// The cast that `invite` describes, if all its numbers and names agree with `protocol`.
-pub(crate) fn cast(
-    protocol: &'static Protocol,
-    invite: &Invite,
-    invitee: &Invitee,
-) -> Option<Cast> {
-    let declarations = protocol.0.declarations;
-    let fits = |(&size, &(_, is_family)): (&usize, &(&str, bool))| {
-        size == 1 || (is_family && size <= MAX_PROCESSES)
-    };
-    if invite.sizes.len() != declarations.len() || !invite.sizes.iter().zip(declarations).all(fits)
-    {
-        return None;
-    }
-    let (cast, participants) = (
-        Cast::new(protocol, &invite.sizes),
-        [&invite.opener, &invitee.participant],
-    );
-    let numbers = participants
-        .map(|participant| participant.number)
-        .into_iter()
-        .chain(invitee.peers.iter().map(|peer| peer.number));
-    let mut seen = BTreeSet::new();
-    let is_named =
-        |participant: &Participant| cast.name(participant.number).declared == participant.declared;
-    let distinct = numbers
-        .into_iter()
-        .all(|number| number < cast.count() && seen.insert(number));
-    (distinct && participants.into_iter().all(is_named)).then_some(cast)
-}
-
-/// The answer to an invitation. `reaches` says whether this node can dial so many processes of a name.
-pub(crate) fn acceptance(cast: &Cast, reaches: impl Fn(&str, usize) -> bool) -> Vec<u8> {
-    let declarations = cast.protocol.processes().zip(cast.roles()).enumerate();
-    let reached = declarations.filter(|(_, (name, role))| reaches(name, role.family().len()));
-    let reached: Vec<_> = reached.map(|(declaration, _)| declaration).collect();
-    message(kind::ACCEPTED, &reached)
-}
-
 impl Joiner {
-    /// For a process whose [`acceptance`] is being sent.
+    /// For a process whose acceptance is being sent.
     pub(crate) fn new(cast: Cast, opener: usize, peers: &[Peer], rules: Rules) -> Self {
         let missing = peers.iter().map(|&Peer { number, token }| {
             let progress = Progress::Awaited;
@@ -147,7 +106,7 @@ impl Joiner {
             Event::Opener(answer) => return Err(unexpected(answer, self.opener)),
             Event::Linked(peer) => self.note(peer, Progress::Arrived)?,
             Event::TokenInUse(peer) => self.note(peer, Progress::TokenInUse)?,
-            Event::Dialled(peer, answer) => self.hear(peer, answer, now),
+            Event::Dialled(peer, answer) => self.take_answer(peer, answer, now),
             Event::Timeout => {
                 return self
                     .failure
@@ -220,7 +179,7 @@ impl Joiner {
         }
     }
 
-    fn hear(&mut self, peer: usize, answer: Delivery<Answer>, now: Duration) {
+    fn take_answer(&mut self, peer: usize, answer: Delivery<Answer>, now: Duration) {
         if let Ok(Err(Stop::Lost(_))) = answer
             && let Some(&Missing {
                 progress: Progress::Dialling { node, tries },

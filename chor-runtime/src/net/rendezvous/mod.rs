@@ -4,6 +4,7 @@
 //! from when the machine was made. An error ends it, and is what to close all of its channels with.
 
 mod answer;
+pub(crate) mod invitation;
 pub(crate) mod joiner;
 pub(crate) mod opener;
 mod plan;

@@ -46,25 +46,35 @@ pub(crate) struct Query {
 pub(crate) enum Event {
     /// The answer to [`Action::Find`], for each process that was wanted.
     Found(Vec<(usize, Location)>),
-    /// From a process that was to be heard.
-    Heard(usize, Answer),
+    /// From a process that was invited, or that has links to get.
+    Answered(usize, Answer),
+    /// From one that is watched. It must come before any further action.
+    Left(usize, Answer),
     Timeout,
 }
 
 #[derive(Debug)]
 pub(crate) enum Action {
-    /// Connect to nodes for these processes. Those who have not accepted are heard no longer.
+    /// Connect to nodes for these processes, and wait for no earlier answer.
     Find(Query),
-    /// Make a channel to each process of the invitation, and hear it once.
+    /// Make a channel to each process of the invitation, and wait for its answer.
     Invite(Invite),
-    /// Hear once more from a process that has accepted. It has nothing to say, unless it fails.
+    /// Watch the channel of a process that has accepted. It has nothing to say, unless it fails.
     Watch(usize),
-    /// Close all channels, and hear them no longer.
+    /// Close all channels, and watch them no longer.
     Cancel(Arc<Failure>),
-    /// Hear nobody any longer, and send each process its message. Hear once from those who are marked.
-    Start(Vec<(usize, Vec<u8>, bool)>),
+    /// Watch nobody any longer, and send these.
+    Start(Vec<StartMessage>),
     /// The channels are now the run's.
     Finish,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct StartMessage {
+    pub(crate) to: usize,
+    pub(crate) bytes: Vec<u8>,
+    /// Whether to wait for an answer. Only a process that has links to get gives one.
+    pub(crate) is_answered: bool,
 }
 
 enum Phase {
@@ -83,7 +93,7 @@ pub(crate) struct Opener {
     plan: Plan,
     rules: Rules,
     timeout: Duration,
-    attempt: Token,
+    restarts: Token,
     phase: Phase,
     locations: BTreeMap<usize, Location>,
     /// Those who have been found and not yet invited.
@@ -100,7 +110,7 @@ impl Opener {
             plan,
             rules,
             timeout,
-            attempt: 0,
+            restarts: 0,
             phase: Phase::Finding,
             locations: BTreeMap::new(),
             queue: BTreeMap::new(),
@@ -137,7 +147,8 @@ impl Opener {
                 }
                 self.invite_next(now)
             }
-            Event::Heard(process, answer) => self.hear(process, answer, now),
+            Event::Answered(process, answer) => self.take_answer(process, answer, now),
+            Event::Left(process, answer) => Err(unexpected(answer, self.plan.cast.name(process))),
             Event::Timeout => self.time_out(now),
         }
     }
@@ -160,7 +171,7 @@ impl Opener {
         let failure = self.blame(self.plan.me, ErrorKind::Cancelled, cause.to_owned());
         self.actions.push_back(Action::Cancel(failure));
         self.accepted.clear();
-        (self.attempt, self.last) = (self.attempt + 1, None);
+        (self.restarts, self.last) = (self.restarts + 1, None);
         self.find(None);
     }
 
@@ -175,7 +186,7 @@ impl Opener {
             self.start_anew();
             return Ok(());
         }
-        let invite = self.plan.invite(&processes, self.attempt);
+        let invite = self.plan.invite(&processes, self.restarts);
         if message(0, &invite).len() + size_of::<u64>() > MAX_FRAME {
             let cause = "its node would have too many links in this run; spread its processes over more nodes";
             return Err(self.blame(processes[0], ErrorKind::Refused, cause.to_owned()));
@@ -189,7 +200,7 @@ impl Opener {
         Ok(())
     }
 
-    fn hear(&mut self, process: usize, answer: Answer, now: Duration) -> Delivery<()> {
+    fn take_answer(&mut self, process: usize, answer: Answer, now: Duration) -> Delivery<()> {
         let name = self.plan.cast.name(process);
         match &mut self.phase {
             Phase::Linking(unlinked) => {
@@ -202,7 +213,7 @@ impl Opener {
                 processes,
                 unanswered,
                 ..
-            } if !self.accepted.contains_key(&process) => {
+            } => {
                 let later = answer
                     .as_deref()
                     .ok()
@@ -228,7 +239,7 @@ impl Opener {
                     self.invite_next(now)?;
                 }
             }
-            _ => return Err(unexpected(answer, name)),
+            Phase::Finding => return Err(unexpected(answer, name)),
         }
         Ok(())
     }
@@ -282,7 +293,11 @@ impl Opener {
                 let nodes = start.dials.iter().map(|peer| self.locations[peer].rank.0);
                 nodes.collect::<Vec<_>>().put(&mut body);
             }
-            (*process, body, unlinked.contains(process))
+            StartMessage {
+                to: *process,
+                bytes: body,
+                is_answered: unlinked.contains(process),
+            }
         });
         self.actions.push_back(Action::Start(starts.collect()));
         self.actions

@@ -48,15 +48,15 @@ impl Plan {
         })
     }
 
-    /// The invitation for these processes. Each `attempt` has tokens of its own.
-    pub(super) fn invite(&self, numbers: &[usize], attempt: Token) -> Invite {
+    /// The invitation for these processes. Each count of `restarts` gives other tokens.
+    pub(super) fn invite(&self, numbers: &[usize], restarts: Token) -> Invite {
         let participant = |number| Participant {
             number,
             declared: self.cast.name(number).declared.to_owned(),
         };
         let invitees = numbers.iter().map(|&number| {
             let peers = self.peers[number].iter().map(|peer| Peer {
-                token: peer.token ^ attempt,
+                token: peer.token ^ restarts,
                 ..*peer
             });
             Invitee {

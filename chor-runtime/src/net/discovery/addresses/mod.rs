@@ -19,6 +19,7 @@ use crate::error::{Delivery, Error, ErrorKind, Failure};
 use crate::net::connection::{Connection, Connector};
 use crate::net::rendezvous::Rules;
 use crate::net::rendezvous::opener::{Location, Query};
+use crate::net::transport::AnyTransport;
 use crate::protocol::{Cast, Name, Protocol};
 
 pub(super) struct Addresses {
@@ -26,6 +27,8 @@ pub(super) struct Addresses {
     is_listening: bool,
     /// As in the [`Config`]. Equal addresses share one.
     peers: HashMap<String, Vec<Arc<Remote>>>,
+    /// Its streams may need it for their goodbyes, which come after the listener has gone.
+    _transport: Arc<dyn AnyTransport>,
 }
 
 impl Discovery for Addresses {
@@ -94,6 +97,7 @@ impl Addresses {
         Self {
             connector: Arc::clone(connector),
             is_listening: config.listen.is_some(),
+            _transport: Arc::clone(&config.transport),
             peers: peers
                 .map(|(name, addresses)| (name, addresses.into_iter().map(&mut remote).collect()))
                 .collect(),

@@ -108,6 +108,6 @@ impl Remote {
             pause = MAX_PAUSE.min(pause * 2);
         };
         *lock(&self.last_error) = None;
-        Ok(Arc::clone(current.insert(connector.connect(greeted))))
+        Ok(Arc::clone(current.insert(connector.establish(greeted))))
     }
 }

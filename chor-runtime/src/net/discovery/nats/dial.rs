@@ -51,7 +51,7 @@ impl Binding {
             let cause = "its hello and its subject name different nodes";
             return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
         }
-        Ok(self.connector.connect(self.vouch(declaration, greeted)))
+        Ok(self.connector.establish(self.vouch(declaration, greeted)))
     }
 
     /// A connection to the replica that the opener picked for `name`. It tries until it is refused, as

@@ -23,6 +23,10 @@ use crate::util::text::printable;
 /// A declaration that has too few replicas, and how many it has.
 type Shortage = (usize, usize);
 
+fn rank((declaration, node): Target) -> Rank {
+    (node, declaration)
+}
+
 impl Binding {
     /// Gives a pick to each process that has none. Those from an earlier call stay, unless they are gone.
     pub(super) async fn pick(&self, search: &mut Search, query: &Query) -> Delivery<()> {
@@ -33,7 +37,8 @@ impl Binding {
         }
         loop {
             let claimed = self.claim(search, query.last).await;
-            let claims = claimed.map_err(|shortages| self.too_few(search, &shortages))?;
+            let mut claims = claimed.map_err(|shortages| self.too_few(search, &shortages))?;
+            claims.sort_by_key(|(_, attempt)| rank(attempt.target));
             let dials = claims.iter().map(|(process, attempt)| {
                 self.try_out(attempt, search.cast.name(*process), search.deadline)
             });
@@ -42,7 +47,7 @@ impl Binding {
                 has_all &= dialled.is_ok();
                 match dialled {
                     Ok(connection) => {
-                        let (rank, address) = ((attempt.target.1, attempt.target.0), None);
+                        let (rank, address) = (rank(attempt.target), None);
                         let pick = Pick {
                             location: Location { rank, address },
                             connection,
@@ -153,11 +158,11 @@ impl Binding {
                 if shortages.is_empty() && is_settled {
                     let mut claims = Vec::new();
                     for (declaration, vacant, free) in choices {
-                        let rank = |node| {
-                            let is_early = Some((node, declaration)) < last;
+                        let preference = |node| {
+                            let is_early = Some(rank((declaration, node))) < last;
                             (is_early, self.cache.load((declaration, node)))
                         };
-                        let nodes = replicas[declaration].pick(&free, vacant.len(), rank);
+                        let nodes = replicas[declaration].pick(&free, vacant.len(), preference);
                         let claim = |node| self.cache.claim((declaration, node));
                         claims.extend(vacant.into_iter().zip(nodes.into_iter().map(claim)));
                     }

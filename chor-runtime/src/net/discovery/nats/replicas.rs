@@ -85,14 +85,14 @@ impl Replicas {
         self.by_node.keys().copied()
     }
 
-    /// The `count` of `nodes` that are lowest by `rank`. Those that tie take turns.
+    /// The `count` of `nodes` that are lowest by `preference`. Those that tie take turns.
     pub(super) fn pick<R: Ord>(
         &mut self,
         nodes: &[u64],
         count: usize,
-        rank: impl Fn(u64) -> R,
+        preference: impl Fn(u64) -> R,
     ) -> Vec<u64> {
-        let ranked = |&node: &u64| (rank(node), self.by_node[&node].turn, node);
+        let ranked = |&node: &u64| (preference(node), self.by_node[&node].turn, node);
         let mut best: Vec<_> = nodes.iter().map(ranked).collect();
         if count < best.len() {
             best.select_nth_unstable(count);

@@ -1,7 +1,8 @@
 //! When a process that has accepted is ready, and whom it blames.
 
 use super::*;
-use crate::net::rendezvous::joiner::{Action, Event, Joiner, cast};
+use crate::net::rendezvous::invitation::cast;
+use crate::net::rendezvous::joiner::{Action, Event, Joiner};
 use crate::net::wire::{Invite, Start};
 
 /// Process 2, whose peers are 3 and 4.

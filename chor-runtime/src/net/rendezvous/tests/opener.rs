@@ -1,7 +1,7 @@
 //! Whom the opener asks when, and whom it blames.
 
 use super::*;
-use crate::net::rendezvous::opener::{Action, Event, Location, Opener, Query};
+use crate::net::rendezvous::opener::{Action, Event, Location, Opener, Query, StartMessage};
 use crate::net::wire::Start;
 
 /// One that has been told the `nodes` of the clerk and the workers.
@@ -45,13 +45,13 @@ fn invited(opener: &mut Opener) -> Vec<usize> {
     }
 }
 
-fn hear(opener: &mut Opener, process: usize, answer: Answer) -> Delivery<()> {
-    opener.handle(Event::Heard(process, answer), seconds(0))
+fn answer_as(opener: &mut Opener, process: usize, answer: Answer) -> Delivery<()> {
+    opener.handle(Event::Answered(process, answer), seconds(0))
 }
 
 #[track_caller]
 fn accept(opener: &mut Opener, process: usize) {
-    hear(opener, process, accepted()).unwrap();
+    answer_as(opener, process, accepted()).unwrap();
     assert!(matches!(opener.next_action(), Some(Action::Watch(watched)) if watched == process));
 }
 
@@ -65,7 +65,7 @@ fn replaced(rules: Rules, node: u64) -> Opener {
     assert_eq!(invited(&mut opener), [1]);
     accept(&mut opener, 1);
     assert_eq!(invited(&mut opener), [2]);
-    hear(&mut opener, 2, later()).unwrap();
+    answer_as(&mut opener, 2, later()).unwrap();
     let (wanted, last, gone) = (vec![2], Some((20, 0)), Some(2));
     assert_eq!(query(&mut opener), Query { wanted, last, gone });
     find(&mut opener, [(2, node)]);
@@ -98,10 +98,14 @@ fn with_no_links_the_start_needs_no_answer() {
     let mut opener = opener(BY_ADDRESS, &[10]);
     assert_eq!(invited(&mut opener), [1]);
     opener
-        .handle(Event::Heard(1, accepted()), seconds(12))
+        .handle(Event::Answered(1, accepted()), seconds(12))
         .unwrap();
     let (dials, patience) = (Vec::new(), 18_000);
-    let expected = [(1, message(kind::START, &Start { dials, patience }), false)];
+    let expected = [StartMessage {
+        to: 1,
+        bytes: message(kind::START, &Start { dials, patience }),
+        is_answered: false,
+    }];
     let actions: Vec<_> = std::iter::from_fn(|| opener.next_action()).collect();
     assert!(
         matches!(&actions[..], [Action::Watch(1), Action::Start(starts), Action::Finish] if *starts == expected)
@@ -129,14 +133,14 @@ fn a_replacement_out_of_order_has_only_its_grace() {
 #[test]
 fn a_node_that_goes_is_not_replaced_late_or_after_it_has_accepted() {
     let mut late = opener(BY_ADDRESS, &[10]);
-    let outcome = late.handle(Event::Heard(1, later()), Duration::from_millis(29_900));
+    let outcome = late.handle(Event::Answered(1, later()), Duration::from_millis(29_900));
     assert_fails(outcome, "clerk", ErrorKind::Unreachable, "shutting down");
 
     let mut shared = opener(BY_ADDRESS, &[10, 10]);
     assert_eq!(invited(&mut shared), [1, 2]);
     accept(&mut shared, 1);
     assert_fails(
-        hear(&mut shared, 2, lost()),
+        answer_as(&mut shared, 2, lost()),
         "workers[0]",
         ErrorKind::Disconnected,
         "closed",
@@ -151,7 +155,7 @@ fn one_who_has_accepted_may_say_nothing_more() {
         (accepted(), ErrorKind::Mismatch),
     ] {
         assert_fails(
-            hear(&mut replaced(BY_ADDRESS, 25), 1, answer),
+            replaced(BY_ADDRESS, 25).handle(Event::Left(1, answer), seconds(0)),
             "clerk",
             kind,
             "",
@@ -177,9 +181,12 @@ fn a_timeout_names_all_who_were_asked_and_are_silent() {
 fn two_who_talk_need_one_address_and_their_links_in_time() {
     let both_accept = |reached: Vec<usize>| {
         let mut opener = opener(BY_ADDRESS, &[10, 20, 20]);
-        hear(&mut opener, 1, accepted()).unwrap();
-        hear(&mut opener, 2, says(kind::ACCEPTED, &vec![0_usize])).unwrap();
-        (hear(&mut opener, 3, says(kind::ACCEPTED, &reached)), opener)
+        answer_as(&mut opener, 1, accepted()).unwrap();
+        answer_as(&mut opener, 2, says(kind::ACCEPTED, &vec![0_usize])).unwrap();
+        (
+            answer_as(&mut opener, 3, says(kind::ACCEPTED, &reached)),
+            opener,
+        )
     };
     assert_fails(
         both_accept(vec![0]).0,
@@ -190,7 +197,7 @@ fn two_who_talk_need_one_address_and_their_links_in_time() {
 
     let (outcome, mut opener) = both_accept(vec![2]);
     outcome.unwrap();
-    hear(&mut opener, 2, says(kind::READY, &Vec::<usize>::new())).unwrap();
+    answer_as(&mut opener, 2, says(kind::READY, &Vec::<usize>::new())).unwrap();
     assert!(opener.deadline() > TIMEOUT);
     let outcome = opener.handle(Event::Timeout, opener.deadline());
     assert_fails(outcome, "workers[1]", ErrorKind::Unreachable, "its links");

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 
 use super::*;
-use crate::net::rendezvous::joiner::{self, Joiner, acceptance};
+use crate::net::rendezvous::invitation::{acceptance, cast};
+use crate::net::rendezvous::joiner::{self, Joiner};
 use crate::net::rendezvous::opener::{self, Location, Opener};
 use crate::net::wire::{Invite, Link, Peer};
 
@@ -29,10 +30,11 @@ impl World {
         for invited in &invite.invitees {
             let (me, cast) = (
                 invited.participant.number,
-                joiner::cast(&PROTOCOL, invite, invited).unwrap(),
+                cast(&PROTOCOL, invite, invited).unwrap(),
             );
             let answer = Ok(acceptance(&cast, |_, _| true));
-            self.due.push(Due::Opener(opener::Event::Heard(me, answer)));
+            self.due
+                .push(Due::Opener(opener::Event::Answered(me, answer)));
             let joiner = Joiner::new(cast, 0, &invited.peers, rules);
             self.joiners.insert(me, (joiner, invited.peers.clone()));
         }
@@ -52,7 +54,12 @@ impl World {
             opener::Action::Watch(_) => {}
             opener::Action::Cancel(failure) => panic!("{failure}"),
             opener::Action::Start(starts) => {
-                for (process, start, answers) in starts {
+                for opener::StartMessage {
+                    to: process,
+                    bytes: start,
+                    is_answered: answers,
+                } in starts
+                {
                     assert_eq!(answers, !self.joiners[&process].1.is_empty());
                     let start = Due::Joiner(process, joiner::Event::Opener(Ok(start)));
                     self.due.extend(answers.then_some(start));
@@ -69,7 +76,7 @@ impl World {
             self.due.push(match action {
                 joiner::Action::Link { link, .. } => Due::Link(process, link),
                 joiner::Action::Finish(ready) => {
-                    Due::Opener(opener::Event::Heard(process, Ok(ready)))
+                    Due::Opener(opener::Event::Answered(process, Ok(ready)))
                 }
             });
         }

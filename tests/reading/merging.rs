@@ -112,6 +112,23 @@ async fn a_table_in_a_static_and_standard_pointers_do_not_keep_branches_apart() 
 }
 
 #[tokio::test]
+async fn an_operator_of_the_users_may_change_places_with_one_on_numbers() {
+    chor::choreography! {
+        process p -> bool, q(order: std::cmp::Ordering, n: u8), r -> u8;
+        if p.false {
+            { q.(order == std::cmp::Ordering::Less) -> p.is_less: bool, q.(n + 1) -> r.n: u8 }
+            return p.is_less, r.n;
+        } else {
+            { q.(n + 1) -> r.n: u8, q.(order == std::cmp::Ordering::Less) -> p.is_less: bool }
+            return p.is_less, r.n;
+        }
+    }
+    let (p, q, r) = local();
+    let results = try_join!(run_p(p), run_q(q, std::cmp::Ordering::Less, 1), run_r(r));
+    assert_eq!(results.unwrap(), (true, (), 2));
+}
+
+#[tokio::test]
 async fn a_postponed_constant_is_still_a_step_of_the_simulator() {
     chor::choreography! {
         process p, q -> u8;

@@ -116,9 +116,21 @@ fn commute<'c>(items: [&'c Communication; 2], inert: &mut Vec<&'c Expr>) -> bool
     if !shares && [a, b].iter().any(is_bare) {
         return true;
     }
-    let (calm, active): (Vec<_>, Vec<_>) = items
+    let (mut calm, mut active): (Vec<_>, Vec<_>) = items
         .into_iter()
         .partition(|item| item.value.operands().is_some());
+    // One item may have effects. If the other is likely to have none, only that needs the proof.
+    let is_likely = |item: &&Communication| {
+        let Expr {
+            code, variables, ..
+        } = &item.value;
+        !matches!(code.shape, Shape::Borrow(_))
+            && !variables.is_empty()
+            && variables.iter().all(|x| x.plain)
+    };
+    if !shares && active.is_empty() && calm.iter().any(is_likely) {
+        (calm, active) = calm.into_iter().partition(is_likely);
+    }
     inert.extend(calm.iter().map(|item| &item.value));
     match (&calm[..], &active[..]) {
         (_, []) => true,

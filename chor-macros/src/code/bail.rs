@@ -6,10 +6,9 @@
 
 use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote_spanned};
-use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Stmt, Token};
+use syn::{Expr, Stmt};
 
 use super::facts::{Facts, Role};
 use super::{Name, tokens};
@@ -38,8 +37,7 @@ impl Wrapper<'_> {
         if !is_known && call.path.get_ident().is_none() {
             return None;
         }
-        let list = Punctuated::<Expr, Token![,]>::parse_terminated;
-        let arguments = tokens::parse_with(list, &call.tokens).unwrap_or_default();
+        let arguments = tokens::parse_list(&call.tokens).unwrap_or_default();
         let arguments: Vec<_> = arguments.iter().collect();
         match (
             call.path.segments.last()?.ident.to_string().as_str(),

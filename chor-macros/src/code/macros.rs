@@ -5,14 +5,13 @@ use std::mem;
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::quote;
 use syn::parse::ParseStream;
-use syn::punctuated::Punctuated;
 use syn::visit::Visit;
 use syn::{Expr, Token};
 
 use super::Name;
 use super::facts::{Finder, Role, variable};
 use super::format::captures;
-use super::tokens::{is_punct, parse, parse_with};
+use super::tokens::{is_punct, parse, parse_list, parse_with};
 
 /// The position of the format string of a standard macro.
 fn format_position(name: &str) -> Option<usize> {
@@ -45,8 +44,7 @@ impl Finder {
         {
             return self.visit_expr(&array);
         }
-        let list = Punctuated::<Expr, Token![,]>::parse_terminated;
-        let Some(arguments) = parse_with(list, &call.tokens) else {
+        let Some(arguments) = parse_list(&call.tokens) else {
             return self.guess(call.tokens.clone());
         };
         let format = format_position(&name);

@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
 use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, Expr, Item, Stmt, Token};
+use syn::{Attribute, Expr, Item, Stmt};
 
 use super::copying::find_static;
 use super::format::captures;
@@ -23,9 +23,8 @@ impl Code {
     /// `id` tells the new names from those of other code. The error is a static that cannot move.
     pub fn hoist_statics(&self, id: usize) -> Result<Hoisted, Span> {
         // The arguments of a `run` are several.
-        let list = Punctuated::<Expr, Token![,]>::parse_terminated;
         let verbatim = || Punctuated::from_iter([Expr::Verbatim(self.tokens.clone())]);
-        let mut exprs = tokens::parse_with(list, &self.tokens).unwrap_or_else(verbatim);
+        let mut exprs = tokens::parse_list(&self.tokens).unwrap_or_else(verbatim);
         let mut hoister = Hoister {
             id,
             local: LocalItems::default(),

@@ -4,6 +4,8 @@ use std::fmt::Write;
 
 use proc_macro2::{Delimiter, Group, LineColumn, Spacing, Span, TokenStream, TokenTree};
 use syn::parse::{Parse, ParseStream, Parser};
+use syn::punctuated::Punctuated;
+use syn::{Expr, Token};
 
 pub fn is_punct(token: Option<&TokenTree>, punct: char) -> bool {
     matches!(token, Some(TokenTree::Punct(found)) if found.as_char() == punct)
@@ -65,6 +67,11 @@ pub fn parse_with<P: Parser>(parser: P, tokens: &TokenStream) -> Option<P::Outpu
 
 pub fn parse<T: Parse>(tokens: &TokenStream) -> Option<T> {
     parse_with(T::parse, tokens)
+}
+
+/// Expressions with commas between them, such as the arguments of a call.
+pub fn parse_list(tokens: &TokenStream) -> Option<Punctuated<Expr, Token![,]>> {
+    parse_with(Punctuated::parse_terminated, tokens)
 }
 
 /// Parses the start of `tokens`, and counts the tokens that this takes.

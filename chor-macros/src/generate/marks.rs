@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::ToTokens;
-use syn::punctuated::Punctuated;
 
 use crate::behaviour::Address;
 use crate::choreography::{
@@ -292,8 +291,7 @@ fn fields(tokens: &TokenStream) -> Vec<TokenStream> {
     if group.delimiter() == Delimiter::Brace {
         return Vec::new();
     }
-    let list = Punctuated::<syn::Expr, syn::Token![,]>::parse_terminated;
-    if let Some(fields) = tokens::parse_with(list, &group.stream()) {
+    if let Some(fields) = tokens::parse_list(&group.stream()) {
         return fields.iter().map(ToTokens::to_token_stream).collect();
     }
     let inside: Vec<_> = group.stream().into_iter().collect();

@@ -56,7 +56,11 @@ impl<'c> Order<'c> {
             item.value.code.to_token_stream(),
             item.target.pattern().to_token_stream(),
         );
-        for [sent, received] in common_parts(code, pattern) {
+        let parts = common_parts(code, pattern);
+        if parts.len() == 1 {
+            return;
+        }
+        for [sent, received] in parts {
             let (sent, received) = (value.part(&sent), target.part(&received));
             self.add(
                 &format!("fields {}", self.count),

@@ -24,7 +24,6 @@ pub(super) struct Binding {
     protocol: &'static Protocol,
     /// The declaration that it plays.
     me: usize,
-    pub(super) node: u64,
     pub(super) subjects: Subjects,
     pub(super) publisher: Publisher,
     tunnels: Tunnels,
@@ -54,7 +53,6 @@ impl Binding {
             protocol,
             me,
             connector: Arc::clone(connector),
-            node: connector.id,
             subjects,
             publisher,
             tunnels: Tunnels::default(),
@@ -97,7 +95,7 @@ impl Binding {
             self.publisher.client.subscribe(pattern)
         };
         // A server handles a client's commands in order, and passes them on to its cluster so.
-        let mut direct = subscribe(Some(self.node)).await?;
+        let mut direct = subscribe(Some(self.connector.id)).await?;
         let _ = self.ready.set(());
         let receive = async {
             while let Some(message) = direct.next().await {
@@ -131,9 +129,12 @@ impl Binding {
     }
 
     async fn send_echoes<T>(&self) -> T {
-        let to_self = |id| self.subjects.subject(self.me, self.me, Some(self.node), id);
+        let to_self = |id| {
+            self.subjects
+                .subject(self.me, self.me, Some(self.connector.id), id)
+        };
         // Always the same, as servers cache who subscribes to a subject.
-        let subject = to_self(self.node);
+        let subject = to_self(self.connector.id);
         loop {
             let number = self.echo.next().await;
             if self.publisher.is_connected() {
@@ -146,7 +147,7 @@ impl Binding {
     /// Asks all replicas of `process` to answer.
     pub(super) fn call(&self, process: usize) {
         if self.publisher.is_connected() {
-            self.send(process, None, self.node, Packet::Call);
+            self.send(process, None, self.connector.id, Packet::Call);
         }
     }
 
@@ -155,7 +156,7 @@ impl Binding {
             && Packet::decode(&call.payload) == Some(Packet::Call)
             && !self.connector.handler.is_closed()
         {
-            self.send(from, Some(node), self.node, Packet::Here);
+            self.send(from, Some(node), self.connector.id, Packet::Here);
         }
     }
 
@@ -206,7 +207,7 @@ impl Binding {
         let subjects = [
             self.subjects.subject(peer, self.me, Some(node), number),
             self.subjects
-                .subject(self.me, peer, Some(self.node), number),
+                .subject(self.me, peer, Some(self.connector.id), number),
         ];
         let tunnel = TunnelState::new(
             self.publisher.clone(),

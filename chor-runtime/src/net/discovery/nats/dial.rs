@@ -35,7 +35,7 @@ impl Binding {
         }
         let stream = self.tunnel(node, (declaration, unique()));
         let tunnel = Arc::clone(&stream.state);
-        lock(&tunnel).send(Packet::Open(self.node));
+        lock(&tunnel).send(Packet::Open(self.connector.id));
         // There are no heartbeats yet to show that the replica has gone, or that a packet was lost.
         let probe = async {
             loop {

@@ -186,7 +186,7 @@ impl Binding {
         for number in role.numbers() {
             match search.picks.get(&number) {
                 Some(pick) => drop(taken.insert(pick.location.rank.0)),
-                None if number == search.me => drop(taken.insert(self.node)),
+                None if number == search.me => drop(taken.insert(self.connector.id)),
                 None => vacant.push(number),
             }
         }

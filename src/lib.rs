@@ -38,7 +38,9 @@
 
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
-pub use chor_runtime::{Check, Ctx, Error, ErrorKind, Message, Protocol, Sim, Step, Trace};
+pub use chor_runtime::{
+    Check, Ctx, Error, ErrorKind, Message, Missing, Protocol, Sim, Step, Trace,
+};
 #[cfg(feature = "net")]
 pub use chor_runtime::{Node, NodeBuilder, Transport};
 

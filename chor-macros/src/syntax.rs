@@ -21,6 +21,11 @@ impl Header {
                                   a family, and a process or a member for a process; write all type \
                                   arguments, as in `run name::<u8>(…)`";
 
+    /// The positions of the declarations that are fallible.
+    pub fn fallible(&self) -> impl Iterator<Item = usize> {
+        (0..self.processes.len()).filter(|&position| self.processes[position].is_fallible)
+    }
+
     /// What a `run` statement must give it.
     pub fn describe(&self) -> String {
         let kind = |process: &Process| {
@@ -59,6 +64,7 @@ pub struct Process {
     pub attributes: TokenStream,
     pub name: Ident,
     pub is_family: bool,
+    pub is_fallible: bool,
     pub inputs: Vec<Input>,
     pub result: Option<Type>,
     /// Its declaration has an error, so its result is not known.
@@ -96,6 +102,10 @@ pub enum Kind {
     Local(Located),
     /// A multicom, a multisel or a lone interaction.
     Group(Vec<Interaction>),
+    /// The same after `try`.
+    Tried(Vec<Interaction>, Box<Clauses<Located>>),
+    Try(Box<Try>),
+    Par(Par),
     Choice(Choice),
     /// A loop with a guard is a loop around a choice, whose second branch is a `break`.
     Loop(Option<Lifetime>, Block),
@@ -114,7 +124,12 @@ impl Kind {
     pub fn has_blocks(&self) -> bool {
         matches!(
             self,
-            Self::Choice(_) | Self::Def(..) | Self::Loop(..) | Self::Members(..)
+            Self::Choice(_)
+                | Self::Def(..)
+                | Self::Loop(..)
+                | Self::Members(..)
+                | Self::Try(_)
+                | Self::Par(_)
         )
     }
 }
@@ -180,6 +195,46 @@ pub struct Binder {
 pub struct Comprehension {
     pub binders: Vec<Binder>,
     pub filter: Option<Code>,
+}
+
+/// What ends the wait of a `try`.
+#[derive(PartialEq)]
+pub struct Clauses<T> {
+    pub until: Option<T>,
+    pub within: Option<T>,
+    pub unless: Option<T>,
+}
+
+impl<T> Clauses<T> {
+    /// Those that are there, each with its keyword.
+    pub fn iter(&self) -> impl Iterator<Item = (&'static str, &T)> {
+        let all = [
+            ("until", &self.until),
+            ("within", &self.within),
+            ("unless", &self.unless),
+        ];
+        all.into_iter()
+            .filter_map(|(word, clause)| Some((word, clause.as_ref()?)))
+    }
+}
+
+/// `try p within p.e { … } catch p.error { … }`
+pub struct Try {
+    pub decider: Ident,
+    pub clauses: Clauses<Located>,
+    pub body: Block,
+    /// The head of the second block.
+    pub catch: Source,
+    pub error: Option<Pattern>,
+    pub handler: Block,
+}
+
+/// `par { … } and { … }`, or `par for s in stores { … }`.
+pub struct Par {
+    pub binder: Option<Binder>,
+    /// Each variable after `sharing`, with its process.
+    pub shared: Vec<(Ident, Ident)>,
+    pub blocks: Vec<Block>,
 }
 
 pub struct Choice {

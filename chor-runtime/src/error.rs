@@ -27,7 +27,8 @@ pub enum ErrorKind {
     Failed,
     /// Local code panicked.
     Panicked,
-    /// The future of a run was dropped before it finished, for instance by a timeout.
+    /// The future of a run was dropped before it finished, for instance by a timeout. Or the `unless` of a
+    /// `try` block completed.
     Cancelled,
     /// A [`Ctx`](crate::Ctx) was dropped between runs, or before the first.
     Dropped,
@@ -54,6 +55,8 @@ pub enum ErrorKind {
     Setup,
     /// The node has been shut down.
     ShutDown,
+    /// A `try` block took longer than its `within` allows.
+    TimedOut,
 }
 
 /// The start of a failure. Processes hand it on unchanged, so that all tell the same story.
@@ -79,6 +82,12 @@ impl Failure {
         })
     }
 
+    /// That of a process whose run cannot start, because its own node has gone.
+    #[cfg(feature = "net")]
+    pub(crate) fn stopped(process: impl fmt::Display) -> Arc<Self> {
+        Self::new(process, ErrorKind::Disconnected, "its node has stopped")
+    }
+
     pub(crate) fn dropped(process: impl fmt::Display) -> Arc<Self> {
         Self::new(process, ErrorKind::Dropped, "its `Ctx` was dropped")
     }
@@ -90,6 +99,7 @@ impl fmt::Display for Failure {
             ErrorKind::Panicked => "panicked",
             ErrorKind::Cancelled => "was cancelled",
             ErrorKind::Dropped => "left",
+            ErrorKind::TimedOut => "timed out",
             ErrorKind::Unreachable | ErrorKind::Refused => "could not join",
             ErrorKind::Disconnected => "is gone",
             ErrorKind::Setup | ErrorKind::ShutDown => return f.write_str(&self.cause),
@@ -128,6 +138,10 @@ pub struct Error {
 impl Error {
     pub(crate) fn new(failure: Arc<Failure>, witness: Witness) -> Self {
         Self { failure, witness }
+    }
+
+    pub(crate) fn failure(&self) -> Arc<Failure> {
+        Arc::clone(&self.failure)
     }
 
     /// An error of a node's own, which concerns `process`.

@@ -11,6 +11,8 @@ mod protocol;
 
 mod carrier;
 
+mod mux;
+
 mod local;
 #[cfg(feature = "net")]
 mod net;
@@ -22,7 +24,7 @@ mod endpoint;
 mod node;
 
 pub use encoding::Message;
-pub use endpoint::Ctx;
+pub use endpoint::{Ctx, Missing};
 pub use error::{Error, ErrorKind};
 #[cfg(feature = "tls")]
 pub use net::transport::Tls;
@@ -37,10 +39,15 @@ pub use sim::{Check, Sim, Step, Trace};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::carrier::{CAPACITY, Then};
+    pub use crate::endpoint::Missing;
     pub use crate::endpoint::bail::{bailed, call_once, ensured, passed, returned, takes_nothing};
+    pub use crate::endpoint::block::{Attempt, Block, Exit, Par, Shared, atomic, resume};
+    pub use crate::endpoint::clauses::Clauses;
     pub use crate::endpoint::codec::{Borrowed, Codec, borrowed, message};
-    pub use crate::endpoint::group::{Both, Later, Many, Moved, Offer, Receive, Room, Stores};
-    pub use crate::endpoint::outcome::{LocalCodeMayNotReturn, Outcome, done, value};
+    pub use crate::endpoint::group::{
+        Both, Gather, Later, Many, Moved, Offer, One, Receive, Room, Stores, Tried,
+    };
+    pub use crate::endpoint::outcome::{LocalCodeMayNotReturn, Outcome, decided, done, value};
     pub use crate::endpoint::proof::{
         Otherwise, RenameTheVariableThatHidesThisOne, TypeOf, Used, agree, bind, built_in,
         collection, hide, type_of, unknown,
@@ -51,7 +58,7 @@ pub mod __private {
     #[cfg(feature = "net")]
     pub use crate::protocol::fingerprint;
     pub use crate::protocol::{
-        Arrow, Branch, Description, Family, Role, Statement, family, protocol,
+        Arrow, Branch, Description, Family, Role, Statement, family, protocol, tolerates,
     };
     pub use crate::util::unreachable;
     pub use std::boxed::Box;

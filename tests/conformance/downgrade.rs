@@ -1,4 +1,4 @@
-//! TCP on which each node takes the other for one that speaks only the first version of the wire format.
+//! TCP on which each node takes the other for one that speaks no more than this version of the wire format.
 
 use std::io;
 use std::net::SocketAddr;
@@ -7,28 +7,29 @@ use tokio::io::{AsyncRead, AsyncReadExt, Join};
 use tokio::net::tcp::OwnedWriteHalf;
 use tokio::net::{TcpListener, TcpStream};
 
-pub struct Version1;
+pub struct Version(pub u8);
 
 type Stream = Join<Box<dyn AsyncRead + Send + Unpin>, OwnedWriteHalf>;
 
-fn downgrade(stream: TcpStream) -> io::Result<Stream> {
+fn downgrade(stream: TcpStream, version: u8) -> io::Result<Stream> {
     stream.set_nodelay(true)?;
     let (reader, writer) = stream.into_split();
     let (ours, mut theirs) = tokio::io::duplex(1 << 16);
     tokio::spawn(async move {
         let (mut reader, mut preamble) = (reader, [0; 6]);
         reader.read_exact(&mut preamble).await?;
-        tokio::io::copy(&mut b"chor\x01\x01".chain(reader), &mut theirs).await
+        preamble[5] = version;
+        tokio::io::copy(&mut preamble.chain(reader), &mut theirs).await
     });
     Ok(tokio::io::join(Box::new(ours), writer))
 }
 
-impl chor::Transport for Version1 {
+impl chor::Transport for Version {
     type Stream = Stream;
     type Listener = TcpListener;
 
     async fn connect(&self, address: &str) -> io::Result<Stream> {
-        downgrade(TcpStream::connect(address).await?)
+        downgrade(TcpStream::connect(address).await?, self.0)
     }
 
     async fn listen(&self, address: &str) -> io::Result<TcpListener> {
@@ -36,7 +37,7 @@ impl chor::Transport for Version1 {
     }
 
     async fn accept(&self, listener: &mut TcpListener) -> io::Result<Stream> {
-        downgrade(listener.accept().await?.0)
+        downgrade(listener.accept().await?.0, self.0)
     }
 
     fn local_addr(&self, listener: &TcpListener) -> Option<SocketAddr> {

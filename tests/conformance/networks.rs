@@ -1,18 +1,41 @@
 //! Connects the processes of a protocol by each transport, with a node for each declaration.
 
-use chor::{Ctx, Node, Protocol};
+use chor::{Ctx, Node, Protocol, Sim};
 use futures_util::future::try_join_all;
 
 pub enum Network {
     Local,
     Tcp,
-    Version1,
+    /// TCP with an earlier wire format.
+    Version(u8),
+    /// With a seed, or in source order.
+    Sim(Option<u64>),
     #[cfg(unix)]
-    Unix,
+    Unix(Sockets),
     #[cfg(feature = "tls")]
     Tls,
     #[cfg(feature = "nats")]
     Nats(chor_testkit::nats::Server),
+}
+
+/// A directory for them, which must last while fallible processes link.
+#[cfg(unix)]
+pub struct Sockets(std::path::PathBuf);
+
+#[cfg(unix)]
+impl Sockets {
+    pub fn new() -> Self {
+        let directory = std::env::temp_dir().join(format!("chor-{}", fastrand::u64(..)));
+        std::fs::create_dir(&directory).unwrap();
+        Self(directory)
+    }
+}
+
+#[cfg(unix)]
+impl Drop for Sockets {
+    fn drop(&mut self) {
+        std::fs::remove_dir_all(&self.0).unwrap();
+    }
 }
 
 #[cfg(unix)]
@@ -48,14 +71,17 @@ impl Network {
             let mut contexts = chor::__private::Contexts::local(protocol, sizes, 1);
             return contexts.family(sizes.iter().sum());
         }
+        if let Self::Sim(seed) = self {
+            let sim = seed.map_or_else(Sim::sequential, Sim::seeded);
+            return chor::__private::Contexts::simulated(protocol, sizes, &sim)
+                .family(sizes.iter().sum());
+        }
         #[cfg(feature = "nats")]
         if let Self::Nats(server) = self {
             return on_nats(&server.url(), protocol, sizes).await;
         }
         #[cfg(feature = "tls")]
         let authority = crate::authority::Authority::new();
-        let directory = std::env::temp_dir().join(format!("chor-{}", fastrand::u64(..)));
-        std::fs::create_dir(&directory).unwrap();
         let mut known: Vec<(&str, Vec<String>)> = Vec::new();
         let mut nodes = Vec::new();
         for (name, &size) in protocol
@@ -68,7 +94,10 @@ impl Network {
             // The members of a family share a node, and link to each other through its listener.
             let address = match self {
                 #[cfg(unix)]
-                Self::Unix => directory.join(name).display().to_string(),
+                Self::Unix(Sockets(directory)) => directory
+                    .join(fastrand::u64(..).to_string())
+                    .display()
+                    .to_string(),
                 _ => chor_testkit::ports::reserve(),
             };
             known.push((name, vec![address.clone(); size]));
@@ -78,9 +107,9 @@ impl Network {
                     builder.family(name, all)
                 });
             let builder = match self {
-                Self::Version1 => builder.transport(crate::downgrade::Version1),
+                Self::Version(version) => builder.transport(crate::downgrade::Version(*version)),
                 #[cfg(unix)]
-                Self::Unix => builder.transport(Unix),
+                Self::Unix(_) => builder.transport(Unix),
                 #[cfg(feature = "tls")]
                 Self::Tls => builder.tls(authority.tls(&[name])),
                 _ => builder,
@@ -96,7 +125,6 @@ impl Network {
                 .map(|(name, node)| node.accept(protocol, name)),
         );
         let (first, others) = tokio::try_join!(opener.open(protocol, name), others).unwrap();
-        std::fs::remove_dir_all(directory).unwrap();
         [first].into_iter().chain(others).collect()
     }
 
@@ -111,18 +139,30 @@ async fn on_nats(url: &str, protocol: &'static Protocol, sizes: &[usize]) -> Vec
     let prefix = format!("run{}", fastrand::u64(..));
     let declarations = || protocol.processes().zip(sizes.iter().copied());
     let names = declarations().flat_map(|(name, size)| std::iter::repeat_n(name, size));
-    let contexts = names.enumerate().map(async |(number, name)| {
+    let nodes = names.map(async |name| {
         let builder = Node::builder()
             .nats(async_nats::connect(url.to_owned()))
             .nats_prefix(&prefix);
         let builder = declarations().fold(builder, |builder, (name, size)| {
             builder.family_size(name, size)
         });
-        let node = builder.start().await?;
-        match number {
-            0 => node.open(protocol, name).await,
-            _ => node.accept(protocol, name).await,
-        }
+        builder.start().await.map(|node| (node, name))
     });
-    try_join_all(contexts).await.unwrap()
+    // All are in the pool before the roll is called.
+    let nodes = try_join_all(nodes).await.unwrap();
+    let others = try_join_all(
+        nodes[1..]
+            .iter()
+            .map(|(node, name)| node.accept(protocol, name)),
+    );
+    let (mut others, first) =
+        tokio::try_join!(others, nodes[0].0.open(protocol, nodes[0].1)).unwrap();
+    // The opener decides which replica is which member.
+    let mut rest = &mut others[..];
+    for &size in &sizes[1..] {
+        rest.split_off_mut(..size)
+            .unwrap()
+            .sort_by_key(|ctx| format!("{ctx:?}"));
+    }
+    [first].into_iter().chain(others).collect()
 }

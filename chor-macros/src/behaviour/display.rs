@@ -3,9 +3,11 @@
 use std::fmt::Write;
 
 use super::{Action, Behaviour, Block, Label, Step, Turns, walk};
-use crate::choreography::{Actor, Branch, Choice, Choreography, Communication, Level, Target};
+use crate::choreography::{
+    Actor, Branch, Choice, Choreography, Communication, Expr, Level, Par, Target, Tried, Who,
+};
 use crate::code::tokens;
-use crate::syntax::Form;
+use crate::syntax::{Clauses, Form};
 
 pub struct Printer<'c> {
     choreography: &'c Choreography,
@@ -77,22 +79,7 @@ impl<'c> Printer<'c> {
     fn parts(&self, action: &Action<'_>) -> Vec<String> {
         let part = match action {
             Action::Multicom { sends, receives } => {
-                let sends = sends
-                    .iter()
-                    .map(|c| format!("send {} to {}{}", c.value.code, self.peer(&c.to), filter(c)));
-                let receives = receives.iter().map(|c| {
-                    let index = if c.gathers {
-                        format!("[{}]", c.from)
-                    } else {
-                        String::new()
-                    };
-                    let target = match &c.target {
-                        Target::Declare(y) => format!("{y}{index}: {}", c.ty),
-                        Target::Store { variable, .. } => format!("into {variable}{index}"),
-                    };
-                    format!("receive {target} from {}{}", self.peer(&c.from), filter(c))
-                });
-                return sends.chain(receives).collect();
+                return self.multicom(sends, receives, action.tried());
             }
             Action::Select(selections) => {
                 let select = selections.iter();
@@ -122,6 +109,11 @@ impl<'c> Printer<'c> {
                     _ => format!("for {member} in {family}"),
                 }
             }
+            Action::Try(attempt, part, _) if part.decides => {
+                format!("try{}", clauses(&attempt.clauses))
+            }
+            Action::Try(attempt, ..) => format!("try, as {} decides", attempt.decider),
+            Action::Par(par, part, _) => self.par(par, part.me),
             Action::Jump(jump, level, _) => {
                 let around = self.loops.iter().rev().position(|other| other == level);
                 match around {
@@ -175,6 +167,60 @@ impl<'c> Printer<'c> {
         vec![part]
     }
 
+    fn multicom(
+        &self,
+        sends: &[&Communication],
+        receives: &[&Communication],
+        tried: Option<&Tried>,
+    ) -> Vec<String> {
+        let sends = sends
+            .iter()
+            .map(|c| format!("send {} to {}{}", c.value.code, self.peer(&c.to), filter(c)));
+        let receives = receives.iter().map(|c| {
+            let index = if c.gathers {
+                format!("[{}]", c.from)
+            } else {
+                String::new()
+            };
+            let target = match &c.target {
+                Target::Declare(y) => format!("{y}{index}: {}", c.ty),
+                Target::Store { variable, .. } => format!("into {variable}{index}"),
+            };
+            let verb = if c.tried.is_some() {
+                "try to receive"
+            } else {
+                "receive"
+            };
+            format!("{verb} {target} from {}{}", self.peer(&c.from), filter(c))
+        });
+        let mut parts: Vec<_> = sends.chain(receives).collect();
+        if let (Some(last), Some(tried)) = (parts.last_mut(), tried) {
+            *last += &clauses(&tried.clauses);
+        }
+        parts
+    }
+
+    fn par(&self, par: &Par, me: Who) -> String {
+        let mut head = "par".to_owned();
+        if let Some((member, _)) = &par.member {
+            let word = if member.who == me { "as" } else { "for" };
+            let _ = write!(
+                head,
+                " {word} {member} in {}",
+                self.choreography.name(member.who.process)
+            );
+        }
+        for (position, shared) in par.shared_at(me).enumerate() {
+            let _ = write!(
+                head,
+                "{} {}",
+                if position == 0 { " sharing" } else { "," },
+                shared.name
+            );
+        }
+        head
+    }
+
     fn peer(&self, actor: &Actor) -> String {
         let family = self.choreography.name(actor.who.process);
         match actor.each {
@@ -203,7 +249,10 @@ impl<'c> Printer<'c> {
     }
 
     fn step(&mut self, action: &Action<'_>, branches: &[Block<'_>]) {
-        self.loops.extend(action.level());
+        let level = action
+            .level()
+            .filter(|_| !matches!(action, Action::Try(..)));
+        self.loops.extend(level);
         match (action, branches) {
             (Action::Offer(selections), [_, _, ..]) => {
                 let labels = selections.iter().map(|selection| selection.label.clone());
@@ -224,13 +273,23 @@ impl<'c> Printer<'c> {
                 let turns = ["its own turn", "another's turn"].map(str::to_owned);
                 self.arms(&self.action(action), turns.into_iter(), branches);
             }
+            (Action::Try(..), [body, handler]) => {
+                let error = action
+                    .patterns_at(1)
+                    .into_iter()
+                    .map(|error| format!(" {error}"));
+                self.braces(&self.action(action), body);
+                self.go_on(&format!("catch{}", error.collect::<String>()), handler);
+            }
+            (Action::Par(..), [first, others @ ..]) => {
+                self.braces(&self.action(action), first);
+                others.iter().for_each(|block| self.go_on("and", block));
+            }
             (_, [body]) => self.braces(&self.action(action), body),
             (_, [then, otherwise]) => {
                 self.braces(&self.action(action), then);
                 if !otherwise.is_empty() {
-                    self.text.pop();
-                    self.text.push_str(" else {\n");
-                    self.close(otherwise);
+                    self.go_on("else", otherwise);
                 }
             }
             _ => match &self.parts(action)[..] {
@@ -245,7 +304,7 @@ impl<'c> Printer<'c> {
             },
         }
         self.loops
-            .truncate(self.loops.len() - usize::from(action.level().is_some()));
+            .truncate(self.loops.len() - usize::from(level.is_some()));
     }
 
     fn arms(&mut self, head: &str, patterns: impl Iterator<Item = String>, bodies: &[Block<'_>]) {
@@ -269,6 +328,13 @@ impl<'c> Printer<'c> {
         }
     }
 
+    /// Another block, on the line where the last one ends.
+    fn go_on(&mut self, head: &str, body: &Block<'_>) {
+        self.text.pop();
+        let _ = writeln!(self.text, " {head} {{");
+        self.close(body);
+    }
+
     fn close(&mut self, body: &Block<'_>) {
         self.indent += 1;
         self.block(body);
@@ -279,6 +345,13 @@ impl<'c> Printer<'c> {
     fn line(&mut self, line: &str) {
         let _ = writeln!(self.text, "{}{line}", "    ".repeat(self.indent));
     }
+}
+
+fn clauses(clauses: &Clauses<Expr>) -> String {
+    let each = clauses
+        .iter()
+        .map(|(word, clause)| format!(" {word} {}", clause.code));
+    each.collect::<Vec<_>>().concat()
 }
 
 fn filter(communication: &Communication) -> String {

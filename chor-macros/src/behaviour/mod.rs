@@ -3,11 +3,13 @@
 mod display;
 mod proofs;
 
+use std::collections::BTreeSet;
+
 use proc_macro2::Ident;
 
 use crate::choreography::{
-    Call, Choice, Communication, Def, Expr, Let, Level, Loop, Members, Part, Run, Selection,
-    Target, Who,
+    Call, Choice, Communication, Def, Expr, Follower, Let, Level, Loop, Members, Par, Part, Run,
+    Selection, Target, Tried, Try, Who,
 };
 use crate::code::{Name, Pattern, Shape, Type};
 use crate::diagnostics::Place;
@@ -107,13 +109,51 @@ pub enum Action<'c> {
     Choose(&'c Choice),
     Loop(&'c Loop, Who, Place),
     Members(&'c Members, Turns, Place),
-    /// Also the end of the body of a loop or a `for` block, as a `continue`. Once calls are written
+    Try(&'c Try, TryPart, Place),
+    /// With those of its blocks in which the process has a part.
+    Par(&'c Par, ParPart, Place),
+    /// Also the end of any block that has a [level](Self::level), as a `continue`. Once calls are written
     /// out, it is a [`Step::Leave`].
     Jump(Jump, Level, Place),
     Call(ProcedureId, &'c Call),
     /// Its part in a `run` statement, by position.
     Run(&'c Run, usize),
     Return(Option<&'c Expr>, Place),
+}
+
+/// The part of one process in a `try` block.
+#[derive(Clone, Default, PartialEq)]
+pub struct TryPart {
+    pub decides: bool,
+    /// For the decider, all. For any other, itself.
+    pub followers: Vec<Follower>,
+    /// In the first block.
+    pub peers: BTreeSet<Who>,
+}
+
+impl TryPart {
+    /// Whether a follower reports that it is done.
+    pub fn reports(&self) -> bool {
+        self.followers.iter().any(|(_, reports)| *reports)
+    }
+}
+
+/// The part of one process in a `par`.
+#[derive(Clone, PartialEq)]
+pub struct ParPart {
+    /// The binder of a `par for`, if the process is a member.
+    pub me: Who,
+    /// In each of its blocks.
+    pub peers: Vec<BTreeSet<Who>>,
+}
+
+impl ParPart {
+    pub fn new(me: Who) -> Self {
+        Self {
+            me,
+            peers: Vec::new(),
+        }
+    }
 }
 
 /// Which turns of a `for` block a process takes part in.
@@ -133,7 +173,8 @@ impl<'c> Action<'c> {
         match self {
             Self::Offer(selections) if selections.len() > 1 => selections.len(),
             Self::Choose(choice) => choice.branches.len(),
-            Self::Members(_, Turns::OwnAndOthers, _) => 2,
+            Self::Members(_, Turns::OwnAndOthers, _) | Self::Try(..) => 2,
+            Self::Par(_, part, _) => part.peers.len(),
             Self::Loop(..) | Self::Members(..) => 1,
             _ => 0,
         }
@@ -147,12 +188,13 @@ impl<'c> Action<'c> {
         }
     }
 
-    /// What jumps call it, if it is a loop or a `for` block.
+    /// What jumps call it, if it is a loop, a `for` block, a `try` or a `par`.
     pub fn level(&self) -> Option<Level> {
         match self {
-            Self::Loop(Loop { level, .. }, ..) | Self::Members(Members { level, .. }, ..) => {
-                Some(*level)
-            }
+            Self::Loop(Loop { level, .. }, ..)
+            | Self::Members(Members { level, .. }, ..)
+            | Self::Try(Try { level, .. }, ..)
+            | Self::Par(Par { level, .. }, ..) => Some(*level),
             _ => None,
         }
     }
@@ -162,6 +204,10 @@ impl<'c> Action<'c> {
         match self {
             Self::Choose(choice) => choice.branches[position].pattern.iter().collect(),
             Self::Members(members, ..) => vec![&members.index],
+            Self::Try(attempt, part, _) if part.decides && position == 1 => {
+                attempt.error.iter().collect()
+            }
+            Self::Par(par, ..) => par.member.iter().map(|(_, index)| index).collect(),
             _ => self.patterns(),
         }
     }
@@ -181,6 +227,8 @@ impl<'c> Action<'c> {
             | Self::Return(_, place)
             | Self::Loop(.., place)
             | Self::Members(.., place)
+            | Self::Try(.., place)
+            | Self::Par(.., place)
             | Self::Jump(.., place) => *place,
             Self::Run(run, _) => run.callee.place,
             Self::Local(expr) => expr.code.place,
@@ -200,13 +248,34 @@ impl<'c> Action<'c> {
                 declaration.value.iter().collect()
             }
             Self::Local(expr) | Self::Return(Some(expr), _) => vec![expr],
-            Self::Multicom { sends, .. } => sends.iter().map(|send| &send.value).collect(),
+            Self::Multicom { sends, .. } => {
+                let clauses = self
+                    .tried()
+                    .into_iter()
+                    .flat_map(|tried| tried.clauses.iter());
+                sends
+                    .iter()
+                    .map(|send| &send.value)
+                    .chain(clauses.map(|(_, code)| code))
+                    .collect()
+            }
+            Self::Try(attempt, part, _) if part.decides => {
+                attempt.clauses.iter().map(|(_, code)| code).collect()
+            }
             Self::Choose(choice) if choice.form != Form::Next => {
                 let conditions = choice.branches.iter().filter_map(|b| b.condition.as_ref());
                 conditions.chain([&choice.guard]).collect()
             }
             Self::Run(run, position) => vec![&run.parts[*position].arguments],
             _ => self.iterable().into_iter().collect(),
+        }
+    }
+
+    /// How it waits, if it receives the messages of a `try`.
+    pub fn tried(&self) -> Option<&'c Tried> {
+        match self {
+            Self::Multicom { receives, .. } => receives.first()?.tried.as_deref(),
+            _ => None,
         }
     }
 
@@ -246,8 +315,11 @@ impl<'c> Action<'c> {
         }
     }
 
-    /// The variables that it stores messages into.
+    /// The variables that it stores messages into, or shares.
     pub fn stores(&self) -> Vec<&'c Name> {
+        if let Self::Par(par, part, _) = self {
+            return par.shared_at(part.me).map(|shared| &shared.name).collect();
+        }
         let Self::Multicom { receives, .. } = self else {
             return Vec::new();
         };

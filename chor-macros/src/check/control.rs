@@ -13,6 +13,9 @@ use crate::syntax::{self, Binder, Jump, Notify};
 pub(super) enum Enclosing {
     Loop { label: Option<Name>, ends: bool },
     Members(Ident),
+    Try,
+    Catch,
+    Par,
 }
 
 impl Checker<'_> {
@@ -173,7 +176,8 @@ impl Checker<'_> {
                     *ends |= jump == Jump::Break;
                     return Ok(Kind::Jump(jump, level));
                 }
-                Enclosing::Loop { .. } => {}
+                Enclosing::Loop { .. } | Enclosing::Try | Enclosing::Catch => {}
+                Enclosing::Par => return Err(self.leaves_par(keyword, place)),
                 Enclosing::Members(family) => {
                     let family = family.clone();
                     return Err(self.leaves_members(keyword, &family, place));
@@ -197,6 +201,12 @@ impl Checker<'_> {
             "to end the run, write `return`"
         };
         Err(self.errors.error(place, what, help))
+    }
+
+    pub(super) fn is_in_a_par(&self) -> bool {
+        self.enclosing
+            .iter()
+            .any(|enclosing| matches!(enclosing, Enclosing::Par))
     }
 
     pub(super) fn leaves_members(
@@ -225,6 +235,13 @@ impl Checker<'_> {
         let seat = match self.member_of(family.who.process).map(|outer| outer.who) {
             None => Seat::Outer,
             Some(outer) if outer.seat == Seat::Outer && parent == Some(outer) => Seat::Inner,
+            Some(_) if matches!(self.enclosing.last(), Some(Enclosing::Par)) => {
+                let what =
+                    format!("a block of a `par` for one member cannot use `{family}` as a whole");
+                return Err(self
+                    .errors
+                    .error(&binder.family, what, "move this out of the `par`"));
+            }
             Some(_) => {
                 let what = format!("this is already inside a `for` block over `{family}`");
                 let help = "one more may stand directly in the first, and then visits each pair of \

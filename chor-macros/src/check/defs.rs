@@ -12,6 +12,7 @@ use proc_macro2::Ident;
 use syn::ext::IdentExt;
 
 use super::Checker;
+use super::control::Enclosing;
 use super::scope::Scopes;
 use crate::choreography::{
     Block, Call, Def, DefId, Kind, Summary, VariableId, Who, callees, calls,
@@ -65,6 +66,9 @@ impl Checker<'_> {
                 place,
                 moment,
                 within,
+                is_in_a_par: self.is_in_a_par(),
+                is_in_a_block: self.is_in_a_par()
+                    || self.enclosing.iter().any(|it| matches!(it, Enclosing::Try)),
             }));
         }
         let mut visible: Vec<_> = self.defs.visible.iter().flat_map(HashMap::keys).collect();
@@ -174,7 +178,11 @@ impl Defs {
                     "this call can lead back to `{caller_name}`, so it must be the last thing that \
                      `{caller_name}` does"
                 );
-                let help = "move what follows it into a branch that does not recurse, or before it";
+                let help = if call.is_in_a_block {
+                    "nothing is last in a `par` or in the first block of a `try`; call it after that, or in `catch`"
+                } else {
+                    "move what follows it into a branch that does not recurse, or before it"
+                };
                 errors.error(call.place, what, help);
                 unsound.push(caller);
             } else if let Some((what, help)) = unfit_for_a_turn(call, &summaries[call.def], header)
@@ -244,12 +252,19 @@ impl Defs {
     }
 }
 
-/// What the callee does that the `for` blocks around `call` do not allow.
+/// What the callee does that the `for` blocks and `par`s around `call` do not allow.
 fn unfit_for_a_turn(
     call: &Call,
     callee: &Summary,
     header: &Header,
 ) -> Option<(String, &'static str)> {
+    if call.is_in_a_par && callee.returns {
+        let what = "can `return`, so it cannot be called in a block of a `par`";
+        return Some((
+            what.to_owned(),
+            "set a variable in it, and test that after the `par`",
+        ));
+    }
     call.within.iter().find_map(|&family| {
         let inside = format!(
             "so it cannot be called inside a `for` block over `{}`",

@@ -9,25 +9,7 @@ use crate::syntax::{self, Comprehension, Interaction};
 
 impl Checker<'_> {
     pub(super) fn group(&mut self, items: Vec<Interaction>) -> Result<Kind> {
-        let (mut communications, mut selections, mut unknown) = (vec![], vec![], vec![]);
-        let mut sound = Ok(());
-        let depth = self.scopes.depth();
-        for item in items {
-            let resolved = self.scoped(|this| match item {
-                Interaction::Selection(item) => this.selection(&item).map(|s| selections.push(s)),
-                Interaction::Communication(item) => {
-                    let target = (
-                        item.target.process.clone(),
-                        item.target.pattern.variables.clone(),
-                    );
-                    let resolved = this
-                        .communication(*item, depth)
-                        .map(|c| communications.push(c));
-                    resolved.inspect_err(|_| unknown.push(target))
-                }
-            });
-            sound = sound.and(resolved);
-        }
+        let (communications, selections, sound) = self.items(items, false);
         // Only now, because no send of a group sees what the group receives.
         for item in &communications {
             if let Target::Declare(pattern) = &item.target {
@@ -38,9 +20,6 @@ impl Checker<'_> {
                 };
                 self.declare(item.to.who, pattern, Some(&ty), ty.is_primitive());
             }
-        }
-        for (process, variables) in unknown {
-            self.declare_unknown(&process, &variables);
         }
         if let (Some(_), Some(selection)) = (communications.first(), selections.first()) {
             let what = "a group cannot mix communications and selections";
@@ -55,6 +34,37 @@ impl Checker<'_> {
         } else {
             Kind::Multisel(selections)
         })
+    }
+
+    /// Those that have no error, and whether that is all. Their targets have yet to be declared.
+    pub(super) fn items(
+        &mut self,
+        items: Vec<Interaction>,
+        is_tried: bool,
+    ) -> (Vec<Communication>, Vec<Selection>, Result<()>) {
+        let (mut communications, mut selections, mut unknown) = (vec![], vec![], vec![]);
+        let mut sound = Ok(());
+        let depth = self.scopes.depth();
+        for item in items {
+            let resolved = self.scoped(|this| match item {
+                Interaction::Selection(item) => this.selection(&item).map(|s| selections.push(s)),
+                Interaction::Communication(item) => {
+                    let target = (
+                        item.target.process.clone(),
+                        item.target.pattern.variables.clone(),
+                    );
+                    let resolved = this
+                        .communication(*item, depth, is_tried)
+                        .map(|c| communications.push(c));
+                    resolved.inspect_err(|_| unknown.push(target))
+                }
+            });
+            sound = sound.and(resolved);
+        }
+        for (process, variables) in unknown {
+            self.declare_unknown(&process, &variables);
+        }
+        (communications, selections, sound)
     }
 
     fn selection(&mut self, item: &syntax::Selection) -> Result<Selection> {
@@ -92,6 +102,7 @@ impl Checker<'_> {
         &mut self,
         item: syntax::Communication,
         depth: usize,
+        is_tried: bool,
     ) -> Result<Communication> {
         let syntax::Communication {
             value,
@@ -103,6 +114,9 @@ impl Checker<'_> {
         } = item;
         self.source = source;
         let (Comprehension { binders, filter }, pattern) = (comprehension, target.pattern);
+        if is_tried {
+            self.check_tried(&pattern, filter.as_ref())?;
+        }
         let ends = self.ends([&value.process, &target.process], &binders)?;
         let value = self.local(&ends[0], value.code)?;
         let filter = filter.map(|code| self.filter(code, &ends)).transpose()?;
@@ -118,9 +132,18 @@ impl Checker<'_> {
         }
         let gathers = self.gathers(index.as_ref(), &from, filter.is_some(), Place::of(&pattern))?;
         let existing = match target.ty {
-            None => self.stored_variable(&to, &pattern, depth)?,
-            Some(_) => None,
+            None if !is_tried => self.stored_variable(&to, &pattern, depth)?,
+            _ => None,
         };
+        self.check_sharing(&value, existing, place)?;
+        if is_tried {
+            self.check_shadowing(
+                &to,
+                &pattern,
+                depth,
+                "a `try` message declares its target, so choose another name",
+            )?;
+        }
         let inherited = target.ty.is_none().then_some(place);
         let (ty, target) = match (target.ty, existing) {
             (None, Some(variable)) => {
@@ -143,7 +166,9 @@ impl Checker<'_> {
                 return Err(self.errors.error(Place::of(&pattern), what, help));
             }
             (Some(ty), _) => {
-                self.check_shadowing(&to, &pattern, depth)?;
+                let help =
+                    "to store into that one, leave out the type here; or choose another name";
+                self.check_shadowing(&to, &pattern, depth, help)?;
                 (ty, Target::Declare(pattern))
             }
             (None, None) => {
@@ -161,6 +186,7 @@ impl Checker<'_> {
             gathers,
             ty,
             filter,
+            tried: None,
             place,
         })
     }
@@ -204,7 +230,13 @@ impl Checker<'_> {
         Ok(Some(variable))
     }
 
-    fn check_shadowing(&mut self, to: &Actor, pattern: &Pattern, depth: usize) -> Result<()> {
+    fn check_shadowing(
+        &mut self,
+        to: &Actor,
+        pattern: &Pattern,
+        depth: usize,
+        help: &str,
+    ) -> Result<()> {
         let mut sound = Ok(());
         for (variable, name) in pattern.variables.iter().zip(&pattern.names) {
             let Some(outer) = self.scopes.find(to.who, name).map(|id| &self.scopes[id]) else {
@@ -217,8 +249,6 @@ impl Checker<'_> {
                      of this block",
                     outer.line()
                 );
-                let help =
-                    "to store into that one, leave out the type here; or choose another name";
                 sound = Err(self.errors.error(variable, what, help));
             }
         }

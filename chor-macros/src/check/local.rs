@@ -50,12 +50,21 @@ impl Checker<'_> {
                 None => self.check_item(actor, read),
             }
         }
-        sound.map(|()| Expr {
+        let source = self.source.clone();
+        let expr = Expr {
             who,
             code,
             variables,
-            source: self.source.clone(),
-        })
+            source,
+        };
+        if let Some(name) = self.shared_in(&expr).filter(|_| expr.code.facts.awaits) {
+            let what = format!("`{name}` is shared, so this code is atomic, and cannot `.await`");
+            let help = format!(
+                "take what it needs of `{name}` in a `let` of its own, and await in the next statement"
+            );
+            sound = Err(self.errors.error(expr.code.place, what, help));
+        }
+        sound.map(|()| expr)
     }
 
     /// A name that is no variable `here` is an item, unless it looks like a slip.

@@ -2,6 +2,7 @@
 //! not depend on projection.
 
 mod actors;
+mod blocks;
 mod comprehension;
 mod control;
 mod defs;
@@ -10,6 +11,7 @@ mod local;
 mod returns;
 mod run;
 mod scope;
+mod tried;
 mod well_formed;
 
 use std::collections::{BTreeSet, HashSet};
@@ -19,7 +21,9 @@ use proc_macro2::Ident;
 use self::control::Enclosing;
 use self::defs::Defs;
 use self::scope::{Declared, Scopes};
-use crate::choreography::{Actor, Block, Choreography, Kind, Let, ProcessId, Statement, Who};
+use crate::choreography::{
+    Actor, Block, Choreography, Kind, Let, ProcessId, Statement, VariableId, Who,
+};
 use crate::code::{Name, Pattern, Type};
 use crate::diagnostics::{Diagnostics, Place, Reported, Result};
 use crate::syntax::{self, Header, Source};
@@ -31,10 +35,12 @@ struct Checker<'c> {
     defs: Defs,
     /// The binders in scope, innermost last.
     binders: Vec<Actor>,
-    /// The loops and `for` blocks around the statement, in its own `def`.
+    /// The loops and other blocks around the statement, in its own `def`.
     enclosing: Vec<Enclosing>,
     /// The names in the patterns around the statement that were taken for constants.
     constants: Vec<(Who, Name)>,
+    /// The variables that the `par`s around the statement share.
+    shared: Vec<VariableId>,
     choices: usize,
     measured: BTreeSet<ProcessId>,
     unreachable: Vec<Place>,
@@ -55,6 +61,7 @@ pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) 
         binders: Vec::new(),
         enclosing: Vec::new(),
         constants: Vec::new(),
+        shared: Vec::new(),
         choices: 0,
         measured: BTreeSet::new(),
         unreachable: Vec::new(),
@@ -125,6 +132,9 @@ impl Checker<'_> {
                 }
                 syntax::Kind::Group(items) if items.is_empty() => continue,
                 syntax::Kind::Group(items) => self.group(items),
+                syntax::Kind::Tried(items, clauses) => self.tried(items, *clauses, place),
+                syntax::Kind::Try(attempt) => self.attempt(*attempt),
+                syntax::Kind::Par(par) => self.par(par),
                 syntax::Kind::Let(declaration) => self.declaration(*declaration),
                 syntax::Kind::Local(code) => self.located(code).map(|(_, expr)| Kind::Local(expr)),
                 syntax::Kind::Choice(choice) => self.choice(choice),

@@ -8,6 +8,9 @@ use crate::syntax::Located;
 
 impl Checker<'_> {
     pub(super) fn exit(&mut self, results: Vec<Located>, place: Place) -> Result<Kind> {
+        if self.is_in_a_par() {
+            return Err(self.leaves_par("return", place));
+        }
         if let Some(member) = self.binders.last() {
             let family = self.declared(member.who.process).name;
             return Err(self.leaves_members("return", &family, place));
@@ -67,6 +70,7 @@ pub fn always_leaves(block: &Block) -> bool {
             leaves
         }
         Some(Kind::Choice(choice)) => choice.branches.iter().all(|b| always_leaves(&b.body)),
+        Some(Kind::Try(attempt)) => always_leaves(&attempt.body) && always_leaves(&attempt.handler),
         _ => false,
     }
 }
@@ -172,6 +176,12 @@ impl<'c> Paths<'c> {
                         Path::Empty => Some(Path::Past(choice.place)),
                         path => Some(path),
                     }
+                }
+                Kind::Try(attempt) => {
+                    let path = self
+                        .through(&attempt.body)
+                        .or_else(|| self.through(&attempt.handler));
+                    path.map(|_| Path::Through(statement.place))
                 }
                 _ => Some(Path::Through(statement.place)),
             })

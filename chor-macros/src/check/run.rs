@@ -24,7 +24,13 @@ impl Checker<'_> {
                     let help = "it would have to wait for itself; give each part its own process";
                     return Err(self.errors.error(&process, what, help));
                 }
-                Ok((self.local(&actor, arguments)?, actor))
+                let arguments = self.local(&actor, arguments)?;
+                if let Some(name) = self.shared_in(&arguments) {
+                    let what = format!("`{name}` is shared, so a `run` cannot hold it");
+                    let help = format!("take what the callee needs first: `let {actor}.x = …;`");
+                    return Err(self.errors.error(arguments.code.place, what, help));
+                }
+                Ok((arguments, actor))
             });
             match (part, result) {
                 (Ok((arguments, actor)), result) => {

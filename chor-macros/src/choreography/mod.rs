@@ -1,17 +1,21 @@
 //! A choreography whose names are resolved: the paper's `C`.
 
+mod parties;
+mod reports;
 mod summary;
 
 use std::collections::BTreeSet;
 use std::fmt;
 use std::ops::Range;
+use std::rc::Rc;
 
 use proc_macro2::Ident;
 
+pub use self::parties::{Follower, Parties};
 pub use self::summary::{Summary, callees, calls, walk};
 use crate::code::{Code, Name, Operand, Pattern, Shape, Type};
 use crate::diagnostics::Place;
-use crate::syntax::{Callee, Form, Header, Jump, Source, Written};
+use crate::syntax::{Callee, Clauses, Form, Header, Jump, Source, Written};
 
 /// A position in [`Header::processes`].
 pub type ProcessId = usize;
@@ -22,10 +26,10 @@ pub type DefId = usize;
 /// Tells variables apart.
 pub type VariableId = usize;
 
-/// Tells choices apart.
+/// Tells choices and `try` blocks apart.
 pub type ChoiceId = usize;
 
-/// Names a loop or a `for` block by the number of those around it in its `def`.
+/// Names a loop, a `for` block, a `try` or a `par` by the number of those around it in its `def`.
 pub type Level = usize;
 
 pub struct Choreography {
@@ -122,6 +126,8 @@ pub enum Kind {
     Loop(Loop),
     Jump(Jump, Level),
     Members(Members),
+    Try(Box<Try>),
+    Par(Box<Par>),
     Call(Call),
     Run(Run),
     Return(Vec<Expr>),
@@ -203,6 +209,8 @@ pub struct Communication {
     /// The type of one message.
     pub ty: Type,
     pub filter: Option<Filter>,
+    /// What all items of a group after `try` share.
+    pub tried: Option<Rc<Tried>>,
     pub place: Place,
 }
 
@@ -280,7 +288,7 @@ pub struct Choice {
     pub place: Place,
 }
 
-/// Whom each `notify _` tells.
+/// Whom each `notify _` tells, and each `try` block beside those that it names.
 pub type Told = BTreeSet<(ChoiceId, Who)>;
 
 impl Choice {
@@ -354,6 +362,65 @@ pub struct Members {
     pub body: Block,
 }
 
+/// How the receiver of a `try` message waits.
+#[derive(PartialEq)]
+pub struct Tried {
+    pub clauses: Clauses<Expr>,
+    /// If there are clauses, and they stand at the binder of a comprehension.
+    pub binder: Option<Actor>,
+}
+
+/// `try p { … } catch { … }`
+pub struct Try {
+    pub id: ChoiceId,
+    pub level: Level,
+    pub decider: Actor,
+    pub clauses: Clauses<Expr>,
+    /// The heads of its two blocks.
+    pub source: Source,
+    pub catch: Source,
+    pub body: Block,
+    pub error: Option<Pattern>,
+    pub handler: Block,
+    /// The binders around it.
+    pub members: Vec<Who>,
+}
+
+pub struct Par {
+    pub level: Level,
+    pub source: Source,
+    /// The binder of a `par for`, as a process and as a variable.
+    pub member: Option<(Actor, Pattern)>,
+    pub shared: Vec<Shared>,
+    pub blocks: Vec<Block>,
+    /// The binders around its blocks.
+    pub members: Vec<Who>,
+}
+
+impl Par {
+    /// Who a process is inside it. A member is the binder, in its own block.
+    pub fn seat(&self, who: Who) -> Who {
+        let member = self.member.as_ref().map(|(member, _)| member.who);
+        member
+            .filter(|member| who == Who::all(member.process))
+            .unwrap_or(who)
+    }
+
+    pub fn shared_at(&self, who: Who) -> impl Iterator<Item = &Shared> {
+        self.shared
+            .iter()
+            .filter(move |shared| shared.process == who.process)
+    }
+}
+
+/// A variable after `sharing`.
+pub struct Shared {
+    pub process: ProcessId,
+    pub ident: Ident,
+    pub name: Name,
+    pub id: VariableId,
+}
+
 pub struct Call {
     pub def: DefId,
     pub place: Place,
@@ -361,6 +428,9 @@ pub struct Call {
     pub moment: usize,
     /// The families of the `for` blocks around it.
     pub within: Vec<ProcessId>,
+    pub is_in_a_par: bool,
+    /// Whether it is in a `par`, or in the first block of a `try`.
+    pub is_in_a_block: bool,
 }
 
 pub struct Run {
@@ -391,6 +461,12 @@ impl Statement {
                     .collect()
             }
             Kind::Members(members) => vec![Who::all(members.member.who.process)],
+            Kind::Try(attempt) => vec![attempt.decider.who],
+            Kind::Par(par) => par
+                .member
+                .iter()
+                .map(|(member, _)| Who::all(member.who.process))
+                .collect(),
             Kind::Run(run) => run.parts.iter().map(|part| part.actor.who).collect(),
             Kind::Return(results) => results.iter().map(|result| result.who).collect(),
             Kind::Loop(_) | Kind::Jump(..) | Kind::Call(_) | Kind::Broken => Vec::new(),

@@ -8,7 +8,7 @@ use super::{Block, Call, ChoiceId, Def, DefId, Kind, Loop, Members, Statement, W
 #[derive(Clone, Default, PartialEq)]
 pub struct Summary {
     pub named: BTreeSet<Who>,
-    /// Its choices with `notify _`, which name whomever projection finds that they must tell.
+    /// Its `try` blocks and choices with `notify _`, which name whomever projection finds that they must tell.
     pub inferring: BTreeSet<ChoiceId>,
     pub returns: bool,
     pub broken: bool,
@@ -22,6 +22,7 @@ impl Summary {
             summary.named.extend(statement.named());
             match &statement.kind {
                 Kind::Choice(choice) if choice.infers => drop(summary.inferring.insert(choice.id)),
+                Kind::Try(attempt) => drop(summary.inferring.insert(attempt.id)),
                 Kind::Return(_) => summary.returns = true,
                 Kind::Broken => summary.broken = true,
                 _ => {}
@@ -60,6 +61,14 @@ pub fn walk<'b>(block: &'b [Statement], tail: bool, visit: &mut impl FnMut(&'b S
             Kind::Loop(Loop { body, .. }) | Kind::Members(Members { body, .. }) => {
                 walk(body, false, visit);
             }
+            Kind::Try(attempt) => {
+                walk(&attempt.body, false, visit);
+                walk(&attempt.handler, tail, visit);
+            }
+            Kind::Par(par) => par
+                .blocks
+                .iter()
+                .for_each(|block| walk(block, false, visit)),
             _ => {}
         }
     }

@@ -12,12 +12,13 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::Generator;
-use super::peers::{member_index, role};
+use super::peers::role_of;
 use super::site::begin;
 use super::step::Steps;
 use super::variables::Declared;
 use crate::choreography::{ProcessId, Run, Seat};
-use crate::diagnostics::Place;
+use crate::diagnostics::{Place, list};
+use crate::project::Exposed;
 use crate::syntax::Header;
 
 pub(super) fn method(process: ProcessId, span: Span) -> Ident {
@@ -63,6 +64,7 @@ impl Generator<'_> {
                 Header::HOW_TO_RUN,
             ),
         };
+        let fallible = header.fallible();
         let cast = opaque.is_none().then(|| {
             quote! {
                 #[diagnostic::do_not_recommend]
@@ -96,6 +98,7 @@ impl Generator<'_> {
                         C::callee(Self(__chor_run, ::core::array::from_fn(|__chor_role| __chor_cast[__chor_role])))
                     }
 
+                    pub const FALLIBLE: &'static [::core::primitive::usize] = &[#(#fallible),*];
                     pub fn protocol() -> &'static #chor::Protocol { &PROTOCOL }
 
                     #methods
@@ -103,6 +106,19 @@ impl Generator<'_> {
 
                 #mentions
             };
+        }
+    }
+
+    /// Has rustc check that the callee takes just those processes for fallible that are.
+    pub(super) fn tolerance(&self, (Run { callee, parts }, given): &Exposed<'_>) -> TokenStream {
+        let (chor, module) = (self.chor, callee.module.iter());
+        let message = format!(
+            "the callee must declare `fallible` exactly the parts of {}, or a crash could fail a process that is not fallible\n\
+             help: change its declarations, or put this `run` in the first block of `try p {{{{ … }}}} catch {{{{ … }}}}`",
+            list(given.iter().map(|&position| &parts[position].actor))
+        );
+        quote_spanned! {callee.place.start=>
+            const _: () = ::core::assert!(#chor::__private::tolerates(#(#module::)* __Choreography::FALLIBLE, &[#(#given),*]), #message);
         }
     }
 }
@@ -118,14 +134,7 @@ impl Steps<'_> {
                 span,
             )
         });
-        let roles = actors().map(|who| {
-            let (role, index) = (role(who.process, span), member_index(who, span));
-            if who.seat == Seat::All {
-                role
-            } else {
-                quote_spanned!(span=> __chor::Role::member(#role, #index))
-            }
-        });
+        let roles = actors().map(|who| role_of(who, span));
         let (module, generics) = (callee.module.iter(), &callee.generics);
         let (at, method, arguments) = (
             begin(callee.place, &part.arguments.source),

@@ -145,10 +145,12 @@ impl Generator<'_> {
             local: LocalCode {
                 proofs: &endpoint.proofs,
                 hoisted: &endpoint.hoisted,
+                shared: &[],
             },
             binder: binder(reading),
             pieces,
             repeats: false,
+            exits: None,
             gates: Gates::new(&endpoint.apart, pieces.is_some()),
         };
         let projected = steps(Reading::Projected, pieces.as_ref()).block(&endpoint.body);

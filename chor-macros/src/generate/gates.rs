@@ -38,6 +38,8 @@ impl<'g> Gates<'g> {
     pub(super) fn before(self, action: &Action<'_>) -> TokenStream {
         let is_apart = match action {
             Action::Select(selections) if selections[0].is_written() => Some(true),
+            Action::Try(..) | Action::Par(..) => Some(true),
+            _ if action.tried().is_some() => Some(true),
             // It follows its choice, and has no code that a pause could hold back.
             Action::Select(_) => {
                 return quote_spanned!(Span::mixed_site()=> __chor::Process::go_on(__chor_run)?;);
@@ -60,7 +62,7 @@ impl<'g> Gates<'g> {
     pub(super) fn inside(self, action: &Action<'_>, branches: &[Block<'_>]) -> Self {
         match action {
             Action::Offer(_) => self.with(takes_turn(branches, None), false),
-            Action::Loop(..) => self.in_a_loop(),
+            Action::Loop(..) | Action::Try(..) | Action::Par(..) => self.in_a_loop(),
             Action::Choose(_) => self.with(false, self.holds || action.opens_scopes()),
             _ => self.with(false, self.holds),
         }

@@ -8,6 +8,7 @@ use super::site::at;
 use crate::behaviour::{Action, Step};
 use crate::choreography::{Communication, Selection};
 use crate::code::Shape;
+use crate::diagnostics::Place;
 
 /// Something that a group waits for, and the pattern that takes its output.
 pub(super) type Part = (TokenStream, TokenStream);
@@ -152,4 +153,20 @@ pub(super) fn offer(selections: &[&Selection], join: Join) -> TokenStream {
         &offer,
         Some(quote_spanned!(span=> label_at_once(__chor_run, #from, #labels))),
     )
+}
+
+/// The same tokens at both ends of a message; see `Codec` in the runtime.
+pub(super) fn codec(item: &Communication) -> TokenStream {
+    let ty = &item.ty;
+    quote_spanned!(super::span(Place::of(ty))=> __chor::message::<#ty>())
+}
+
+/// `items` in a balanced tree of pairs.
+pub(super) fn pairs(items: &[TokenStream], span: Span) -> TokenStream {
+    if let [only] = items {
+        return only.clone();
+    }
+    let (first, second) = items.split_at(items.len() / 2);
+    let (first, second) = (pairs(first, span), pairs(second, span));
+    quote_spanned!(span=> (#first, #second))
 }

@@ -5,18 +5,76 @@ use quote::{ToTokens, quote_spanned};
 
 use super::span;
 use crate::behaviour::{Address, Proofs};
-use crate::choreography::Expr;
+use crate::choreography::{Expr, Shared};
 use crate::code::{Hoisted, Name, Operand, convert_errors};
+use crate::syntax::Clauses;
 
 /// That of one endpoint.
 #[derive(Clone, Copy)]
 pub(super) struct LocalCode<'g> {
     pub(super) proofs: &'g Proofs<'g>,
     pub(super) hoisted: &'g [(Address, Hoisted)],
+    /// The variables that the `par`s around it share.
+    pub(super) shared: &'g [&'g Shared],
 }
 
 impl LocalCode<'_> {
     pub(super) fn bare(self, expr: &Expr) -> TokenStream {
+        self.atomic(expr, self.unshared(expr))
+    }
+
+    /// In a block, so that a macro cannot declare variables for later steps.
+    pub(super) fn statement(self, expr: &Expr, span: Span) -> TokenStream {
+        let code = guard(self.unshared(expr), expr);
+        let code = self.atomic(expr, quote_spanned!(span=> { #code; }));
+        quote_spanned!(span=> #code;)
+    }
+
+    /// `code`, with the shared variables of `expr` taken out of their cells for it; see `Shared` in the runtime.
+    fn atomic(self, expr: &Expr, code: TokenStream) -> TokenStream {
+        let is_read = |shared: &&&Shared| {
+            expr.variables
+                .iter()
+                .any(|variable| variable.id == shared.id)
+        };
+        let (span, mut shared) = (
+            span(expr.code.place),
+            self.shared.iter().filter(is_read).peekable(),
+        );
+        if shared.peek().is_none() {
+            return code;
+        }
+        let code = shared.fold(
+            quote_spanned!(span=> __chor::atomic(|| __chor::done(#code))),
+            |code, shared| {
+                let (cell, mut name) = (cell(shared), shared.ident.clone());
+                name.set_span(name.span().located_at(span));
+                quote_spanned!(span=> __chor::Shared::with(&#cell, |mut #name| (#code, #name)))
+            },
+        );
+        quote_spanned!(span=> __chor::resume(#code)?)
+    }
+
+    /// Evaluates `within` and `unless`, into `__chor_clauses`.
+    pub(super) fn clauses(
+        self,
+        Clauses { within, unless, .. }: &Clauses<Expr>,
+        span: Span,
+    ) -> TokenStream {
+        let start = within
+            .as_ref()
+            .map_or(quote_spanned!(span=> none()), |within| {
+                let limit = self.guarded(within);
+                quote_spanned!(span=> within(#limit))
+            });
+        let unless = unless.iter().map(|unless| self.guarded(unless));
+        quote_spanned! {span=>
+            let __chor_clauses = __chor::Clauses::#start;
+            #(let __chor_clauses = __chor::Clauses::unless(__chor_clauses, #unless);)*
+        }
+    }
+
+    fn unshared(self, expr: &Expr) -> TokenStream {
         let address = Address::of(expr);
         let hoisted = self.hoisted.iter().find(|(other, _)| *other == address);
         let mut code = hoisted.map_or_else(
@@ -69,6 +127,11 @@ impl LocalCode<'_> {
             &quote_spanned!(span=> use __chor::Otherwise as _; #(#proofs)*),
         ))
     }
+}
+
+/// Holds a shared variable while its `par` runs.
+pub(super) fn cell(shared: &Shared) -> Ident {
+    Ident::new(&format!("__chor_shared_{}", shared.id), Span::mixed_site())
 }
 
 fn guard(code: TokenStream, expr: &Expr) -> TokenStream {

@@ -7,6 +7,7 @@
 //! Functions are called by path, as a trait of the user's could take a method's place. Lints are avoided
 //! and not allowed, as the user may have forbidden them.
 
+mod blocks;
 mod callee;
 mod control;
 mod endpoint;
@@ -24,6 +25,7 @@ mod script;
 mod signature;
 mod site;
 mod step;
+mod tried;
 mod variables;
 
 use proc_macro2::{Span, TokenStream};
@@ -65,6 +67,8 @@ pub fn items(
     if endpoints.is_some() {
         items.extend(generator.warnings());
     }
+    let exposed = projection.iter().flat_map(|projection| &projection.exposed);
+    items.extend(exposed.map(|run| generator.tolerance(run)));
     let Some(Module {
         attributes,
         visibility,

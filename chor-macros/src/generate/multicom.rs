@@ -3,12 +3,12 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 
-use super::group::{Join, Part, many};
+use super::group::{Join, Part, codec, many, pairs};
 use super::local::LocalCode;
 use super::peers::{End, own_index, passes, role};
 use super::site::at;
-use super::span;
 use super::variables::{Binder, Declared, offer};
+use super::{span, tried};
 use crate::choreography::{Communication, Target};
 use crate::code::Shape;
 use crate::diagnostics::Place;
@@ -72,7 +72,14 @@ pub(super) fn multicom(
             code.send_one(item, sends.len() + receives.len() == 1);
         }
     }
-    for item in receives {
+    let tried = receives.first().and_then(|first| first.tried.as_ref());
+    if let Some(tried) = tried {
+        let [clauses, part] = tried::receives(receives, tried, local, span);
+        let targets: Vec<_> = receives.iter().map(|item| code.target(item)).collect();
+        code.expect.extend(clauses);
+        code.parts.push((part, pairs(&targets, span)));
+    }
+    for item in receives.iter().filter(|_| tried.is_none()) {
         if is_many(item) {
             code.receive_many(item, sharing(item, receives).len() > 1);
         } else {
@@ -83,7 +90,7 @@ pub(super) fn multicom(
         |item: &&Communication| !item.value.code.facts.awaits && sharing(item, sends).len() == 1;
     let join = match (sends, receives) {
         (_, []) if sends.iter().all(is_at_once) => join.rooms(&code.parts),
-        ([], [item]) if item.ty.is_primitive() && !is_many(item) => {
+        ([], [item]) if item.ty.is_primitive() && !is_many(item) && tried.is_none() => {
             let (ty, from) = (&item.ty, End::From.number(&item.from, span));
             join.all(
                 &code.parts,
@@ -383,10 +390,4 @@ fn prelude(item: &Communication, local: LocalCode<'_>) -> TokenStream {
         .filter(|(_, actor)| actor.each);
     let binders = ends.map(|(end, actor)| offer(&actor.name, &end.index(span(item.place))));
     binders.chain(local.prove_inert(&item.value)).collect()
-}
-
-/// The same tokens at both ends of a message; see `Codec` in the runtime.
-fn codec(item: &Communication) -> TokenStream {
-    let ty = &item.ty;
-    quote_spanned!(span(Place::of(ty))=> __chor::message::<#ty>())
 }

@@ -47,6 +47,16 @@ pub(super) fn role(process: ProcessId, span: Span) -> TokenStream {
     quote_spanned!(span=> __chor_cast[#process])
 }
 
+/// The role of a process, a family, or the member that a binder is at.
+pub(super) fn role_of(who: Who, span: Span) -> TokenStream {
+    let (role, index) = (role(who.process, span), member_index(who, span));
+    if who.seat == Seat::All {
+        role
+    } else {
+        quote_spanned!(span=> __chor::Role::member(#role, #index))
+    }
+}
+
 /// The index of this process in its family.
 pub(super) fn own_index(family: ProcessId, span: Span) -> TokenStream {
     let role = role(family, span);

@@ -14,8 +14,8 @@ use super::order::Order;
 use super::script::script;
 use super::{Generator, peers};
 use crate::choreography::{
-    Actor, Block, Choreography, Communication, DefId, Filter, Kind, Level, Seat, Statement, Told,
-    callees, walk,
+    Actor, Block, Choreography, Communication, DefId, Filter, Kind, Level, Par, Parties, Seat,
+    Statement, Told, Try, Who, callees, walk,
 };
 use crate::code::Type;
 use crate::graph;
@@ -38,9 +38,11 @@ impl Generator<'_> {
             order,
             edges,
             calls,
+            has_blocks,
         } = told
             .map(|told| Survey::run(self.choreography, told))
             .unwrap_or_default();
+        let fallible = header.fallible();
         let (body, defs) = told
             .map(|told| script(self.choreography, told))
             .unwrap_or_default();
@@ -52,6 +54,8 @@ impl Generator<'_> {
                     path: ::core::module_path!(),
                     module: #module,
                     declarations: &[#(#declarations),*],
+                    fallible: &[#(#fallible),*],
+                    has_blocks: #has_blocks,
                     shape: #shape,
                     order: &[#order],
                     edges: &[#(#edges),*],
@@ -70,6 +74,7 @@ struct Parts {
     order: TokenStream,
     edges: Vec<TokenStream>,
     calls: Vec<TokenStream>,
+    has_blocks: bool,
 }
 
 struct Survey<'c> {
@@ -111,7 +116,8 @@ impl<'c> Survey<'c> {
             } else {
                 "process"
             };
-            this.write(format_args!("{kind} {};", process.name.unraw()));
+            let fallible = if process.is_fallible { "fallible " } else { "" };
+            this.write(format_args!("{fallible}{kind} {};", process.name.unraw()));
         }
         this.block(&choreography.body, 0);
         let mut done = 0;
@@ -128,12 +134,17 @@ impl<'c> Survey<'c> {
         this.parts
     }
 
-    /// Whether `block` has an interaction, or an exit to a loop below `level` or from the run.
+    /// Whether `block` has an interaction, a `try`, a `par`, or an exit to a loop below `level` or from the run.
     fn matters(&self, block: &[Statement], level: Level) -> bool {
         let mut matters = false;
         walk(block, false, &mut |statement, _| {
             matters |= match &statement.kind {
-                Kind::Multicom(_) | Kind::Multisel(_) | Kind::Run(_) | Kind::Return(_) => true,
+                Kind::Multicom(_)
+                | Kind::Multisel(_)
+                | Kind::Run(_)
+                | Kind::Return(_)
+                | Kind::Try(_)
+                | Kind::Par(_) => true,
                 Kind::Choice(choice) => choice.sent(0, self.told).next().is_some(),
                 Kind::Jump(_, target) => *target < level,
                 Kind::Call(call) => self.matters[call.def],
@@ -153,7 +164,7 @@ impl<'c> Survey<'c> {
         self.write(format_args!("}}"));
     }
 
-    /// `level` is the number of loops and `for` blocks around it.
+    /// `level` is the number of loops, `for` blocks, `try`s and `par`s around it.
     fn block(&mut self, block: &'c Block, level: Level) {
         for statement in block {
             if !self.matters(std::slice::from_ref(statement), level) {
@@ -162,7 +173,9 @@ impl<'c> Survey<'c> {
             match &statement.kind {
                 Kind::Multicom(items) => {
                     let texts: Vec<_> = items.iter().map(|item| self.communication(item)).collect();
-                    self.write(format_args!("({})", texts.join(",")));
+                    let prefix = if items[0].tried.is_some() { "try" } else { "" };
+                    self.parts.has_blocks |= items[0].tried.is_some();
+                    self.write(format_args!("{prefix}({})", texts.join(",")));
                     texts
                         .iter()
                         .zip(items)
@@ -197,6 +210,8 @@ impl<'c> Survey<'c> {
                     &members.body,
                     level + 1,
                 ),
+                Kind::Try(attempt) => self.attempt(attempt, level),
+                Kind::Par(par) => self.par(par, level),
                 Kind::Jump(jump, level) => self.write(format_args!("{} {level};", jump.keyword())),
                 Kind::Return(_) => self.write(format_args!("return;")),
                 Kind::Call(call) => {
@@ -221,6 +236,35 @@ impl<'c> Survey<'c> {
                 }
                 Kind::Let(_) | Kind::Local(_) | Kind::Broken => {}
             }
+        }
+    }
+
+    fn attempt(&mut self, attempt: &'c Try, level: Level) {
+        let (choreography, told, decider) = (self.choreography, self.told, attempt.decider.who);
+        let followers = Parties { choreography, told }.followers(attempt);
+        let followers = followers.into_iter().map(|(follower, reports)| {
+            self.unfiltered.insert([decider.process, follower.process]);
+            format!("{}{}", who(follower), if reports { "!" } else { "" })
+        });
+        let followers = followers.collect::<Vec<_>>().join(",");
+        self.parts.has_blocks = true;
+        self.braces(
+            format_args!("try {}({followers})", who(decider)),
+            &attempt.body,
+            level + 1,
+        );
+        self.braces(format_args!("catch"), &attempt.handler, level + 1);
+    }
+
+    fn par(&mut self, par: &'c Par, level: Level) {
+        let member = par
+            .member
+            .as_ref()
+            .map(|(member, _)| format!(" {}", actor(member)));
+        self.parts.has_blocks = true;
+        self.write(format_args!("par{}", member.unwrap_or_default()));
+        for block in &par.blocks {
+            self.braces(format_args!(""), block, level + 1);
         }
     }
 
@@ -270,11 +314,11 @@ impl<'c> Survey<'c> {
 }
 
 fn actor(actor: &Actor) -> String {
-    format!(
-        "{}{}",
-        actor.who.process,
-        "'".repeat(actor.who.seat as usize)
-    )
+    who(actor.who)
+}
+
+fn who(Who { process, seat }: Who) -> String {
+    format!("{process}{}", "'".repeat(seat as usize))
 }
 
 /// With binders and families by what they stand for.

@@ -52,7 +52,17 @@ impl Script<'_> {
             Kind::Local(expr) => local(expr.who),
             Kind::Multicom(items) => {
                 let arrows = items.iter().map(|item| self.communication(item));
-                quote!(Multicom(&[#(#arrows),*]))
+                match &items[0].tried {
+                    None => quote!(Multicom(&[#(#arrows),*])),
+                    Some(tried) => {
+                        let clauses = tried
+                            .clauses
+                            .iter()
+                            .map(|(word, clause)| format!("{word} {}", clause.code));
+                        let clauses = clauses.collect::<Vec<_>>().join(" ");
+                        quote!(Tried(&[#(#arrows),*], #clauses))
+                    }
+                }
             }
             Kind::Multisel(items) => {
                 let arrows = items
@@ -71,6 +81,15 @@ impl Script<'_> {
                 let (site, member, body) =
                     (site(), who(members.member.who), self.block(&members.body));
                 quote!(Members(#site, #member, &[#body]))
+            }
+            Kind::Try(attempt) => {
+                let (site, catch) = (site(), &*attempt.catch);
+                let (body, handler) = (self.block(&attempt.body), self.block(&attempt.handler));
+                quote!(Try(#site, &[#body], #catch, &[#handler]))
+            }
+            Kind::Par(par) => {
+                let (site, blocks) = (site(), par.blocks.iter().map(|block| self.block(block)));
+                quote!(Par(#site, &[#(&[#blocks]),*]))
             }
             Kind::Jump(jump, level) => {
                 let (site, repeats) = (site(), *jump == Jump::Continue);

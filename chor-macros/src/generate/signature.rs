@@ -41,6 +41,12 @@ impl Generator<'_> {
             };
             format!("Runs the part of {whose}`{name}` in the choreography.")
         }];
+        if process.is_fallible {
+            lines.push(
+                "\nIt is fallible: if it fails or vanishes, those that are not go on without it."
+                    .to_owned(),
+            );
+        }
         let behaviour = endpoint.map(|e| Printer::new(self.choreography).behaviour(&e.behaviour));
         lines.push("\n# Behaviour\n".to_owned());
         lines.push(match behaviour.as_deref() {

@@ -30,6 +30,8 @@ pub(super) struct Steps<'g> {
     pub(super) pieces: Option<&'g Pieces<'g>>,
     /// Whether these steps are in a loop.
     pub(super) repeats: bool,
+    /// In the first block of a `try`, the scopes around that which it leaves.
+    pub(super) exits: Option<&'g [Label]>,
     /// As they are before the block or step that is generated.
     pub(super) gates: Gates<'g>,
 }
@@ -78,10 +80,7 @@ impl Steps<'_> {
                 let (label, body) = (label.map(lifetime).into_iter(), self.block(body));
                 quote_spanned!(span=> #(#label:)* { #body })
             }
-            Step::Leave(label) => {
-                let label = lifetime(*label);
-                quote_spanned!(span=> break #label;)
-            }
+            Step::Leave(label) => self.leave(*label),
             Step::Inlined(None, bodies) => {
                 let bodies = bodies.iter().map(|body| self.block(body));
                 quote_spanned!(span=> #({ #bodies })*)
@@ -102,6 +101,29 @@ impl Steps<'_> {
                 Declared::Again,
                 Place::of(&declaration.pattern),
             ),
+        }
+    }
+
+    /// An exit from the first block of a `try` only says where it leads. It is taken after the verdict.
+    pub(super) fn leave(&self, label: Label) -> TokenStream {
+        let span = Span::mixed_site();
+        if let Some(position) = self
+            .exits
+            .and_then(|exits| exits.iter().position(|exit| *exit == label))
+        {
+            return quote_spanned!(span=> return __chor::done(__chor::Exit::To(#position + 1)););
+        }
+        let label = lifetime(label);
+        quote_spanned!(span=> break #label;)
+    }
+
+    /// The same for a `return` of `__chor_result`.
+    pub(super) fn exit(&self, span: Span) -> TokenStream {
+        match self.exits {
+            Some(_) => {
+                quote_spanned!(span=> return __chor::done(__chor::Exit::Return(__chor_result));)
+            }
+            None => quote_spanned!(span=> return __chor::done(__chor_result);),
         }
     }
 
@@ -171,11 +193,9 @@ impl Steps<'_> {
                 at.chain([hide(&Vec::from_iter(&pattern.variables))])
                     .collect()
             }
-            Action::Local(expr) => {
-                // In a block, so that a macro cannot declare variables for later steps.
-                let (at, code) = (begin(place, &expr.source), self.local.guarded(expr));
-                quote_spanned!(span=> #at { #code; })
-            }
+            Action::Local(expr) => [begin(place, &expr.source), self.local.statement(expr, span)]
+                .into_iter()
+                .collect(),
             Action::Multicom { sends, receives } => {
                 multicom::multicom(sends, receives, join, (self.local, self.binder))
             }
@@ -194,6 +214,8 @@ impl Steps<'_> {
             Action::Choose(choice) => self.choose(choice, branches, span),
             Action::Loop(..) => self.repeat(action.iterable(), &branches[0], span),
             Action::Members(members, turns, _) => self.members(members, *turns, branches, span),
+            Action::Try(attempt, part, _) => self.attempt(attempt, part, branches, place),
+            Action::Par(par, part, _) => self.par(par, part, branches, place),
             Action::Run(run, position) => self.call(run, *position, span),
             Action::Return(result, _) => {
                 let ty = self.result;
@@ -201,11 +223,12 @@ impl Steps<'_> {
                 if let Some(function) = self.takes_result {
                     return quote_spanned!(span=> let _ = #function(#value););
                 }
+                let exit = self.exit(span);
                 let at = result.map(|result| begin(result.code.place, &result.source));
                 quote_spanned! {span=>
                     #at
                     let __chor_result: #ty = #value;
-                    return __chor::done(__chor_result);
+                    #exit
                 }
             }
             // These were written out before this stage.

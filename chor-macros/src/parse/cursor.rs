@@ -154,7 +154,7 @@ impl Cursor {
             let (before, after) = (tokens[..*at].last(), tokens.get(at + 1));
             matches!(&tokens[*at], TokenTree::Group(g) if g.delimiter() == Delimiter::Brace)
                 && !['.', '!'].iter().any(|&c| tokens::is_punct(before, c))
-                && after.is_none_or(|after| after.to_string() == "else")
+                && after.is_none_or(|after| ["else", "catch", "and"].contains(&&*after.to_string()))
         };
         let end = (0..tokens.len()).find(is_block).unwrap_or(tokens.len());
         tokens::text(&tokens[..end].iter().cloned().collect()).into()

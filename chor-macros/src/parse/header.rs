@@ -1,6 +1,6 @@
 //! The `mod` line and the `process`, `family` and `type` lines.
 
-use proc_macro2::{Delimiter, Group, TokenStream};
+use proc_macro2::{Delimiter, Group, Ident, TokenStream};
 use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::parse::Parse;
@@ -59,12 +59,12 @@ impl Parser<'_> {
         });
     }
 
-    /// `process` and `family` are keywords only before a word, so they may also be names.
+    /// `process`, `family` and `fallible` are keywords only before a word, so they may also be names.
     pub(super) fn is_declaration(cursor: &Cursor) -> bool {
-        ["process", "family", "type"]
-            .iter()
-            .any(|word| cursor.is_word(word))
-            && cursor.word_at(1).is_some()
+        let skip = usize::from(cursor.is_word("fallible"));
+        let is_keyword =
+            |word: &Ident| word == "process" || word == "family" || (word == "type" && skip == 0);
+        cursor.word_at(skip).is_some_and(is_keyword) && cursor.word_at(skip + 1).is_some()
     }
 
     /// `process p(a: A) -> R, q;`
@@ -72,10 +72,14 @@ impl Parser<'_> {
         if cursor.eat_word("type") {
             return self.type_parameter(cursor);
         }
+        let is_fallible = cursor.eat_word("fallible");
         let is_family = cursor.is_word("family");
         cursor.skip(1);
         loop {
-            if self.process(cursor, attributes, is_family).is_err() {
+            if self
+                .process(cursor, attributes, [is_family, is_fallible])
+                .is_err()
+            {
                 cursor.skip_until(|cursor| cursor.is(";"));
                 break;
             }
@@ -111,7 +115,7 @@ impl Parser<'_> {
         &mut self,
         cursor: &mut Cursor,
         attributes: &TokenStream,
-        is_family: bool,
+        [is_family, is_fallible]: [bool; 2],
     ) -> Result<()> {
         let Some(name) = cursor.eat_name() else {
             let help = match cursor.word_at(0) {
@@ -138,6 +142,7 @@ impl Parser<'_> {
                 attributes: attributes.clone(),
                 name,
                 is_family,
+                is_fallible,
                 inputs,
                 broken: result.is_err(),
                 result: result.as_ref().ok().cloned().flatten(),

@@ -23,6 +23,7 @@ impl Position {
         cursor.is("->")
             || cursor.is(";")
             || cursor.is(",")
+            || Parser::is_clause(cursor)
             || (self == Self::Guard && (block || cursor.is_word("notify")))
     }
 }

@@ -3,6 +3,7 @@
 //! The parser works on raw tokens so that it can go on after an error. It hands only types,
 //! patterns and local code to syn.
 
+mod blocks;
 mod control;
 mod cursor;
 mod header;

@@ -49,7 +49,15 @@ impl Parser<'_> {
 
     pub(super) fn statement(&mut self, cursor: &mut Cursor) -> Statement {
         let start = cursor.at;
-        let kind = self.kind(cursor);
+        let mut kind = self.kind(cursor);
+        if matches!(kind, Ok(Kind::Group(_))) && Self::is_clause(cursor) && cursor.is_at(2, ".") {
+            let help = "put `try` before it, which makes each receipt a `Result<T, chor::Missing>`";
+            kind = Err(self.errors.error(
+                cursor.here(),
+                "only a `try` message can stop waiting",
+                help,
+            ));
+        }
         if kind.is_err() {
             cursor.at = cursor.at.max(start + 1);
             let ends = |cursor: &Cursor| cursor.follows_brace() && starts_statement(cursor);
@@ -89,6 +97,12 @@ impl Parser<'_> {
         }
         if cursor.eat_word("let") {
             return self.declare(cursor);
+        }
+        if cursor.eat_word("try") {
+            return self.nested(cursor.here(), |this| this.attempt(cursor))?;
+        }
+        if Self::is_par(cursor) {
+            return self.par(cursor);
         }
         if let Some(control) = self.control(cursor) {
             return control;

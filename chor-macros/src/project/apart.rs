@@ -104,6 +104,14 @@ impl<'c> Search<'c> {
         Last::Any
     }
 
+    fn unordered(&mut self, last: Last, blocks: impl IntoIterator<Item = &'c Block>) -> Last {
+        let start = self.group(last, std::iter::empty());
+        for block in blocks {
+            self.block(block, start);
+        }
+        start
+    }
+
     fn block(&mut self, block: &'c Block, mut last: Last) -> Last {
         for statement in block {
             last = match &statement.kind {
@@ -141,6 +149,9 @@ impl<'c> Search<'c> {
                     }
                     again
                 }
+                // From here on there is no one order.
+                Kind::Try(attempt) => self.unordered(last, [&attempt.body, &attempt.handler]),
+                Kind::Par(par) => self.unordered(last, &par.blocks),
                 Kind::Call(call) => {
                     let [start, end] = &mut self.defs[call.def];
                     *start = start.or(last);

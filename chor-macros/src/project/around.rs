@@ -30,7 +30,8 @@ impl PartialEq for Future {
 #[derive(Default)]
 pub(super) struct Around {
     idle_after: bool,
-    loops: Vec<(Level, Future)>,
+    /// Each with what follows it, and whether it repeats. The blocks of a `try` do not.
+    loops: Vec<(Level, Future, bool)>,
 }
 
 impl Around {
@@ -41,8 +42,13 @@ impl Around {
         }
     }
 
-    pub(super) fn enter(&mut self, level: Level, after: NodeId, flow: &Flow<'_>) {
-        self.loops.push((level, self.future(after, flow)));
+    pub(super) fn enter(
+        &mut self,
+        (level, repeats): (Level, bool),
+        after: NodeId,
+        flow: &Flow<'_>,
+    ) {
+        self.loops.push((level, self.future(after, flow), repeats));
     }
 
     pub(super) fn leave(&mut self) {
@@ -62,12 +68,12 @@ impl Around {
     pub(super) fn target(&self, action: &Action<'_>) -> Option<Future> {
         match *action {
             Action::Return(None, _) => Some(Future::Nothing),
-            Action::Jump(Jump::Continue, level, _) => Some(Future::Round(level)),
-            Action::Jump(Jump::Break, level, _) => self
-                .loops
-                .iter()
-                .rfind(|(other, _)| *other == level)
-                .map(|(_, after)| *after),
+            Action::Jump(jump, level, _) => {
+                match self.loops.iter().rfind(|(other, ..)| *other == level) {
+                    Some(&(_, after, repeats)) if jump == Jump::Break || !repeats => Some(after),
+                    _ => (jump == Jump::Continue).then_some(Future::Round(level)),
+                }
+            }
             _ => None,
         }
     }

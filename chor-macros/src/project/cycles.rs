@@ -183,6 +183,9 @@ fn held_at_calls<'c>(
                     scope.push(None);
                 }
             }
+            if let Step::Do(action @ Action::Try(..), _) = step {
+                scope.extend(action.patterns_at(position).into_iter().map(Some));
+            }
             held_at_calls(inner, counts, scope, found);
             scope.truncate(before);
         }

@@ -1,7 +1,7 @@
 //! When two steps of one process are the same step.
 
 use crate::behaviour::Action;
-use crate::choreography::{Communication, Expr, Run};
+use crate::choreography::{Communication, Expr, Par, Run};
 use crate::code::Shape;
 use crate::code::tokens::key;
 
@@ -21,6 +21,15 @@ pub fn same<'c>(a: &Action<'c>, b: &Action<'c>, inert: &mut Vec<&'c Expr>) -> bo
         }
         (Action::Members(a, a_turns, _), Action::Members(b, b_turns, _)) => {
             (a.level, &a.member, &a.index, a_turns) == (b.level, &b.member, &b.index, b_turns)
+        }
+        (Action::Try(a, a_part, _), Action::Try(b, b_part, _)) => {
+            let decides_alike = || a.clauses == b.clauses && a.error == b.error;
+            (a.level, a.decider.who, a_part) == (b.level, b.decider.who, b_part)
+                && (!a_part.decides || decides_alike())
+        }
+        (Action::Par(a, a_part, _), Action::Par(b, b_part, _)) => {
+            let shared = |par: &'c Par| par.shared_at(a_part.me).map(|shared| shared.id);
+            (a.level, &a.member, a_part) == (b.level, &b.member, b_part) && shared(a).eq(shared(b))
         }
         (Action::Jump(a, a_level, _), Action::Jump(b, b_level, _)) => (a, a_level) == (b, b_level),
         (Action::Run(a, position), Action::Run(b, _)) => {
@@ -50,7 +59,10 @@ pub fn same<'c>(a: &Action<'c>, b: &Action<'c>, inert: &mut Vec<&'c Expr>) -> bo
             },
         ) => {
             let same_receive = |a: &&Communication, b: &&Communication| {
-                same_channels(a, b) && a.gathers == b.gathers && a.target == b.target
+                same_channels(a, b)
+                    && a.gathers == b.gathers
+                    && a.target == b.target
+                    && a.tried == b.tried
             };
             let same_send = |a: &&Communication, b: &&Communication| {
                 let named_alike =

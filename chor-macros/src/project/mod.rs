@@ -2,12 +2,14 @@
 
 mod apart;
 mod around;
+mod blocks;
 mod choice;
 mod constants;
 mod copies;
 mod cycles;
 mod equal;
 mod exits;
+mod fallible;
 mod flow;
 mod inline;
 mod layout;
@@ -21,6 +23,7 @@ mod unmerged;
 mod unprojectable;
 
 pub use self::apart::Apart;
+pub use self::fallible::Exposed;
 use self::inline::Overflow;
 use self::layout::{Layout, TooDeep};
 use self::projector::Projection;
@@ -33,6 +36,7 @@ use crate::limits;
 pub struct Projected<'c> {
     pub endpoints: Vec<Endpoint<'c>>,
     pub told: Told,
+    pub exposed: Vec<Exposed<'c>>,
 }
 
 /// All that is needed to generate one `run_p`.
@@ -71,6 +75,7 @@ pub fn project<'c>(
         .iter_mut()
         .flat_map(|projection| projection.failures.drain(..));
     unprojectable::report(choreography, failures.collect(), errors);
+    let exposed = fallible::check(choreography, &told, errors);
     if errors.is_damaged() {
         return None;
     }
@@ -105,7 +110,11 @@ pub fn project<'c>(
         })
     });
     let endpoints = endpoints.collect::<Result<_>>().ok()?;
-    Some(Projected { endpoints, told })
+    Some(Projected {
+        endpoints,
+        told,
+        exposed,
+    })
 }
 
 fn lay_out<'c>(

@@ -154,6 +154,8 @@ impl<'c> Projector<'_, 'c> {
             Kind::Choice(choice) => self.choice(choice, position, next),
             Kind::Loop(repeated) => self.repeat(repeated, place, position, next),
             Kind::Members(members) => self.members(members, place, position, next),
+            Kind::Try(attempt) => self.attempt(attempt, place, position, next),
+            Kind::Par(par) => self.par(par, place, position, next),
             Kind::Call(call) => self.call(call, position, next),
             Kind::Jump(jump, level) => {
                 self.exit(Action::Jump(*jump, *level, place), position, next)
@@ -247,13 +249,25 @@ impl<'c> Projector<'_, 'c> {
         outside: Position,
         after: NodeId,
     ) -> (NodeId, NodeId) {
+        self.part(body, (level, true), place, outside, after)
+    }
+
+    /// The same for any block with a level. Unless that `repeats`, its end leads to `after`.
+    pub(super) fn part(
+        &mut self,
+        body: &'c Block,
+        (level, repeats): (usize, bool),
+        place: Place,
+        outside: Position,
+        after: NodeId,
+    ) -> (NodeId, NodeId) {
         let inside = outside.raised();
         let end = self.add(
             Action::Jump(Jump::Continue, level, place),
             Vec::new(),
             inside.deeper(),
         );
-        self.around.enter(level, after, &self.out.flow);
+        self.around.enter((level, repeats), after, &self.out.flow);
         let start = self.block(body, inside, end);
         self.around.leave();
         (start, end)

@@ -2,10 +2,10 @@
 //! rustc only infers their types, to compare with those of merged steps. So all branches of another's
 //! choice follow each other, exits are left out, and a `def` stands at only its first call.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use super::projector::action;
-use crate::behaviour::{Action, Block, Step, Turns};
+use crate::behaviour::{Action, Block, ParPart, Step, TryPart, Turns};
 use crate::choreography::{self, Choreography, DefId, Kind, ProcessId, Seat, Statement, Who};
 
 pub fn steps(choreography: &Choreography, process: ProcessId) -> Block<'_> {
@@ -58,6 +58,23 @@ impl<'c> Reader<'c> {
                 (
                     Action::Members(members, Turns::Every, place),
                     vec![turns.collect()],
+                )
+            }
+            Kind::Try(attempt) => {
+                let part = TryPart {
+                    decides: attempt.decider.who == me,
+                    ..TryPart::default()
+                };
+                let blocks = [&attempt.body, &attempt.handler].map(|block| self.block(block, me));
+                (Action::Try(attempt, part, place), blocks.into())
+            }
+            Kind::Par(par) => {
+                let me = par.seat(me);
+                let peers = vec![BTreeSet::new(); par.blocks.len()];
+                let blocks = par.blocks.iter().map(|block| self.block(block, me));
+                (
+                    Action::Par(par, ParPart { me, peers }, place),
+                    blocks.collect(),
                 )
             }
             Kind::Call(call) if self.called.insert((call.def, me)) => {

@@ -139,7 +139,12 @@ impl Instance {
                 self.members(process(&members.member), *turns, branches)
             }
             Action::Return(result, _) => Step::Return(result.map(|result| self.expr(result))),
-            Action::Call(..) | Action::Jump(..) | Action::Run(..) | Action::Postponed(..) => {
+            Action::Try(..)
+            | Action::Par(..)
+            | Action::Call(..)
+            | Action::Jump(..)
+            | Action::Run(..)
+            | Action::Postponed(..) => {
                 panic!("not in a generated endpoint")
             }
         }

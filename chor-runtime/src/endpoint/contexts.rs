@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::ctx::Ctx;
 use crate::local;
+use crate::mux::memory::Switch;
 use crate::protocol::{Cast, Protocol};
 use crate::sim::Sim;
 
@@ -18,6 +19,8 @@ pub struct Contexts {
 
 enum Source {
     Hub(Arc<local::Hub>),
+    /// With the capacity of its channels.
+    Switch(Arc<Switch>, usize),
     Sim(Sim),
 }
 
@@ -27,7 +30,12 @@ impl Contexts {
     #[must_use]
     pub fn local(protocol: &'static Protocol, sizes: &[usize], capacity: usize) -> Self {
         let cast = Cast::new(protocol, sizes);
-        Self::new(cast.clone(), Source::Hub(local::Hub::new(cast, capacity)))
+        let source = if protocol.needs_mux() {
+            Source::Switch(Switch::new(cast.clone()), capacity)
+        } else {
+            Source::Hub(local::Hub::new(cast.clone(), capacity))
+        };
+        Self::new(cast, source)
     }
 
     /// The same, with `sim` in place of the channels.
@@ -56,6 +64,9 @@ impl Contexts {
         let (cast, network) = (self.cast.clone(), self.network);
         match &self.source {
             Source::Hub(hub) => Ctx::new(cast, number, network, hub.carrier(number)),
+            Source::Switch(switch, capacity) => {
+                Ctx::new(cast, number, network, switch.carrier(number, *capacity))
+            }
             Source::Sim(sim) => Ctx::new(cast, number, network, sim.carrier(number)),
         }
     }

@@ -5,6 +5,7 @@ use std::fmt;
 use super::dispatch::Variant;
 use super::process::{Process, State};
 use crate::error::Failure;
+use crate::mux::Load;
 use crate::protocol::Cast;
 
 /// One process's channels to the others. The generated `local()` makes one for each process,
@@ -35,6 +36,18 @@ impl Ctx {
     /// Raise the size of the stack along with this limit.
     pub fn set_max_depth(&mut self, depth: usize) {
         self.0.max_depth = depth;
+    }
+
+    /// Sets how far this process may get ahead of a fallible one, on each channel to it. The defaults
+    /// are 65,536 messages and 64 MiB; bytes count only on a network. A limit below what any channel
+    /// holds counts as that.
+    ///
+    /// At the limit, a receiver that owes this process a late message is cut off. Any other is waited
+    /// for, and cut off if it takes nothing for the node's `silence_timeout`, or in process for 10 seconds.
+    pub fn set_max_backlog(&mut self, messages: usize, bytes: usize) {
+        if let Some(mux) = self.0.carrier.try_mux() {
+            mux.settings.backlog = Load { messages, bytes };
+        }
     }
 }
 

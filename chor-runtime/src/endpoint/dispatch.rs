@@ -6,9 +6,10 @@ use std::task::{Context, Poll, Waker};
 use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then};
 use crate::error::{Delivery, Failure, Site};
 use crate::local::LocalCarrier;
+use crate::mux::{BlockChannels, Mesh, MuxCarrier};
 #[cfg(feature = "net")]
 use crate::net::carrier::{NetCarrier, PendingWrites};
-use crate::sim::{Permit, SimCarrier};
+use crate::sim::{Permit, SimCarrier, Strand};
 use crate::util::unreachable;
 
 /// An enum and no trait object, so that the sends and receives of values can be generic.
@@ -17,7 +18,8 @@ pub(crate) enum AnyCarrier {
     Local(LocalCarrier),
     #[cfg(feature = "net")]
     Net(Box<NetCarrier>),
-    Sim(SimCarrier),
+    Sim(Box<SimCarrier>),
+    Mux(Box<MuxCarrier>),
 }
 
 /// One of the carriers in an [`AnyCarrier`].
@@ -51,6 +53,7 @@ variant!(Local(LocalCarrier));
 #[cfg(feature = "net")]
 variant!(Net(NetCarrier));
 variant!(Sim(SimCarrier));
+variant!(Mux(MuxCarrier));
 
 /// Calls `$function` with the [`Variant`] that `$any` is in place of the `_`. So each carrier has a function of its
 /// own for messages, and none pays for the frame of another.
@@ -62,6 +65,7 @@ macro_rules! specialise {
             #[cfg(feature = "net")]
             AnyCarrier::Net(_) => $function::<$crate::net::carrier::NetCarrier $(, $T)?> $arguments,
             AnyCarrier::Sim(_) => $function::<$crate::sim::SimCarrier $(, $T)?> $arguments,
+            AnyCarrier::Mux(_) => $function::<$crate::mux::MuxCarrier $(, $T)?> $arguments,
         }
     }};
 }
@@ -74,6 +78,7 @@ macro_rules! dispatch {
             #[cfg(feature = "net")]
             AnyCarrier::Net(carrier) => carrier.$($call)*,
             AnyCarrier::Sim(carrier) => carrier.$($call)*,
+            AnyCarrier::Mux(carrier) => carrier.$($call)*,
         }
     };
 }
@@ -137,22 +142,54 @@ impl AnyCarrier {
 impl AnyCarrier {
     /// Only a simulator hears of steps other than messages.
     #[inline]
-    pub(super) fn simulator(&self) -> Option<&SimCarrier> {
+    pub(super) fn simulator(&self) -> Option<&Strand> {
         let Self::Sim(carrier) = self else {
             return None;
         };
-        Some(carrier)
+        Some(&carrier.strand)
+    }
+
+    pub(super) fn try_mux(&mut self) -> Option<&mut MuxCarrier> {
+        match self {
+            Self::Mux(carrier) => Some(carrier),
+            Self::Sim(carrier) => carrier.mux.as_mut(),
+            #[cfg(feature = "net")]
+            Self::Net(_) => None,
+            Self::Local(_) => None,
+        }
+    }
+
+    /// For a step that only a choreography with `try` or `par` has.
+    pub(super) fn mux(&mut self) -> &mut MuxCarrier {
+        self.try_mux().unwrap_or_else(unreachable)
+    }
+
+    #[cold]
+    pub(super) fn is_a_block(&mut self) -> bool {
+        self.try_mux().is_some_and(|mux| mux.is_a_block())
+    }
+
+    /// See [`MuxCarrier::open`].
+    pub(super) fn open_block(
+        &mut self,
+        peers: impl Iterator<Item = usize>,
+        is_a_try: bool,
+    ) -> (Self, BlockChannels) {
+        let (mux, channels) = self.mux().open(peers, is_a_try);
+        let carrier = match self {
+            Self::Sim(parent) => parent.block(mux).into_any(),
+            _ => mux.into_any(),
+        };
+        (carrier, channels)
     }
 
     /// Says that the endpoint is about to yield to other tasks, and is not waiting for anything.
-    #[cfg_attr(
-        not(feature = "net"),
-        expect(clippy::unused_self, reason = "for nodes")
-    )]
     pub(super) fn before_yield(&self) {
-        #[cfg(feature = "net")]
-        if let Self::Net(carrier) = self {
-            carrier.pending_writes().goes_on();
+        match self {
+            #[cfg(feature = "net")]
+            Self::Net(carrier) => carrier.pending_writes().goes_on(),
+            Self::Mux(carrier) => carrier.mesh().before_yield(),
+            Self::Local(_) | Self::Sim(_) => {}
         }
     }
 
@@ -161,7 +198,8 @@ impl AnyCarrier {
             Self::Local(_) => PollHook::None,
             #[cfg(feature = "net")]
             Self::Net(carrier) => PollHook::Net(Arc::clone(carrier.pending_writes())),
-            Self::Sim(carrier) => PollHook::Sim(Box::new(Permit::new(carrier.clone()))),
+            Self::Sim(carrier) => PollHook::Sim(Box::new(Permit::new(carrier.strand.clone()))),
+            Self::Mux(carrier) => PollHook::Mux(Box::new(Arc::clone(carrier.mesh()))),
         }
     }
 }
@@ -172,6 +210,8 @@ pub(super) enum PollHook {
     #[cfg(feature = "net")]
     Net(Arc<PendingWrites>),
     Sim(Box<Permit>),
+    /// Boxed, so that the futures of other choreographies do not grow for it.
+    Mux(Box<Arc<dyn Mesh>>),
 }
 
 impl PollHook {
@@ -196,6 +236,7 @@ impl PollHook {
             #[cfg(feature = "net")]
             Self::Net(writes) => writes.end_burst(),
             Self::Sim(permit) => permit.pass(cx),
+            Self::Mux(mesh) => mesh.on_pending(),
         }
     }
 }

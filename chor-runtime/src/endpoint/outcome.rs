@@ -15,6 +15,12 @@ pub fn done<T>(value: T) -> Outcome<T> {
     Ok(LocalCodeMayNotReturn(value))
 }
 
+/// Evaluates the condition of an `until`, with a place for its `?` to lead.
+#[expect(clippy::missing_errors_doc, reason = "only generated code calls it")]
+pub fn decided(condition: impl FnOnce() -> Outcome<bool>) -> Outcome<bool> {
+    condition()
+}
+
 /// The value of a callee, or of one piece of a long endpoint.
 #[expect(clippy::missing_errors_doc, reason = "only generated code calls it")]
 pub fn value<T>(outcome: Outcome<T>) -> Result<T, BoxError> {

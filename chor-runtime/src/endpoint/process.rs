@@ -85,6 +85,18 @@ impl Process {
         }
     }
 
+    /// The same process in a block, which has this `carrier`.
+    pub(super) fn child(&self, carrier: AnyCarrier) -> Self {
+        Self {
+            state: State::Running,
+            runs: self.runs,
+            site: self.site,
+            depth: self.depth,
+            max_depth: self.max_depth,
+            ..Self::new(self.cast.clone(), self.number, self.network, carrier)
+        }
+    }
+
     /// Its number among the processes of the run.
     #[inline]
     #[must_use]
@@ -231,15 +243,31 @@ impl Process {
     #[cold]
     fn hear_of(&mut self, failure: Arc<Failure>) {
         self.close(&failure);
-        let witness = if self.carrier.has_crashed() {
-            Witness::Origin(None)
-        } else {
-            Witness::Peer {
-                process: self.name().to_string(),
-                site: self.site,
-            }
-        };
-        self.error = Some(Error::new(failure, witness));
+        self.error = Some(Error::new(failure, self.witness()));
+    }
+
+    /// The same for one who then returns.
+    pub(super) fn hear(&mut self, failure: Arc<Failure>) -> BoxError {
+        self.hear_of(failure);
+        Stopped.into()
+    }
+
+    /// How it comes to know of a failure that it hears of.
+    pub(super) fn witness(&self) -> Witness {
+        if self.carrier.has_crashed() {
+            return Witness::Origin(None);
+        }
+        Witness::Peer {
+            process: self.name().to_string(),
+            site: self.site,
+        }
+    }
+
+    /// Stops the run with the `error` of one of its blocks.
+    pub(super) fn adopt(&mut self, error: Error) -> BoxError {
+        self.close(&error.failure());
+        self.error = Some(error);
+        Stopped.into()
     }
 
     /// Stops the run because local code failed, unless it has stopped already.
@@ -266,15 +294,24 @@ impl Process {
         cause: impl Into<Cow<'static, str>>,
         site: Option<Site>,
     ) -> Arc<Failure> {
-        let (origin, cause) = (self.name().to_string(), cause.into());
-        let failure = Arc::new(Failure {
-            origin,
-            kind,
-            cause,
-            site: site.map(|site| location(site).into()),
-        });
+        let failure = self.failure(kind, cause, site);
         self.close(&failure);
         failure
+    }
+
+    /// One that has this process as its origin.
+    pub(super) fn failure(
+        &self,
+        kind: ErrorKind,
+        cause: impl Into<Cow<'static, str>>,
+        site: Option<Site>,
+    ) -> Arc<Failure> {
+        Arc::new(Failure {
+            origin: self.name().to_string(),
+            kind,
+            cause: cause.into(),
+            site: site.map(|site| location(site).into()),
+        })
     }
 
     /// Tells the peers of a failure. Only the first counts.

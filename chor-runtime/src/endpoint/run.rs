@@ -110,6 +110,9 @@ impl<'c> Run<'c> {
             Ok(Err(error)) => self.0.stop(error),
             Err(payload) => {
                 let cause = panic_message(&*payload).to_owned();
+                if let Some(site) = self.0.carrier.try_mux().and_then(|mux| mux.panic()) {
+                    self.0.at(site);
+                }
                 self.0.fail(ErrorKind::Panicked, cause, Some(self.0.site));
                 panic = Some(payload);
             }

@@ -2,11 +2,11 @@
 //! each of these is a test of one field.
 
 use std::future::poll_fn;
-use std::task::Poll;
+use std::task::{Context, Poll};
 
-use super::process::{Process, Stopped};
-use crate::error::{BoxError, Site};
-use crate::sim::SimCarrier;
+use super::process::{Process, Stopped, is_tracing};
+use crate::error::{BoxError, Delivery, Site};
+use crate::sim::{Gate, Strand};
 
 impl Process {
     /// Whether it is under a simulator.
@@ -17,7 +17,7 @@ impl Process {
     }
 
     #[inline]
-    fn simulate<T>(&self, act: impl FnOnce(&SimCarrier) -> T) -> Option<T> {
+    fn simulate<T>(&self, act: impl FnOnce(&Strand) -> T) -> Option<T> {
         #[cold]
         #[inline(never)]
         fn cold<T>(act: impl FnOnce() -> T) -> T {
@@ -28,8 +28,8 @@ impl Process {
 
     /// Waits until the process may start its next step.
     pub fn turn(&self) -> impl Future<Output = ()> {
-        poll_fn(|_| {
-            self.simulate(SimCarrier::poll_turn)
+        poll_fn(|cx| {
+            self.simulate(|sim| sim.poll_turn(cx))
                 .unwrap_or(Poll::Ready(()))
         })
     }
@@ -41,7 +41,12 @@ impl Process {
     /// If it is crashed here.
     #[inline]
     pub fn go_on(&mut self) -> Result<(), BoxError> {
-        let alive = self.simulate(SimCarrier::go_on);
+        let alive = self.simulate(Strand::go_on);
+        self.unless_crashed(alive)
+    }
+
+    #[inline]
+    fn unless_crashed(&mut self, alive: Option<Delivery<()>>) -> Result<(), BoxError> {
         alive.map_or(Ok(()), |alive| Ok(self.delivered(alive).ok_or(Stopped)?))
     }
 
@@ -55,7 +60,7 @@ impl Process {
     /// Starts a group in which the process sends something.
     #[inline]
     pub fn begin_sending(&self) {
-        self.simulate(SimCarrier::begin_sending);
+        self.simulate(Strand::begin_sending);
     }
 
     /// Says which branch of its own choice the process takes.
@@ -66,21 +71,58 @@ impl Process {
 
     /// Comes first in each poll of a join.
     #[inline]
-    pub(super) fn poll_group_start(&self) -> Poll<()> {
-        let started = self.simulate(SimCarrier::poll_group_start);
+    pub(super) fn poll_group_start(&self, cx: &Context<'_>) -> Poll<()> {
+        let started = self.simulate(|sim| sim.poll_group_start(cx));
         started.unwrap_or(Poll::Ready(()))
     }
 
     /// Comes last in each poll of a join.
     #[inline]
-    pub(super) fn poll_group_end(&self, parts: Poll<()>, takes_turn: bool) -> Poll<()> {
+    pub(super) fn poll_group_end(
+        &self,
+        parts: Poll<()>,
+        takes_turn: bool,
+        cx: &Context<'_>,
+    ) -> Poll<()> {
         let ended = self.simulate(|sim| {
             if parts.is_pending() || self.is_stopped() {
                 sim.wait_in_group(self.awaiting > 0);
                 return parts;
             }
-            sim.poll_group_end(takes_turn)
+            sim.poll_group_end(takes_turn, cx)
         });
         ended.unwrap_or(parts)
+    }
+
+    /// Ready when the process may act on something that it has found.
+    pub(super) fn poll_gate(&self, gate: Gate, cx: &Context<'_>) -> Poll<()> {
+        self.simulate(|sim| sim.poll_gate(gate, cx))
+            .unwrap_or(Poll::Ready(()))
+    }
+
+    /// Records what a `try` does about `peer`, for `tracing` and as a step.
+    pub(super) fn note(&self, action: &str, peer: usize, text: impl Fn() -> String) {
+        if is_tracing() {
+            self.trace(action, peer, &text());
+        }
+        self.simulate(|sim| sim.note(self.site, text()));
+    }
+
+    /// Comes before a report or a verdict is sent. It fails if the process is crashed here.
+    pub(super) fn note_signal(&mut self, to: usize, text: &str) -> Result<(), BoxError> {
+        self.trace("select", to, text);
+        let alive = self.simulate(|sim| sim.note_signal(self.site, to, text));
+        self.unless_crashed(alive)
+    }
+
+    pub(super) fn note_signal_taken(&self, from: usize, text: &str) {
+        self.trace("offer", from, text);
+        self.simulate(|sim| sim.note_received(self.site, from, text.to_owned()));
+    }
+
+    /// A crash is no failure for a `catch` to handle.
+    pub(super) fn check_alive(&mut self) -> Result<(), BoxError> {
+        let alive = self.simulate(Strand::alive);
+        self.unless_crashed(alive)
     }
 }

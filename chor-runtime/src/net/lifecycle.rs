@@ -36,6 +36,10 @@ impl Lifecycle {
         self.0.borrow().runs > 0
     }
 
+    pub(crate) async fn closed(&self) {
+        let _ = self.0.subscribe().wait_for(|state| state.is_closed).await;
+    }
+
     /// Returns once the node is closed, and its runs have ended.
     pub(crate) async fn drained(&self) {
         let mut state = self.0.subscribe();

@@ -1,5 +1,6 @@
 //! Runs across machines. Each layer uses only those after it here:
 //!
+//! - `mesh` carries the trunks of a process that has `try`, `par` or fallible peers.
 //! - `carrier` sends and receives on the channels of one process.
 //! - `discovery` finds and dials peers, by their addresses or through NATS.
 //! - `rendezvous` is the start of a run, with no I/O.
@@ -15,6 +16,7 @@ pub(crate) mod config;
 pub(crate) mod connection;
 pub(crate) mod discovery;
 pub(crate) mod lifecycle;
+pub(crate) mod mesh;
 pub(crate) mod random;
 pub(crate) mod rendezvous;
 pub(crate) mod session;

@@ -119,7 +119,8 @@ impl NodeBuilder {
         self
     }
 
-    /// How many invitations may wait for [`Node::accept`]. The default is 16,384.
+    /// How many invitations may wait for [`Node::accept`]. The default is 16,384. As many links may wait
+    /// for their runs, and as many fallible processes are still invited to runs that have ended here.
     pub fn max_pending_runs(mut self, runs: usize) -> Self {
         self.config.max_pending_runs = runs;
         self

@@ -37,7 +37,8 @@ impl Node {
     }
 
     /// Starts a run as `process`, once all other processes have accepted it. This node needs the
-    /// address of each, unless it is on NATS. A member of a family opens as `"name[index]"`.
+    /// address of each, unless it is on NATS. Fallible processes are not waited for: they join as they can,
+    /// until the timeout, and are gone if they cannot. A member of a family opens as `"name[index]"`.
     ///
     /// # Errors
     ///
@@ -59,7 +60,15 @@ impl Node {
             .enter()
             .ok_or_else(|| shut_down(process))?;
         let (cast, me, run) = (plan.cast.clone(), plan.me, plan.run);
-        let mut opening = Box::pin(open(Arc::clone(node), plan));
+        // One with trunks is made first, so that it closes them if this future is dropped.
+        let (early, pumps) = if protocol.needs_mux() {
+            let others = (0..cast.count()).filter(|&other| other != me);
+            Some(node.mux_ctx(run, (cast.clone(), me), guard.clone(), others, None))
+        } else {
+            None
+        }
+        .unzip();
+        let mut opening = Box::pin(open(Arc::clone(node), plan, pumps));
         // With more processes, the deadline must free those who have accepted even if nobody polls this.
         let opened = if node.discovery.needs_node_thread() || cast.count() > 2 {
             let opened = node.connector.delegate(opening).await;
@@ -73,7 +82,7 @@ impl Node {
             poll_fn(in_context).await
         };
         let channels = opened.map_err(|failure| Error::new(failure, Witness::Origin(None)))?;
-        Ok(node.ctx(run, (cast, me), guard, channels, None))
+        Ok(early.unwrap_or_else(|| node.ctx(run, (cast, me), guard, channels, None)))
     }
 
     /// Joins the next run that asks this node to play `process`, or a member of that family. It returns
@@ -109,6 +118,9 @@ impl Node {
     /// Takes no more runs, waits until every [`Ctx`] of this node is dropped, and closes its listener
     /// and connections. Waiting calls of [`Self::accept`] return an error. Those who open runs keep
     /// trying, so they reach a node that replaces this one.
+    ///
+    /// What is still on its way to fallible processes is delivered first, for up to the
+    /// [`silence_timeout`](crate::NodeBuilder::silence_timeout).
     pub async fn shutdown(&self) {
         self.0.shut_down().await;
     }

@@ -9,16 +9,18 @@ use tokio::time::{Instant, sleep_until};
 
 use super::accept_queue::Invitation;
 use super::links::Gathered;
+use super::meet::Meeting;
 use super::state::NodeState;
 use crate::endpoint::Ctx;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::carrier::Joining;
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::lifecycle::RunGuard;
-use crate::net::rendezvous::Answer;
+use crate::net::mesh::Starting;
 use crate::net::rendezvous::invitation::{acceptance, cast};
 use crate::net::rendezvous::joiner::{Action, Event, Joiner};
-use crate::net::wire::{Frame, Link, Peer};
+use crate::net::rendezvous::{Answer, expect, is_loose};
+use crate::net::wire::{Frame, Link, Peer, Start, kind};
 use crate::protocol::{Cast, Protocol};
 use crate::util::lock;
 
@@ -42,17 +44,24 @@ pub(super) fn join(
     let (opener, me) = (invite.opener.number, invitee.participant.number);
     let acceptance = acceptance(&cast, |name, size| node.discovery.reaches(name, size));
     let channel = Arc::new(channel);
-    if invitee.peers.is_empty() {
+    let needs_mux = protocol.needs_mux();
+    if invitee.peers.is_empty() && !needs_mux {
         // With no links to make, the endpoint can wait for the start by itself.
         let _ = channel.send(acceptance);
         let (channels, joining) = ([(opener, channel)].into(), Joining::Start(opener));
         return Some(node.ctx(invite.run, (cast, me), guard, channels, Some(joining)));
     }
+    let others = invitee.peers.iter().map(|peer| peer.number).chain([opener]);
+    let others = needs_mux.then(|| others.collect::<Vec<_>>());
+    let (loose, peers) = invitee
+        .peers
+        .into_iter()
+        .partition(|peer| is_loose(&cast, [me, peer.number]));
     let linking = Linking {
         node: Arc::clone(node),
         cast: cast.clone(),
         me,
-        peers: invitee.peers,
+        peers,
         channels: Arc::new(Mutex::new([(opener, Arc::clone(&channel))].into())),
         opener: (opener, channel),
         _guard: guard.clone(),
@@ -61,6 +70,31 @@ pub(super) fn join(
     node.connector
         .runtime
         .spawn(linking.run(acceptance, done, given_up));
+    if let Some(others) = others {
+        let (started, start) = oneshot::channel();
+        let starting = Some(Starting {
+            outcome: start,
+            give_up,
+        });
+        let (ctx, pumps) = node.mux_ctx(
+            invite.run,
+            (cast.clone(), me),
+            guard,
+            others.into_iter(),
+            starting,
+        );
+        let meeting = Meeting {
+            node: Arc::clone(node),
+            cast,
+            me,
+            opener,
+            loose,
+        };
+        node.connector
+            .runtime
+            .spawn(meeting.run(outcome, pumps, started));
+        return Some(ctx);
+    }
     let joining = Joining::Links { outcome, give_up };
     Some(node.ctx(
         invite.run,
@@ -115,6 +149,11 @@ impl Linking {
 
     async fn drive(&self, acceptance: Vec<u8>) -> Delivery<()> {
         let (began, (number, opener)) = (Instant::now(), &self.opener);
+        if self.peers.is_empty() {
+            let _ = opener.send(acceptance);
+            return expect::<Start>(opener.receive().await, kind::START, self.cast.name(*number))
+                .map(drop);
+        }
         let rules = self.node.discovery.rules();
         let mut joiner = Joiner::new(self.cast.clone(), *number, &self.peers, rules);
         // Expected before the opener hears from us, and so before anyone is told to link.

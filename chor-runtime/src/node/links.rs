@@ -7,15 +7,25 @@ use std::sync::{Arc, Mutex};
 use tokio::sync::oneshot;
 
 use crate::error::ErrorKind;
-use crate::net::connection::{Channels, Connection};
+use crate::net::connection::{Channel, Channels};
 use crate::net::wire::{Link, Peer, Token, kind, message};
 use crate::protocol::order::{Order, REORDERED};
 use crate::protocol::{Cast, Name, Protocol};
 use crate::util::lock;
 
 /// The links that other nodes may make, by token and by the process here.
+pub(super) struct ExpectedLinks {
+    /// How many may be early.
+    limit: usize,
+    state: Mutex<State>,
+}
+
 #[derive(Default)]
-pub(super) struct ExpectedLinks(Mutex<HashMap<(Token, usize), Awaited>>);
+struct State {
+    awaited: HashMap<(Token, usize), Awaited>,
+    /// Those that have come before their process has accepted.
+    early: HashMap<(Token, usize), (Channel, Link)>,
+}
 
 struct Awaited {
     protocol: &'static Protocol,
@@ -29,6 +39,13 @@ struct Awaited {
 pub(super) type Gathered = Arc<Mutex<Channels>>;
 
 impl ExpectedLinks {
+    pub(super) fn new(limit: usize) -> Self {
+        Self {
+            limit,
+            state: Mutex::default(),
+        }
+    }
+
     /// Lets `peer` link to process `me`. The receiver hears when it has, and fails if the token is in use.
     pub(super) fn expect(
         &self,
@@ -38,19 +55,25 @@ impl ExpectedLinks {
         channels: &Gathered,
     ) -> oneshot::Receiver<()> {
         let (arrived, arrival) = oneshot::channel();
-        lock(&self.0).entry((peer.token, me)).or_insert(Awaited {
+        let mut state = lock(&self.state);
+        state.awaited.entry((peer.token, me)).or_insert(Awaited {
             protocol: cast.protocol,
             from: cast.name(peer.number),
             number: peer.number,
             channels: Arc::clone(channels),
             arrived,
         });
+        let early = state.early.remove(&(peer.token, me));
+        drop(state);
+        if let Some((channel, link)) = early {
+            self.link(channel, link, false);
+        }
         arrival
     }
 
     /// Undoes [`Self::expect`] for those of `peers` who have not linked.
     pub(super) fn forget(&self, me: usize, peers: &[Peer], channels: &Gathered) {
-        let mut expected = lock(&self.0);
+        let expected = &mut lock(&self.state).awaited;
         for peer in peers {
             if let Entry::Occupied(awaited) = expected.entry((peer.token, me))
                 && Arc::ptr_eq(&awaited.get().channels, channels)
@@ -60,14 +83,31 @@ impl ExpectedLinks {
         }
     }
 
-    /// Takes or refuses the channel that a peer has made.
-    pub(super) fn link(&self, connection: &Arc<Connection>, link: &Link) {
-        let (channel, key) = (connection.channel(link.channel), (link.token, link.to));
-        let mut expected = lock(&self.0);
+    /// Forgets the early links that were given up.
+    pub(super) fn sweep(&self) {
+        lock(&self.state)
+            .early
+            .retain(|_, (channel, _)| channel.is_open());
+    }
+
+    /// Takes or refuses the channel that a peer has made, or keeps it if it `may_wait`.
+    pub(super) fn link(&self, channel: Channel, link: Link, may_wait: bool) {
+        let (connection, key) = (&channel.connection, (link.token, link.to));
+        let State {
+            awaited: expected,
+            early,
+        } = &mut *lock(&self.state);
         let cause = match expected
             .get(&key)
             .map(|awaited| (awaited.from.declared, awaited.protocol))
         {
+            None if may_wait && early.len() < self.limit => {
+                return drop(early.insert(key, (channel, link)));
+            }
+            None if may_wait => format!(
+                "its node has {} links waiting, which is its `max_pending_runs`",
+                self.limit
+            ),
             None => "the node at its address is not in this run".to_owned(),
             Some((declared, _)) if !(connection.trust.may_play)(declared) => {
                 format!(

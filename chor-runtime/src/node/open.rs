@@ -9,16 +9,20 @@ use futures_util::FutureExt;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::time::{Instant, sleep_until};
 
+use super::introduce::introduce;
 use super::state::NodeState;
+use super::trunks::check_version;
 use crate::error::Delivery;
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::discovery::Search;
+use crate::net::mesh::Pumps;
 use crate::net::rendezvous::opener::{Action, Event, Opener, Query, StartMessage};
 use crate::net::rendezvous::{Answer, Plan};
 use crate::net::wire::{Frame, Invite};
 
 struct Opening {
     node: Arc<NodeState>,
+    has_trunks: bool,
     search: Search,
     /// To all who are invited.
     channels: Channels,
@@ -38,8 +42,12 @@ impl Future for Receive {
     }
 }
 
-/// The channels of the run, once it has started.
-pub(super) async fn open(node: Arc<NodeState>, plan: Plan) -> Delivery<Channels> {
+/// The channels of the run, once it has started. If it has `pumps`, those get them.
+pub(super) async fn open(
+    node: Arc<NodeState>,
+    plan: Plan,
+    pumps: Option<Pumps>,
+) -> Delivery<Channels> {
     let (began, timeout) = (Instant::now(), node.connector.config.open_timeout);
     let search = Search {
         cast: plan.cast.clone(),
@@ -51,15 +59,22 @@ pub(super) async fn open(node: Arc<NodeState>, plan: Plan) -> Delivery<Channels>
     let mut opener = Opener::new(plan, node.discovery.rules(), timeout);
     let mut opening = Opening {
         node,
+        has_trunks: pumps.is_some(),
         search,
         channels: Channels::new(),
         asked: FuturesUnordered::new(),
         watched: FuturesUnordered::new(),
     };
-    match opening.drive(&mut opener, began).await {
-        Ok(()) => Ok(opening.channels),
-        Err(failure) => Err(fail_all(&opening.channels, failure).await),
+    if let Err(failure) = opening.drive(&mut opener, began).await {
+        return Err(fail_all(&opening.channels, failure).await);
     }
+    let Some(pumps) = pumps else {
+        return Ok(opening.channels);
+    };
+    let (node, introducer) = (Arc::clone(&opening.node), opener.into_introducer());
+    let rest = introduce(node, introducer, opening.channels, pumps, began + timeout);
+    opening.node.connector.runtime.spawn(rest);
+    Ok(Channels::new())
 }
 
 impl Opening {
@@ -71,7 +86,7 @@ impl Opening {
                 }
                 match opener.next_action() {
                     Some(Action::Find(query)) => break self.find(query).await?,
-                    Some(Action::Invite(invite)) => self.invite(invite),
+                    Some(Action::Invite(invite)) => self.invite(invite)?,
                     Some(Action::Watch(process)) => self.watched.push(self.receive(process)),
                     Some(Action::Cancel(failure)) => {
                         let channels = std::mem::take(&mut self.channels);
@@ -116,19 +131,23 @@ impl Opening {
         ))
     }
 
-    fn invite(&mut self, invite: Invite) {
+    fn invite(&mut self, invite: Invite) -> Delivery<()> {
         let processes = invite
             .invitees
             .iter()
             .map(|invitee| invitee.participant.number);
         let processes: Vec<_> = processes.collect();
         let connection = &self.search.picks[&processes[0]].connection;
+        if self.has_trunks {
+            check_version(connection, self.search.cast.name(processes[0]))?;
+        }
         let request = |channel| Frame::Invite(Invite { channel, ..invite });
         let channels = connection.open(processes.len(), request);
         for (process, channel) in processes.into_iter().zip(channels) {
             self.channels.insert(process, Arc::new(channel));
             self.asked.push(self.receive(process));
         }
+        Ok(())
     }
 
     fn start(&mut self, mut starts: Vec<StartMessage>) -> Delivery<()> {

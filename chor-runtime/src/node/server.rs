@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use tokio::sync::Semaphore;
+
 use super::accept_queue::AcceptQueue;
 use super::links::ExpectedLinks;
 use crate::net::config::Config;
@@ -13,13 +15,16 @@ pub(super) struct Server {
     pub(super) queue: AcceptQueue,
     pub(super) links: ExpectedLinks,
     pub(super) lifecycle: Lifecycle,
+    /// For the processes that are still waited for, although the endpoint here has ended.
+    pub(super) absentees: Semaphore,
 }
 
 impl Server {
     pub(super) fn new(config: &Config) -> Self {
         Self {
             queue: AcceptQueue::new(config.max_pending_runs),
-            links: ExpectedLinks::default(),
+            links: ExpectedLinks::new(config.max_pending_runs),
+            absentees: Semaphore::new(config.max_pending_runs.min(Semaphore::MAX_PERMITS)),
             lifecycle: Lifecycle::default(),
         }
     }
@@ -29,7 +34,13 @@ impl Handler for Server {
     fn request(&self, connection: &Arc<Connection>, request: Request) {
         match request {
             Request::Invite(invite) => self.queue.invite(connection, invite),
-            Request::Link(link) => self.links.link(connection, &link),
+            Request::Link(link) => self
+                .links
+                .link(connection.channel(link.channel), link, false),
+            Request::EarlyLink(link) => {
+                self.links
+                    .link(connection.channel(link.channel), link, true);
+            }
         }
     }
 

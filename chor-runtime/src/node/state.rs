@@ -8,6 +8,7 @@ use crate::net::carrier::{Joining, NetCarrier};
 use crate::net::connection::{Channels, Connector};
 use crate::net::discovery::Discovery;
 use crate::net::lifecycle::RunGuard;
+use crate::net::mesh::{self, Pumps, Starting};
 use crate::protocol::Cast;
 
 pub(super) struct NodeState {
@@ -29,5 +30,19 @@ impl NodeState {
         let limits = self.connector.config.limits;
         let carrier = NetCarrier::new(cast.clone(), me, limits, guard, channels, joining);
         Ctx::new(cast, me, run, carrier)
+    }
+
+    /// The same for a protocol that needs trunks, with a pump for each of its `peers`.
+    pub(super) fn mux_ctx(
+        &self,
+        run: u64,
+        (cast, me): (Cast, usize),
+        guard: RunGuard,
+        peers: impl Iterator<Item = usize>,
+        starting: Option<Starting>,
+    ) -> (Ctx, Pumps) {
+        let (carrier, pumps) =
+            mesh::carrier((&cast, me), peers, &self.connector.config, guard, starting);
+        (Ctx::new(cast, me, run, carrier), pumps)
     }
 }

@@ -100,6 +100,7 @@ async fn main(
         loop {
             sleep(Duration::from_secs(1)).await;
             node.server.queue.sweep();
+            node.server.links.sweep();
         }
     };
     // The listener is needed to the end, because the processes of a run that is starting link to each other.

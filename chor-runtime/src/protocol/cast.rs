@@ -131,6 +131,13 @@ impl Cast {
             .partition_point(|role| role.at(role.size) <= process)
     }
 
+    pub(crate) fn is_fallible(&self, process: usize) -> bool {
+        self.protocol
+            .0
+            .fallible
+            .contains(&self.declaration_of(process))
+    }
+
     pub(crate) fn name(&self, process: usize) -> Name {
         let declaration = self.declaration_of(process);
         let (declared, is_family) = self.protocol.0.declarations[declaration];
@@ -140,7 +147,7 @@ impl Cast {
 }
 
 /// Displays as `seller` or `stores[3]`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Name {
     pub(crate) declared: &'static str,
     pub(crate) index: Option<usize>,

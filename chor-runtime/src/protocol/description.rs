@@ -6,7 +6,7 @@
     reason = "the fields of statements are those of the language"
 )]
 
-use std::fmt;
+use std::{fmt, ptr};
 
 use crate::error::Site;
 
@@ -21,6 +21,10 @@ pub struct Description {
     pub module: &'static str,
     /// The name of each process or family, and whether it is a family.
     pub declarations: &'static [(&'static str, bool)],
+    /// The declarations that are fallible.
+    pub fallible: &'static [usize],
+    /// Whether it has a `try` or a `par` of its own.
+    pub has_blocks: bool,
     /// All that two peers must agree on, as text; see `docs/wire.md`.
     pub shape: &'static str,
     /// For each class of parts that could change places, their marks; see there too.
@@ -56,6 +60,34 @@ impl Protocol {
         self.0.declarations.iter().map(|(name, _)| *name)
     }
 
+    /// Itself, and then its callees as they are first met.
+    pub(super) fn reached(&'static self) -> Vec<&'static Self> {
+        let mut reached = vec![self];
+        let mut done = 0;
+        while let Some(Self(description)) = reached.get(done).copied() {
+            for (callee, _) in description.calls {
+                if !reached.iter().any(|other| ptr::eq(*other, callee())) {
+                    reached.push(callee());
+                }
+            }
+            done += 1;
+        }
+        reached
+    }
+
+    /// Whether its runs need the carrier of [`mux`](crate::mux).
+    #[inline]
+    pub(crate) fn needs_mux(&'static self) -> bool {
+        let Description {
+            fallible,
+            has_blocks,
+            calls,
+            ..
+        } = &self.0;
+        let in_a_callee = || self.reached().iter().any(|callee| callee.0.has_blocks);
+        *has_blocks || !fallible.is_empty() || (!calls.is_empty() && in_a_callee())
+    }
+
     /// The position of the process or family with this name.
     #[cfg(feature = "net")]
     pub(crate) fn declaration(&self, name: &str) -> Result<usize, crate::error::Error> {
@@ -88,6 +120,17 @@ pub const fn protocol(description: Description) -> Protocol {
     Protocol(description)
 }
 
+/// Whether a callee with these `fallible` declarations keeps its guarantee, if a `run` gives it fallible processes
+/// at the positions `given`, of which there is at least one. Where it takes more for fallible, it may let
+/// them wait for each other.
+#[must_use]
+pub const fn tolerates(fallible: &[usize], given: &[usize]) -> bool {
+    match (fallible, given) {
+        ([a, fallible @ ..], [b, given @ ..]) => *a == *b && tolerates(fallible, given),
+        _ => fallible.len() == given.len(),
+    }
+}
+
 pub type Block = &'static [Statement];
 
 /// A declaration, and 0 for all of it, or 1 or 2 for the member that the outer or the inner `for`
@@ -98,7 +141,12 @@ pub enum Statement {
     /// Local code, alone or in a `let`.
     Local(Site, Actor),
     Multicom(&'static [Arrow]),
+    /// A multicom after `try`, with its clauses as text.
+    Tried(&'static [Arrow], &'static str),
     Multisel(&'static [Arrow]),
+    /// With its first block, the head of its second, and that block.
+    Try(Site, Block, &'static str, Block),
+    Par(Site, &'static [Block]),
     Choice {
         site: Site,
         decider: Actor,

@@ -1,6 +1,6 @@
 //! The diagram of a choreography itself.
 
-use std::iter::{empty, once};
+use std::iter::{empty, once, repeat};
 
 use super::description::{Actor, Arrow, Block, Branch, Protocol, Statement};
 use super::mermaid::{Diagram, Shape};
@@ -27,8 +27,15 @@ impl Protocol {
 }
 
 fn draw(protocol: &Protocol) -> String {
-    let names = protocol.0.declarations.iter();
-    let names = names.map(|&(name, is_family)| [name, if is_family { "[…]" } else { "" }].concat());
+    let names = protocol.0.declarations.iter().enumerate();
+    let names = names.map(|(position, &(name, is_family))| {
+        let kind = if protocol.0.fallible.contains(&position) {
+            "fallible "
+        } else {
+            ""
+        };
+        [kind, name, if is_family { "[…]" } else { "" }].concat()
+    });
     let mut drawing = Drawing {
         protocol,
         diagram: Diagram::new(names),
@@ -51,6 +58,24 @@ impl Drawing<'_> {
                 self.diagram.note(once(actor.0), &code);
             }
             Statement::Multicom(arrows) => self.group(arrows, Shape::Value),
+            Statement::Tried(arrows, clauses) => {
+                self.diagram
+                    .open("critical", format!("try {clauses}").trim_end());
+                self.group(arrows, Shape::Value);
+                self.diagram.close();
+            }
+            Statement::Try(site, body, catch, handler) => {
+                self.sections([("critical", source(site), body), ("option", catch, handler)]);
+            }
+            Statement::Par(site, blocks) => {
+                let title = source(site).trim_start_matches("par").trim_start();
+                let heads = once(("par", title)).chain(repeat(("and", "")));
+                self.sections(
+                    heads
+                        .zip(blocks)
+                        .map(|((keyword, title), block)| (keyword, title, *block)),
+                );
+            }
             Statement::Multisel(arrows) => self.group(arrows, Shape::Label),
             Statement::Choice {
                 site,
@@ -164,10 +189,20 @@ impl Drawing<'_> {
     }
 
     fn frame(&mut self, keyword: &str, title: &str, body: Block) {
-        self.diagram.open(keyword, title);
-        self.block(body);
-        if body.is_empty() {
-            self.diagram.note(empty(), "nothing");
+        self.sections([(keyword, title, body)]);
+    }
+
+    /// One frame, with a keyword, a title and a block for each section.
+    fn sections<'s>(&mut self, sections: impl IntoIterator<Item = (&'s str, &'s str, Block)>) {
+        for (position, (keyword, title, body)) in sections.into_iter().enumerate() {
+            match position {
+                0 => self.diagram.open(keyword, title),
+                _ => self.diagram.divide(keyword, title),
+            }
+            self.block(body);
+            if body.is_empty() {
+                self.diagram.note(empty(), "nothing");
+            }
         }
         self.diagram.close();
     }

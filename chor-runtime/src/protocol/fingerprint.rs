@@ -14,7 +14,7 @@ pub fn fingerprint(protocol: &'static Protocol) -> u128 {
             hash = (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13B);
         }
     };
-    let reached = reached(protocol);
+    let reached = protocol.reached();
     for Protocol(description) in &reached {
         feed(description.shape);
         for (callee, _) in description.calls {
@@ -26,21 +26,6 @@ pub fn fingerprint(protocol: &'static Protocol) -> u128 {
         }
     }
     hash
-}
-
-/// `protocol`, and then its callees as they are first met.
-pub(super) fn reached(protocol: &'static Protocol) -> Vec<&'static Protocol> {
-    let mut reached = vec![protocol];
-    let mut done = 0;
-    while let Some(Protocol(description)) = reached.get(done).copied() {
-        for (callee, _) in description.calls {
-            if !reached.iter().any(|other| ptr::eq(*other, callee())) {
-                reached.push(callee());
-            }
-        }
-        done += 1;
-    }
-    reached
 }
 
 /// A process of one version of one protocol.

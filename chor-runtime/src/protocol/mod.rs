@@ -15,7 +15,7 @@ pub(crate) mod pairs;
 pub(crate) use self::cast::{Cast, Name};
 pub use self::cast::{Family, Role, family};
 pub(crate) use self::description::{Actor, Block};
-pub use self::description::{Arrow, Branch, Description, Protocol, Statement, protocol};
+pub use self::description::{Arrow, Branch, Description, Protocol, Statement, protocol, tolerates};
 #[cfg(feature = "net")]
 pub(crate) use self::fingerprint::ProcessKey;
 #[cfg(feature = "net")]

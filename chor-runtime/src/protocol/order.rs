@@ -1,7 +1,6 @@
 //! Whether two builds of one fingerprint have the parts of their protocol in another order.
 
 use super::description::Protocol;
-use super::fingerprint::reached;
 
 pub(crate) const REORDERED: &str = "its protocol has the same parts as its peer's, but branches or \
                                     messages of one type are in another order";
@@ -13,7 +12,7 @@ pub(crate) struct Order(pub(crate) Vec<(u64, Vec<u128>)>);
 impl Order {
     /// That of `protocol` and its callees.
     pub(crate) fn of(protocol: &'static Protocol) -> Self {
-        let classes = reached(protocol).into_iter().zip(0_u64..).flat_map(
+        let classes = protocol.reached().into_iter().zip(0_u64..).flat_map(
             |(Protocol(description), number)| {
                 let classes = description.order.iter();
                 classes.map(move |&(class, parts)| ((number << 32) | class, parts.to_vec()))

@@ -1,100 +1,129 @@
 //! One process's side of a simulator, and its channels there.
 
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
-use super::Sim;
 use super::links::{InFlight, Payload};
 use super::show::show;
-use super::state::{Life, Mode, State, Want};
+use super::state::{Gate, Life, Mode, State, Want};
+use super::steps::Strand;
 use super::trace::{Act, Half};
 use crate::carrier::{Carrier, FastPath, IsFull, Label, Route, Then, Trouble, Value, find_label};
 use crate::encoding::{Limits, Message, decode_within, encode_within};
 use crate::error::{Delivery, Failure, Site};
+use crate::mux::{self, MuxCarrier};
 
-#[derive(Clone)]
 pub(crate) struct SimCarrier {
-    pub(super) sim: Sim,
-    pub(super) me: usize,
+    pub(crate) strand: Strand,
+    /// In place of the simulator's own links.
+    pub(crate) mux: Option<MuxCarrier>,
 }
 
 impl SimCarrier {
-    pub(super) fn new(sim: Sim, me: usize) -> Self {
-        Self { sim, me }
+    /// That of a new block, which has the channels of `mux`.
+    pub(crate) fn block(&self, mux: MuxCarrier) -> Self {
+        let block = self.with(|state, _| {
+            state.blocks += 1;
+            state.blocks
+        });
+        Self {
+            strand: Strand {
+                block,
+                ..self.strand.clone()
+            },
+            mux: Some(mux),
+        }
     }
 
-    pub(super) fn with<T>(&self, act: impl FnOnce(&mut State, usize) -> T) -> T {
-        self.sim.with(|state| act(state, self.me))
+    fn with<T>(&self, act: impl FnOnce(&mut State, usize) -> T) -> T {
+        self.strand.with(act)
     }
 
     fn encodes_for(&self, peer: usize) -> bool {
-        peer != self.me && self.with(|state, _| state.seed.is_some())
+        peer != self.strand.me && self.with(|state, _| state.seed.is_some())
     }
 
     /// The link always counts as full, so that the sender comes to its join.
-    fn transmit(&self, site: Site, to: usize, payload: Payload, text: String) -> Delivery<IsFull> {
-        // If it is refused, the user's value is dropped outside the lock.
-        let mut payload = Some(payload);
+    fn transmit(
+        &mut self,
+        site: Site,
+        to: usize,
+        payload: Payload,
+        text: String,
+    ) -> Delivery<IsFull> {
+        let has_links = self.mux.is_none();
         self.with(|state, me| {
             if let Mode::Random = state.mode {
                 state.before_step(None);
             }
-            state.alive(me).and(state.links.check(me, to))?;
-            match &state.mode {
-                Mode::Sequential(_, current) => {
-                    state
-                        .trace
-                        .add(&current.items, site, [me, to], text.clone());
-                }
-                _ => state
-                    .trace
-                    .push(site, Act::Message([me, to], text.clone(), Half::Sent)),
+            state.alive(me)?;
+            if has_links {
+                state.links.check(me, to)
+            } else {
+                Ok(())
             }
-            if let Some(payload) = payload.take() {
-                state.links.send(
-                    me,
-                    to,
-                    InFlight {
-                        payload,
-                        site,
-                        text,
-                    },
-                );
+        })?;
+        let message = InFlight {
+            payload,
+            site,
+            text: text.clone(),
+        };
+        match &mut self.mux {
+            Some(mux) => {
+                mux.send_payload(to, mux::Payload::Value(Box::new(message)), Then::Other)?;
             }
-            Ok(true)
-        })
+            None => self.with(|state, me| state.links.send(me, to, message)),
+        }
+        self.with(|state, me| match &state.mode {
+            Mode::Sequential(_, current) => state.trace.add(&current.items, site, [me, to], text),
+            _ => state
+                .trace
+                .push(site, Act::Message([me, to], text, Half::Sent)),
+        });
+        Ok(true)
     }
 
-    fn poll_receive(&self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Payload>> {
-        self.with(|state, me| {
-            let (want, is_a_step) = (Want::Receive(from), matches!(state.mode, Mode::Random));
-            let granted = state.processes[me]
-                .granted
-                .take_if(|(granted, _)| *granted == want);
-            let arrival = state
-                .links
-                .arrival(from, me)
-                .filter(|_| !is_a_step || granted.is_some());
-            std::task::ready!(state.settle(me, want, arrival, cx))?;
-            let InFlight {
-                payload,
-                site,
-                text,
-            } = state
-                .links
-                .take(from, me)
-                .unwrap_or_else(crate::util::unreachable);
-            if is_a_step {
-                state
-                    .trace
-                    .push(site, Act::Message([from, me], text, Half::Received));
+    fn poll_receive(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Payload>> {
+        let message = match &mut self.mux {
+            Some(mux) => {
+                let _ = ready!(mux.poll_arrival(from, cx));
+                ready!(self.strand.poll_gate(Gate::Receive(from), cx));
+                match ready!(mux.poll_payload(from, cx))? {
+                    mux::Payload::Value(message) => open(message).ok(),
+                    _ => None,
+                }
             }
-            Poll::Ready(Ok(payload))
-        })
+            None => ready!(self.with(|state, me| state.poll_link(from, me, cx)))?,
+        };
+        let InFlight {
+            payload,
+            site,
+            text,
+        } = message.unwrap_or_else(crate::util::unreachable);
+        self.strand.note_received(site, from, text);
+        Poll::Ready(Ok(payload))
     }
 }
 
 impl State {
+    fn poll_link(
+        &mut self,
+        from: usize,
+        to: usize,
+        cx: &Context<'_>,
+    ) -> Poll<Delivery<Option<InFlight>>> {
+        let (want, is_a_step) = (Want::Receive(from), matches!(self.mode, Mode::Random));
+        let granted = self.processes[to]
+            .granted
+            .take_if(|(granted, _)| *granted == want);
+        let arrival = self
+            .links
+            .arrival(from, to)
+            .filter(|_| !is_a_step || granted.is_some());
+        self.settle(to, want, arrival, cx)
+            .map_ok(|()| self.links.take(from, to))
+    }
+
     /// `outcome` if there is one, and otherwise notes what `process` waits for.
     fn settle(
         &mut self,
@@ -139,7 +168,7 @@ impl Carrier for SimCarrier {
     #[cold]
     #[inline(never)]
     fn select(&mut self, to: Route, label: Label, _: Then, site: Site) -> Delivery<IsFull> {
-        let outcome = self.with(|state, me| state.processes[me].last_outcome);
+        let outcome = self.with(|state, _| self.strand.progress(state).last_outcome);
         let text = if label.starts_with('#') {
             outcome
         } else {
@@ -155,7 +184,7 @@ impl Carrier for SimCarrier {
         Route { peer: from }: Route,
         cx: &mut Context<'_>,
     ) -> Poll<Result<T, Trouble>> {
-        let payload = std::task::ready!(self.poll_receive(from, cx))?;
+        let payload = ready!(self.poll_receive(from, cx))?;
         Poll::Ready(if self.encodes_for(from) {
             Ok(decode_within(&open::<Vec<u8>>(payload)?, Limits::DEFAULT)?)
         } else {
@@ -164,6 +193,9 @@ impl Carrier for SimCarrier {
     }
 
     fn poll_room(&mut self, Route { peer: to }: Route, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        if let Some(mux) = &mut self.mux {
+            return mux.poll_room(Route { peer: to }, cx);
+        }
         self.with(|state, me| state.settle(me, Want::Room(to), state.links.room(me, to), cx))
     }
 
@@ -180,6 +212,11 @@ impl Carrier for SimCarrier {
     }
 
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        if self.with(|state, me| state.processes[me].is_running())
+            && let Some(mux) = &mut self.mux
+        {
+            ready!(mux.poll_flush(cx))?;
+        }
         self.with(|state, me| {
             if state.processes[me].is_running() {
                 state.finish(me);
@@ -200,10 +237,13 @@ impl Carrier for SimCarrier {
     }
 
     fn has_crashed(&self) -> bool {
-        self.with(|state, me| state.alive(me).is_err())
+        self.strand.alive().is_err()
     }
 
     fn close(&mut self, failure: &Arc<Failure>, site: Site) {
+        if self.strand.block > 0 {
+            return;
+        }
         self.with(|state, me| {
             let status = &mut state.processes[me];
             status.site = site;

@@ -64,7 +64,7 @@ impl State {
                 let Some(process) = self.trace.find(name).ok().filter(is_alive) else {
                     return;
                 };
-                self.interrupt("", Act::Failure(process, "crashes".to_owned()));
+                self.interrupt("", Act::Note(process, "crashes".to_owned()));
                 self.close(
                     process,
                     Life::Crashed,
@@ -77,10 +77,15 @@ impl State {
                     return;
                 };
                 self.interrupt("", Act::Cut(a, b));
-                self.links
-                    .cut(a, b, gone(second, "the simulator cut the link to it"));
-                self.links
-                    .cut(b, a, gone(first, "the simulator cut the link to it"));
+                for (end, peer, name) in [(a, b, second), (b, a, first)] {
+                    let failure = gone(name, "the simulator cut the link to it");
+                    match self.switch.clone() {
+                        Some(switch) => self
+                            .losses
+                            .push(Box::new(move || switch.trunk(end, peer).sever(&failure))),
+                        None => self.links.cut(end, peer, failure),
+                    }
+                }
             }
         }
         self.has_had_a_fault = true;

@@ -54,6 +54,8 @@ pub(super) struct Interpreter {
     /// Those of the choice that is being made.
     branches: &'static [Branch],
     idle: usize,
+    /// Whether it has come to a statement that has no one order.
+    is_stuck: bool,
 }
 
 impl Scope {
@@ -104,12 +106,13 @@ impl Interpreter {
             callers: Vec::new(),
             branches: &[],
             idle: 0,
+            is_stuck: false,
         }
     }
 
-    /// Whether [`Self::next`] gave nothing because the choreography is over, and not stuck in a loop.
+    /// Whether [`Self::next`] gave nothing because the choreography is over, and not stuck in a loop, or at a `try` or a `par`.
     pub(super) fn is_over(&self) -> bool {
-        self.stack.is_empty()
+        self.stack.is_empty() && !self.is_stuck
     }
 
     pub(super) fn choose(&mut self, position: usize) {
@@ -120,7 +123,7 @@ impl Interpreter {
 
     pub(super) fn next(&mut self) -> Option<NextStep> {
         self.idle = 0;
-        while self.idle < MAX_IDLE {
+        while self.idle < MAX_IDLE && !self.is_stuck {
             let work = self.stack.pop()?;
             let step = self.advance(work);
             if !step.processes.is_empty() {
@@ -187,6 +190,7 @@ impl Interpreter {
                 self.branches = branches;
                 return next_step(site, self.scope.numbers(decider));
             }
+            Statement::Tried(..) | Statement::Try(..) | Statement::Par(..) => self.is_stuck = true,
             Statement::Loop { level, body, .. } => self.stack.push(Work::Loop(level, body)),
             Statement::Members(_, actor, body) => {
                 let members = self.scope.roles[actor.0].indices();

@@ -4,6 +4,9 @@
 //! [`Permit::poll_take`]. It hands the permit back when it waits for the simulator. So one process
 //! runs at a time, and each choice of the next is made with all others at rest.
 //!
+//! A choreography with `try`, `par` or a fallible process has the channels of [`mux`](crate::mux) in place of
+//! `links`. There a process hands the permit back whenever it waits, since timers and other blocks must go on.
+//!
 //! - `check` tries many simulators.
 //! - `carrier`, `steps` and `permit` are the side of an endpoint.
 //! - `schedule` passes the permit on, and `inject` brings about a `fault`.
@@ -33,7 +36,9 @@ use std::task::{Poll, Waker};
 pub(crate) use self::carrier::SimCarrier;
 pub use self::check::Check;
 pub(crate) use self::permit::Permit;
+pub(crate) use self::state::Gate;
 use self::state::State;
+pub(crate) use self::steps::Strand;
 use self::terminal::Terminal;
 pub use self::trace::{Step, Trace};
 use crate::protocol::Cast;
@@ -50,7 +55,7 @@ pub struct Sim(Arc<Mutex<State>>);
 
 impl Sim {
     /// Takes the steps in source order, with each group as one step. Values move, as in process.
-    /// Once a process has failed, the others go on as under a seed.
+    /// From the first failure, `try` or `par`, it goes on as under a seed.
     pub fn sequential() -> Self {
         Self::new(None)
     }
@@ -128,14 +133,29 @@ impl Sim {
     }
 
     pub(crate) fn carrier(&self, process: usize) -> SimCarrier {
-        SimCarrier::new(self.clone(), process)
+        let mux = self.with(|state| {
+            Some(
+                state
+                    .switch
+                    .as_ref()?
+                    .carrier(process, state.links.capacity),
+            )
+        });
+        let strand = Strand {
+            sim: self.clone(),
+            me: process,
+            block: 0,
+        };
+        SimCarrier { strand, mux }
     }
 
     /// Wakers run once the lock is free, because some take it.
     fn with<T>(&self, act: impl FnOnce(&mut State) -> T) -> T {
         let mut state = lock(&self.0);
         let (result, due) = (act(&mut state), std::mem::take(&mut state.due));
+        let losses = std::mem::take(&mut state.losses);
         drop(state);
+        losses.into_iter().for_each(|tell| tell());
         due.into_iter().for_each(Waker::wake);
         result
     }

@@ -8,8 +8,8 @@ use std::time::Duration;
 use tokio::time::{Sleep, sleep};
 
 use super::Sim;
-use super::carrier::SimCarrier;
 use super::state::{Life, Mode, State};
+use super::steps::Strand;
 use crate::carrier::Crashed;
 
 /// How long local code may wait before others go on. It may be waiting for them.
@@ -37,16 +37,16 @@ impl Wake for Signal {
 
 /// Stands between an endpoint's task and its body.
 pub(crate) struct Permit {
-    carrier: SimCarrier,
+    strand: Strand,
     signal: Waker,
     patience: Option<Pin<Box<Sleep>>>,
 }
 
 impl Permit {
-    pub(crate) fn new(carrier: SimCarrier) -> Self {
-        let signal = Arc::new(Signal(Arc::downgrade(&carrier.sim.0), carrier.me)).into();
+    pub(crate) fn new(strand: Strand) -> Self {
+        let signal = Arc::new(Signal(Arc::downgrade(&strand.sim.0), strand.me)).into();
         Self {
-            carrier,
+            strand,
             signal,
             patience: None,
         }
@@ -54,7 +54,7 @@ impl Permit {
 
     /// Ready when the body may be polled, with the waker for that.
     pub(crate) fn poll_take(&self, cx: &Context<'_>) -> Poll<Result<Waker, Crashed>> {
-        let part = self.carrier.with(|state, me| {
+        let part = self.strand.with(|state, me| {
             if !std::mem::replace(&mut state.processes[me].is_here, true) {
                 state.schedule();
             }
@@ -75,7 +75,7 @@ impl Permit {
         };
         // Woken here and not with the grant, it is sure to be polled in this turn.
         part.into_iter().for_each(Waker::wake);
-        self.carrier.with(|state, me| {
+        self.strand.with(|state, me| {
             let status = &mut state.processes[me];
             (status.is_woken, status.is_parked) = (false, false);
         });
@@ -84,14 +84,19 @@ impl Permit {
 
     /// Called when the body is pending. It keeps the permit while it is in local code, for a while.
     pub(crate) fn pass(&mut self, cx: &mut Context<'_>) {
-        let is_busy = self.carrier.with(|state, me| {
+        let (is_busy, is_patient) = self.strand.with(|state, me| {
             let status = &mut state.processes[me];
             if let Some((_, part)) = &mut status.granted {
                 part.clone_from(Waker::noop());
             }
-            status.is_running() && (status.is_woken || !status.is_parked)
+            // On the channels of `mux`, all that it waits for wakes it as local code would.
+            let has_mux = state.switch.is_some() && !matches!(state.mode, Mode::Ending);
+            (
+                status.is_running() && (has_mux || status.is_woken || !status.is_parked),
+                !has_mux,
+            )
         });
-        if is_busy {
+        if is_busy && is_patient {
             let patience = self
                 .patience
                 .get_or_insert_with(|| Box::pin(sleep(PATIENCE)));
@@ -100,7 +105,7 @@ impl Permit {
             }
         }
         self.patience = None;
-        self.carrier.with(|state, me| {
+        self.strand.with(|state, me| {
             let status = &mut state.processes[me];
             (status.is_away, status.granted) = (is_busy, None);
             state.release(me);

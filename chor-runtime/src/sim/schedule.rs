@@ -4,7 +4,7 @@ use std::task::Waker;
 
 use super::fault::Fault;
 use super::interpreter::NextStep;
-use super::state::{Current, Life, Mode, State, Want};
+use super::state::{Current, Life, Mode, State, Status, Want};
 use super::trace::Act;
 
 type Move = (usize, Want);
@@ -37,7 +37,9 @@ impl State {
         let status = &mut self.processes[process];
         let waker = status.wants.remove(&want);
         status.granted = Some((want, waker.unwrap_or_else(|| Waker::noop().clone())));
-        status.has_turn |= want == Want::Turn;
+        if want == Want::Turn {
+            status.progress.entry(0).or_default().has_turn = true;
+        }
         status.is_away = false;
         self.holder = Some(process);
         self.due.extend(status.task.clone());
@@ -45,7 +47,9 @@ impl State {
 
     fn next_move(&mut self) -> Option<Move> {
         loop {
-            if self.wants_another_run() {
+            if self.switch.is_some() && matches!(self.mode, Mode::Random) {
+                self.start_runs_apart();
+            } else if self.wants_another_run() {
                 self.start_run();
             }
             let is_paused = self.trace.steps.len() >= self.limit;
@@ -75,8 +79,24 @@ impl State {
     /// A process that runs again waits for all others to end the run before.
     fn wants_another_run(&self) -> bool {
         let mut processes = self.processes.iter();
-        !processes.clone().any(super::state::Status::is_running)
+        !processes.clone().any(Status::is_running)
             && processes.any(|status| status.is_here && matches!(status.life, Life::Finished))
+    }
+
+    /// One that is late must not hold back the next run of the others. One that has left fails in that run.
+    fn start_runs_apart(&mut self) {
+        let runs = |status: &Status| {
+            status.runs + usize::from(status.is_here && matches!(status.life, Life::Finished))
+        };
+        let latest = self.processes.iter().map(runs).max().unwrap_or(0);
+        for status in &mut self.processes {
+            if matches!(status.life, Life::Finished)
+                && status.runs < latest
+                && (status.is_here || status.left.is_some())
+            {
+                status.start_run();
+            }
+        }
     }
 
     pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
@@ -84,7 +104,7 @@ impl State {
         let running = processes.filter(|(_, status)| status.is_running());
         running.flat_map(move |(process, status)| {
             let is_possible = move |want: &Want| match *want {
-                Want::Turn | Want::Return => true,
+                Want::Turn | Want::Return | Want::Gate(..) => true,
                 Want::Receive(from) => self.links.arrival(from, process).is_some(),
                 Want::Room(to) => self.links.room(process, to).is_some(),
             };

@@ -11,6 +11,7 @@ use super::random::Random;
 use super::terminal::Terminal;
 use super::trace::{Act, Trace};
 use crate::error::{Delivery, ErrorKind, Failure, Site};
+use crate::mux::memory::Switch;
 use crate::protocol::Cast;
 
 pub(super) struct State {
@@ -20,6 +21,12 @@ pub(super) struct State {
     pub(super) cast: Option<Cast>,
     pub(super) processes: Vec<Status>,
     pub(super) links: Links,
+    /// In place of `links`, if the choreography needs it.
+    pub(super) switch: Option<Arc<Switch>>,
+    /// What its trunks must be told as soon as the lock is free.
+    pub(super) losses: Vec<Box<dyn FnOnce() + Send>>,
+    /// How many blocks have been entered.
+    pub(super) blocks: usize,
     pub(super) mode: Mode,
     /// Who has the permit.
     pub(super) holder: Option<usize>,
@@ -72,8 +79,10 @@ pub(super) struct Status {
     pub(super) wants: BTreeMap<Want, Waker>,
     /// The want that came with the permit.
     pub(super) granted: Option<(Want, Waker)>,
-    pub(super) has_turn: bool,
-    pub(super) doing: Doing,
+    /// By block, with 0 for the run itself.
+    pub(super) progress: BTreeMap<usize, Progress>,
+    /// How many runs it has started.
+    pub(super) runs: usize,
     /// Whether its last poll ended in a wait for the simulator alone.
     pub(super) is_parked: bool,
     pub(super) is_woken: bool,
@@ -81,6 +90,13 @@ pub(super) struct Status {
     pub(super) is_away: bool,
     /// The line at which it has failed.
     pub(super) site: Site,
+}
+
+/// Where a process is in its run, or in one block.
+#[derive(Default)]
+pub(super) struct Progress {
+    pub(super) has_turn: bool,
+    pub(super) doing: Doing,
     /// The position in the trace of its last local step, and the branch of its last choice.
     pub(super) last_step: usize,
     pub(super) last_outcome: &'static str,
@@ -103,6 +119,20 @@ pub(super) enum Want {
     Room(usize),
     /// To go on with local code.
     Return,
+    /// To act on something that is there already, in the block with this number.
+    Gate(usize, Gate),
+}
+
+/// A step on the channels of [`mux`](crate::mux).
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub(crate) enum Gate {
+    /// The next statement of a block.
+    Turn,
+    Receive(usize),
+    /// A report or a verdict.
+    Signal(usize),
+    /// A `within` or an `unless` has fired.
+    Clause,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -116,6 +146,12 @@ pub(super) enum Doing {
 }
 
 impl Status {
+    pub(super) fn start_run(&mut self) {
+        (self.life, self.runs) = (Life::Running, self.runs + 1);
+        self.progress.clear();
+        self.wants = [(Want::Turn, Waker::noop().clone())].into();
+    }
+
     pub(super) fn is_running(&self) -> bool {
         matches!(self.life, Life::Running)
     }
@@ -136,6 +172,9 @@ impl State {
             cast: None,
             processes: Vec::new(),
             links: Links::default(),
+            switch: None,
+            losses: Vec::new(),
+            blocks: 0,
             mode: Mode::Ending,
             holder: None,
             trace: Trace::new(Vec::new()),
@@ -156,6 +195,7 @@ impl State {
             return false;
         }
         self.cast = Some(cast.clone());
+        self.switch = cast.protocol.needs_mux().then(|| Switch::new(cast.clone()));
         let numbers = 0..cast.count();
         self.trace = Trace::new(numbers.clone().map(|n| cast.name(n).to_string()).collect());
         // With even odds, no process would ever get far ahead of another.
@@ -184,8 +224,7 @@ impl State {
             .iter_mut()
             .filter(|status| status.failure().is_none())
         {
-            (status.life, status.has_turn, status.doing) = (Life::Running, false, Doing::Nothing);
-            status.wants = [(Want::Turn, Waker::noop().clone())].into();
+            status.start_run();
         }
     }
 
@@ -253,7 +292,7 @@ impl State {
         } else {
             format!("stops, blaming {}", failure.origin)
         };
-        self.interrupt(site, Act::Failure(process, text));
+        self.interrupt(site, Act::Note(process, text));
         self.close(process, Life::Failed, failure);
     }
 
@@ -271,7 +310,18 @@ impl State {
         life: fn(Arc<Failure>) -> Life,
         failure: Arc<Failure>,
     ) {
-        self.first.get_or_insert_with(|| Arc::clone(&failure));
+        if !self
+            .cast
+            .as_ref()
+            .is_some_and(|cast| cast.is_fallible(process))
+        {
+            self.first.get_or_insert_with(|| Arc::clone(&failure));
+        }
+        if let Some(switch) = self.switch.clone() {
+            let failure = Arc::clone(&failure);
+            self.losses
+                .push(Box::new(move || switch.close(process, &failure)));
+        }
         self.links.close(process, Arc::clone(&failure));
         self.processes[process].life = life(failure);
     }

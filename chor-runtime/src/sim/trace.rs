@@ -41,7 +41,8 @@ pub(super) enum Act {
     /// With the branch, if it is a choice.
     Local(Vec<usize>, Option<&'static str>),
     Message([usize; 2], String, Half),
-    Failure(usize, String),
+    /// A failure, or what a `try` does about one.
+    Note(usize, String),
     Cut(usize, usize),
 }
 
@@ -156,7 +157,7 @@ impl Step {
             Act::Message(ends, _, Half::Both) => ends.to_vec(),
             Act::Message([process, _], _, Half::Sent)
             | Act::Message([_, process], _, Half::Received)
-            | Act::Failure(process, _) => vec![process],
+            | Act::Note(process, _) => vec![process],
             Act::Cut(a, b) => vec![a, b],
         });
         let numbers: std::collections::BTreeSet<_> = numbers.collect();
@@ -235,7 +236,7 @@ impl Row {
                 };
                 (who, text.clone())
             }
-            Act::Failure(process, text) => (names[*process].clone(), printable(text)),
+            Act::Note(process, text) => (names[*process].clone(), printable(text)),
             Act::Cut(a, b) => (list(&[*a, *b], names), "their link is cut".to_owned()),
         }
     }
@@ -249,7 +250,7 @@ impl Row {
             }
             Act::Message(_, _, Half::Sent) => {}
             Act::Message([from, to], text, _) => diagram.arrow(*from, *to, Shape::Value, text),
-            Act::Failure(process, text) => diagram.note([*process].into_iter(), &cut(text, 200)),
+            Act::Note(process, text) => diagram.note([*process].into_iter(), &cut(text, 200)),
             Act::Cut(a, b) => diagram.arrow(*a, *b, Shape::Broken, "the link is cut"),
         }
     }

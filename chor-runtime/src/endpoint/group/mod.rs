@@ -3,12 +3,13 @@
 //!
 //! This is `join!` with two differences. Each part borrows the process only while it is polled, so
 //! parts share it without a lock. And on a failure the parts that wait for a peer give up at
-//! once, as under `try_join!`, while local code that has started runs to its end.
+//! once, as under `try_join!`, while local code that has started runs to its end, except in a block.
 
 mod many;
 mod receive;
 mod send;
 mod stores;
+mod tried;
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -20,6 +21,7 @@ pub use many::Many;
 pub use receive::{Offer, Receive};
 pub use send::{Later, Moved, Room};
 pub use stores::Stores;
+pub use tried::{Gather, One, Tried};
 
 use super::process::{Process, Stopped, is_tracing};
 use crate::error::BoxError;
@@ -124,7 +126,7 @@ impl Process {
         } else {
             FUEL
         };
-        self.poll_group_start()
+        self.poll_group_start(cx)
     }
 }
 
@@ -159,7 +161,7 @@ impl<P: Part> Join<'_, P> {
             // Parts polled before the one that failed have yet to give up.
             cx.waker().wake_by_ref();
         }
-        ready!(process.poll_group_end(parts, *this.takes_turn));
+        ready!(process.poll_group_end(parts, *this.takes_turn, cx));
         process.is_ahead = false;
         let output = this.parts.take().filter(|_| !process.is_stopped());
         Poll::Ready(output.ok_or_else(|| Stopped.into()))

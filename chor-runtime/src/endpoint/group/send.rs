@@ -99,6 +99,9 @@ impl<T, F: Future<Output = Outcome<T>>> Part for Later<T, F> {
 
     fn poll(self: Pin<&mut Self>, process: &mut Process, cx: &mut Context<'_>) -> Poll<()> {
         let mut this = self.project();
+        if process.is_stopped() && process.carrier.is_a_block() {
+            return Poll::Ready(());
+        }
         if !*this.started && !process.is_stopped() {
             *this.started = true;
             process.awaiting += 1;

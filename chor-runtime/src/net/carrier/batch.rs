@@ -11,10 +11,10 @@ use crate::net::session::{Arrival, BatchBuffer, Outgoing, Session, Stop};
 use crate::net::wire::{Field, PIECE, Version, kind};
 use crate::util::lock;
 
-pub(super) struct BatchedChannel {
-    pub(super) channel: Arc<Channel>,
+pub(in crate::net) struct BatchedChannel {
+    pub(in crate::net) channel: Arc<Channel>,
     /// For what is sent.
-    pub(super) limits: Limits,
+    pub(in crate::net) limits: Limits,
     /// None for a peer that takes no batches.
     pub(super) buffer: Option<BatchBuffer>,
     /// A label that goes with the next message.
@@ -35,14 +35,14 @@ pub(super) enum Received<'p> {
     Whole(Arrival),
 }
 
-fn pack(kind: u8, body: &[u8], batch: &mut Vec<u8>) {
+pub(in crate::net) fn pack(kind: u8, body: &[u8], batch: &mut Vec<u8>) {
     (body.len() + 1).put(batch);
     batch.push(kind);
     batch.extend_from_slice(body);
 }
 
 impl BatchedChannel {
-    pub(super) fn new(channel: Arc<Channel>, own: Limits) -> Self {
+    pub(in crate::net) fn new(channel: Arc<Channel>, own: Limits) -> Self {
         let connection = &channel.connection;
         let buffer =
             (connection.version >= Version::Two).then(|| connection.session().buffer(channel.id));
@@ -78,7 +78,7 @@ impl BatchedChannel {
 
     /// Adds what `put` writes to the buffer, which must be there.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn gather(
+    pub(in crate::net) fn gather(
         &mut self,
         then: Then,
         coalescer: &mut Coalescer,

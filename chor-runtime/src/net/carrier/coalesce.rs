@@ -12,10 +12,19 @@ use crate::util::lock;
 
 /// What sending needs to know of the endpoint's other channels.
 #[derive(Default)]
-pub(super) struct Coalescer {
+pub(in crate::net) struct Coalescer {
     pub(super) pending: Arc<PendingWrites>,
     /// The burst and the node of the last first message. Members on one node share one write.
     pub(super) last: Option<(u64, u64)>,
+}
+
+impl Coalescer {
+    pub(in crate::net) fn new(pending: Arc<PendingWrites>) -> Self {
+        Self {
+            pending,
+            last: None,
+        }
+    }
 }
 
 /// Shared by an endpoint and the future around it. One task uses both, so the atomics order nothing.
@@ -34,7 +43,7 @@ impl PendingWrites {
     }
 
     /// The next message to each peer is a first one again.
-    pub(super) fn start_burst(&self) {
+    pub(in crate::net) fn start_burst(&self) {
         self.burst.store(self.burst() + 1, Relaxed);
     }
 

@@ -10,8 +10,9 @@ use std::task::{Context, Poll, ready};
 
 use tokio::sync::oneshot;
 
-use self::batch::{BatchedChannel, Received};
-use self::coalesce::Coalescer;
+use self::batch::Received;
+pub(super) use self::batch::{BatchedChannel, pack};
+pub(super) use self::coalesce::Coalescer;
 pub(crate) use self::coalesce::PendingWrites;
 use super::connection::Channels;
 use super::lifecycle::RunGuard;
@@ -136,14 +137,7 @@ impl Carrier for NetCarrier {
             Some(Joining::Links { outcome, .. }) => {
                 let outcome = ready!(Pin::new(outcome).poll(cx));
                 self.joining = None;
-                let stopped = |_| {
-                    Failure::new(
-                        self.cast.name(self.me),
-                        ErrorKind::Disconnected,
-                        "its node has stopped",
-                    )
-                };
-                let channels = outcome.map_err(stopped)??;
+                let channels = outcome.map_err(|_| Failure::stopped(self.cast.name(self.me)))??;
                 self.add(channels);
             }
         }

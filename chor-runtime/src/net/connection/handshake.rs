@@ -144,7 +144,7 @@ fn parse(bytes: &[u8]) -> Result<Option<(Version, Hello, Vec<u8>)>, String> {
     let Some((&[.., lowest, highest], mut rest)) = bytes.split_first_chunk::<6>() else {
         return Ok(None);
     };
-    let shared = [Version::Two, Version::One]
+    let shared = [Version::Three, Version::Two, Version::One]
         .into_iter()
         .find(|&version| (lowest..=highest).contains(&(version as u8)));
     let Some(version) = shared else {

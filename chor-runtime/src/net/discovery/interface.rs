@@ -17,6 +17,9 @@ use crate::protocol::{Cast, Protocol};
 /// The longest pause between two tries to reach a node.
 pub(super) const MAX_PAUSE: Duration = Duration::from_millis(200);
 
+/// Takes a process, and its node or why it has none.
+pub(crate) type Placed<'p> = &'p mut (dyn FnMut(usize, Delivery<u64>) + Send);
+
 /// Finds and dials other nodes, and lets them find this one.
 pub(crate) trait Discovery: Send + Sync {
     fn rules(&self) -> Rules;
@@ -26,6 +29,15 @@ pub(crate) trait Discovery: Send + Sync {
 
     /// For an opener: gives `search` a pick for each process that `query` wants.
     fn find<'a>(&'a self, search: &'a mut Search, query: &'a Query) -> BoxFuture<'a, Delivery<()>>;
+
+    /// For the opener `me`: says of each other fallible process on which node to [dial](Self::dial) it. That is 0
+    /// where it has an address.
+    fn place<'a>(&'a self, cast: &'a Cast, me: usize, placed: Placed<'a>) -> BoxFuture<'a, ()> {
+        let others =
+            (0..cast.count()).filter(|&process| process != me && cast.is_fallible(process));
+        others.for_each(|process| placed(process, Ok(0)));
+        Box::pin(std::future::ready(()))
+    }
 
     /// Lets openers find this node as the declaration at this position.
     fn announce(&self, protocol: &'static Protocol, declaration: usize) -> Result<(), Error>;

@@ -4,6 +4,7 @@
 //! from when the machine was made. An error ends it, and is what to close all of its channels with.
 
 mod answer;
+mod introducer;
 pub(crate) mod invitation;
 pub(crate) mod joiner;
 pub(crate) mod opener;
@@ -13,5 +14,6 @@ mod rules;
 mod tests;
 
 pub(crate) use self::answer::{Answer, expect};
-pub(crate) use self::plan::Plan;
+pub(crate) use self::introducer::Introducer;
+pub(crate) use self::plan::{Plan, is_loose};
 pub(crate) use self::rules::Rules;

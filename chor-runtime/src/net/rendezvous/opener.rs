@@ -2,18 +2,19 @@
 //!
 //! It invites one node after the other, in the order of their ids. As all openers use that order,
 //! servers that take one run at a time cannot each hold a run that waits for the other. When all have
-//! accepted, it tells them who links to whom.
+//! accepted, it tells them who links to whom. Fallible processes are left to the [`Introducer`].
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::answer::{Answer, expect, unexpected};
+use super::introducer::Introducer;
 use super::plan::Plan;
 use super::rules::Rules;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
-use crate::net::wire::{Field, Invite, MAX_FRAME, Start, Token, kind, message};
+use crate::net::wire::{Field, Invite, Start, Token, kind, message};
 
 /// With less time left than this, a node that is going is not replaced, and the error can give its reason.
 const TIME_TO_REPLACE: Duration = Duration::from_millis(200);
@@ -153,9 +154,22 @@ impl Opener {
         }
     }
 
+    /// What goes on after [`Action::Finish`].
+    pub(crate) fn into_introducer(self) -> Introducer {
+        let mut introducer = Introducer::new(self.plan, self.rules, self.restarts);
+        for (process, reached) in self.accepted {
+            introducer.place(process, Ok(self.locations[&process].rank.0));
+            introducer.accept(process, reached);
+        }
+        introducer
+    }
+
     fn find(&mut self, gone: Option<usize>) {
-        let is_wanted =
-            |process: &usize| *process != self.plan.me && !self.accepted.contains_key(process);
+        let is_wanted = |process: &usize| {
+            *process != self.plan.me
+                && !self.plan.cast.is_fallible(*process)
+                && !self.accepted.contains_key(process)
+        };
         let (wanted, last) = (
             (0..self.plan.cast.count()).filter(is_wanted).collect(),
             self.last,
@@ -186,11 +200,7 @@ impl Opener {
             self.start_anew();
             return Ok(());
         }
-        let invite = self.plan.invite(&processes, self.restarts);
-        if message(0, &invite).len() + size_of::<u64>() > MAX_FRAME {
-            let cause = "its node would have too many links in this run; spread its processes over more nodes";
-            return Err(self.blame(processes[0], ErrorKind::Refused, cause.to_owned()));
-        }
+        let invite = self.plan.invite(&processes, self.restarts)?;
         self.actions.push_back(Action::Invite(invite));
         self.phase = Phase::Inviting {
             unanswered: processes.len(),

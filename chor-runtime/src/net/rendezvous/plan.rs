@@ -1,7 +1,9 @@
 //! What an opener works out before it dials: the cast of the run, and who talks to whom.
 
-use crate::error::{Error, ErrorKind};
-use crate::net::wire::{Invite, Invitee, MAX_PROCESSES, Participant, Peer, Token};
+use crate::error::{Delivery, Error, ErrorKind, Failure};
+use crate::net::wire::{
+    Invite, Invitee, MAX_FRAME, MAX_PROCESSES, Participant, Peer, Token, message,
+};
 use crate::protocol::order::Order;
 use crate::protocol::pairs::pairs;
 use crate::protocol::{Cast, Protocol, fingerprint};
@@ -10,10 +12,10 @@ pub(crate) struct Plan {
     pub(crate) cast: Cast,
     pub(crate) me: usize,
     pub(crate) run: u64,
-    /// The pairs that talk, other than those with the opener.
+    /// The pairs that talk, other than those with the opener or a fallible process.
     pub(super) pairs: Vec<[usize; 2]>,
     fingerprint: u128,
-    /// For each process, those of the pairs that it is in.
+    /// For each process, all that it talks to but the opener.
     peers: Vec<Vec<Peer>>,
 }
 
@@ -28,7 +30,7 @@ impl Plan {
         mut token: impl FnMut() -> Result<Token, Error>,
     ) -> Result<Self, Error> {
         let (cast, me) = cast(protocol, process, size)?;
-        let pairs: Vec<_> = pairs(&cast)
+        let mut pairs: Vec<_> = pairs(&cast)
             .into_iter()
             .filter(|pair| !pair.contains(&me))
             .collect();
@@ -38,6 +40,7 @@ impl Plan {
             peers[a].push(Peer { number: b, token });
             peers[b].push(Peer { number: a, token });
         }
+        pairs.retain(|&pair| !is_loose(&cast, pair));
         Ok(Self {
             cast,
             me,
@@ -48,8 +51,18 @@ impl Plan {
         })
     }
 
+    /// Those whose links to `process` the start does not wait for.
+    pub(super) fn loose_peers(&self, process: usize) -> impl Iterator<Item = usize> {
+        let peers = self.peers[process].iter().map(|peer| peer.number);
+        peers.filter(move |&peer| is_loose(&self.cast, [process, peer]))
+    }
+
+    pub(crate) fn has_loose_pairs(&self) -> bool {
+        self.peers.iter().map(Vec::len).sum::<usize>() > 2 * self.pairs.len()
+    }
+
     /// The invitation for these processes. Each count of `restarts` gives other tokens.
-    pub(super) fn invite(&self, numbers: &[usize], restarts: Token) -> Invite {
+    pub(super) fn invite(&self, numbers: &[usize], restarts: Token) -> Delivery<Invite> {
         let participant = |number| Participant {
             number,
             declared: self.cast.name(number).declared.to_owned(),
@@ -64,7 +77,7 @@ impl Plan {
                 peers: peers.collect(),
             }
         });
-        Invite {
+        let invite = Invite {
             channel: 0,
             run: self.run,
             protocol: self.cast.protocol.0.module.to_owned(),
@@ -78,8 +91,22 @@ impl Plan {
             opener: participant(self.me),
             invitees: invitees.collect(),
             order: Order::of(self.cast.protocol),
+        };
+        if message(0, &invite).len() + size_of::<u64>() > MAX_FRAME {
+            let cause = "its node would have too many links in this run; spread its processes over more nodes";
+            return Err(Failure::new(
+                self.cast.name(numbers[0]),
+                ErrorKind::Refused,
+                cause,
+            ));
         }
+        Ok(invite)
     }
+}
+
+/// Whether a run starts without the link of `pair`.
+pub(crate) fn is_loose(cast: &Cast, pair: [usize; 2]) -> bool {
+    pair.into_iter().any(|process| cast.is_fallible(process))
 }
 
 /// Sizes the families, and finds the number of `process`.

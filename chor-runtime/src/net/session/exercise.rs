@@ -30,7 +30,7 @@ pub fn exercise(bytes: &[u8]) -> usize {
             Request::Invite(invite) => {
                 invite.channel..invite.channel + invite.invitees.len() as u64
             }
-            Request::Link(link) => link.channel..link.channel + 1,
+            Request::Link(link) | Request::EarlyLink(link) => link.channel..link.channel + 1,
         }));
         for &id in &channels {
             while let Poll::Ready(Ok(arrival)) = session.poll_receive(id, cx) {

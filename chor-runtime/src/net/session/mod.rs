@@ -33,6 +33,7 @@ const CROWD: usize = 4;
 pub(crate) enum Request {
     Invite(Invite),
     Link(Link),
+    EarlyLink(Link),
 }
 
 /// Channels are numbered in order, so a peer cannot pick ids that collide.
@@ -181,7 +182,14 @@ impl Session {
         }
         // A channel that is not known was closed here, and the peer has yet to hear of it.
         match frame {
+            _ if self.version < frame.version() => {
+                return Err(Violation("a frame has an unknown type"));
+            }
             Frame::Ping => {}
+            Frame::EarlyLink(link) => {
+                self.admit(link.channel, 1)?;
+                requests.push(Request::EarlyLink(link));
+            }
             Frame::Hello(_) => return Err(Violation("it said hello twice")),
             Frame::Goodbye(reason) => self.lose(Loss {
                 cause: reason.into(),
@@ -200,9 +208,6 @@ impl Session {
                 {
                     channel.arrive(bytes, last, self.max_message, self.version.window())?;
                 }
-            }
-            Frame::Batch(..) if self.version < Version::Two => {
-                return Err(Violation("a frame has an unknown type"));
             }
             Frame::Batch(id, batch) => {
                 if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)

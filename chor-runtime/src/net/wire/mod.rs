@@ -3,6 +3,7 @@
 mod bytes;
 #[cfg(test)]
 mod tests;
+pub(crate) mod trunk;
 
 use std::sync::Arc;
 
@@ -13,13 +14,14 @@ use crate::error::{ErrorKind, Failure};
 use crate::protocol::order::Order;
 
 /// What each side sends first: four letters, and the lowest and highest version that it speaks.
-pub(crate) const PREAMBLE: [u8; 6] = *b"chor\x01\x02";
+pub(crate) const PREAMBLE: [u8; 6] = *b"chor\x01\x03";
 
-/// The second has batches, and a larger window.
+/// The second has batches, and a larger window. The third has trunks.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Version {
     One = 1,
     Two = 2,
+    Three = 3,
 }
 
 impl Version {
@@ -27,7 +29,7 @@ impl Version {
     pub(crate) fn window(self) -> usize {
         match self {
             Self::One => 128 << 10,
-            Self::Two => 1 << 20,
+            Self::Two | Self::Three => 1 << 20,
         }
     }
 }
@@ -65,6 +67,15 @@ pub(crate) mod kind {
     pub(crate) const READY: u8 = 4;
     /// To the opener, with the reason: try this invitation again later.
     pub(crate) const LATER: u8 = 5;
+    /// From the opener, to a process that has links with fallible ones.
+    pub(crate) const MEET: u8 = 6;
+    /// These are the kinds of [`Control`](super::trunk::Control).
+    pub(crate) const CHANNEL: u8 = 7;
+    pub(crate) const SIGNAL: u8 = 8;
+    pub(crate) const CREDIT: u8 = 9;
+    pub(crate) const FINISH: u8 = 10;
+    pub(crate) const SYNC: u8 = 11;
+    pub(crate) const ACK: u8 = 12;
 }
 
 records! {
@@ -121,6 +132,16 @@ records! {
         patience: u64,
     }
 
+    /// The body of a message of kind [`kind::MEET`]. The peers that it leaves out may link to its receiver.
+    struct Meet {
+        /// The processes to link to, each with the id of its node where that has no address.
+        dials: Vec<(usize, u64)>,
+        /// Those with which there will be no link, each with the reason.
+        absent: Vec<(usize, String)>,
+        /// The time for the links, in milliseconds.
+        patience: u64,
+    }
+
     struct Credit {
         channel: ChannelId,
         amount: usize,
@@ -149,6 +170,8 @@ pub(crate) enum Frame<'b> {
     Goodbye(String),
     Invite(Invite),
     Link(Link),
+    /// One that waits if its process has yet to accept.
+    EarlyLink(Link),
     Credit(Credit),
     /// Asks for [`Self::Flushed`], which proves that all before it has arrived.
     Flush(ChannelId),
@@ -164,11 +187,21 @@ impl<'b> Frame<'b> {
             | Self::Batch(channel, _)
             | Self::Invite(Invite { channel, .. })
             | Self::Link(Link { channel, .. })
+            | Self::EarlyLink(Link { channel, .. })
             | Self::Credit(Credit { channel, .. })
             | Self::Flush(channel)
             | Self::Flushed(channel)
             | Self::Close(Close { channel, .. }) => Some(channel),
             Self::Hello(_) | Self::Ping | Self::Goodbye(_) => None,
+        }
+    }
+
+    /// The first that has it.
+    pub(crate) fn version(&self) -> Version {
+        match self {
+            Self::Batch(..) => Version::Two,
+            Self::EarlyLink(_) => Version::Three,
+            _ => Version::One,
         }
     }
 
@@ -184,6 +217,7 @@ impl<'b> Frame<'b> {
             Self::Goodbye(reason) => (4, reason.put(out)),
             Self::Invite(invite) => (5, invite.put(out)),
             Self::Link(link) => (6, link.put(out)),
+            Self::EarlyLink(link) => (12, link.put(out)),
             Self::Credit(credit) => (7, credit.put(out)),
             Self::Flush(channel) => (8, channel.put(out)),
             Self::Flushed(channel) => (9, channel.put(out)),
@@ -203,7 +237,7 @@ impl<'b> Frame<'b> {
         let Some((&kind, mut rest)) = input.split_first() else {
             return Ok(None);
         };
-        if (12..0x80).contains(&kind) {
+        if (13..0x80).contains(&kind) {
             return Err(Violation("a frame has an unknown type"));
         }
         let length = match usize::take(&mut rest) {
@@ -227,6 +261,7 @@ impl<'b> Frame<'b> {
             9 => Self::Flushed(Field::take(body)?),
             10 => Self::Close(Field::take(body)?),
             11 => Self::Batch(Field::take(body)?, body),
+            12 => Self::EarlyLink(Field::take(body)?),
             _ => Self::Ping,
         }))
     }

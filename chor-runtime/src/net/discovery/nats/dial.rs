@@ -8,7 +8,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 use super::binding::Binding;
 use super::cache::{Attempt, Target};
 use super::packet::Packet;
-use super::replicas::RETRY;
+use super::replicas::{REFRESH, RETRY};
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::Connection;
 use crate::net::discovery::interface::MAX_PAUSE;
@@ -55,22 +55,29 @@ impl Binding {
     }
 
     /// A connection to the replica that the opener picked for `name`. It tries until it is refused, as
-    /// the subscriptions of that node may have yet to reach our server.
+    /// the subscriptions of that node may have yet to reach our server. A fallible one is given up sooner,
+    /// since it has most likely left the pool.
     pub(super) async fn reach(
         &self,
         target: Target,
-        name: Name,
+        (name, is_fallible): (Name, bool),
         deadline: Instant,
     ) -> Delivery<Arc<Connection>> {
+        let began = Instant::now();
         let mut cause = "there was no answer".to_owned();
         let tries = async {
             loop {
                 match self.connect(&self.cache.claim(target), name).await {
-                    Ok(connection) => return Some(connection),
+                    Ok(connection) => return Ok(connection),
                     Err(error) => {
                         cause = printable(&error.to_string());
                         if error.kind() == io::ErrorKind::InvalidData {
-                            return None;
+                            return Err(ErrorKind::Refused);
+                        } else if is_fallible {
+                            lock(&self.replicas)[target.0].strike(target.1);
+                            if began.elapsed() > REFRESH {
+                                return Err(ErrorKind::Unreachable);
+                            }
                         }
                     }
                 }
@@ -78,8 +85,8 @@ impl Binding {
             }
         };
         let kind = match timeout_at(deadline, tries).await {
-            Ok(Some(connection)) => return Ok(connection),
-            Ok(None) => ErrorKind::Refused,
+            Ok(Ok(connection)) => return Ok(connection),
+            Ok(Err(kind)) => kind,
             Err(_) => ErrorKind::Unreachable,
         };
         let cause = format!("no connection to its replica over NATS: {cause}");

@@ -2,7 +2,7 @@
 //!
 //! The handshake, the session and the start of a run are those of TCP. Each file uses only those after it here:
 //!
-//! - `pick` chooses the replicas of a run, and `dial` connects to them.
+//! - `pick` and `place` choose the replicas of a run, and `dial` connects to them.
 //! - `binding` is a node's subscriptions as one process, and sorts what arrives for it.
 //! - `replicas` knows who answers as a process, and `cache` keeps the connections to them.
 //! - `tunnel` makes a stream of bytes of packets, and `publisher` sends them. `echo` tells when the server
@@ -16,6 +16,7 @@ mod dial;
 mod echo;
 mod packet;
 mod pick;
+mod place;
 mod publisher;
 mod replicas;
 mod subject;
@@ -32,7 +33,7 @@ use self::binding::Binding;
 pub(crate) use self::config::Config;
 use self::publisher::Publisher;
 use self::subject::{Subjects, is_prefix};
-use super::interface::{Discovery, Search};
+use super::interface::{Discovery, Placed, Search};
 use crate::error::{Delivery, Error, ErrorKind, Failure};
 use crate::net::connection::{Connection, Connector};
 use crate::net::rendezvous::Rules;
@@ -131,6 +132,18 @@ impl Discovery for Nats {
         .boxed()
     }
 
+    fn place<'a>(&'a self, cast: &'a Cast, me: usize, placed: Placed<'a>) -> BoxFuture<'a, ()> {
+        // `find` has made the binding.
+        let binding = self.binding_of(cast, me).ok();
+        async move {
+            binding
+                .unwrap_or_else(crate::util::unreachable)
+                .place(cast, me, placed)
+                .await;
+        }
+        .boxed()
+    }
+
     fn announce(&self, protocol: &'static Protocol, declaration: usize) -> Result<(), Error> {
         self.binding(protocol, declaration)
             .map_err(Error::setup)?
@@ -154,7 +167,7 @@ impl Discovery for Nats {
             let unknown = || Failure::new(name, ErrorKind::Unreachable, "its address is not known");
             let target = (cast.declaration_of(to), node.ok_or_else(unknown)?);
             self.binding_of(cast, from)?
-                .reach(target, name, deadline)
+                .reach(target, (name, cast.is_fallible(to)), deadline)
                 .await
         };
         dial.boxed()

@@ -187,6 +187,7 @@ impl Binding {
             match search.picks.get(&number) {
                 Some(pick) => drop(taken.insert(pick.location.rank.0)),
                 None if number == search.me => drop(taken.insert(self.connector.id)),
+                None if search.cast.is_fallible(number) => {}
                 None => vacant.push(number),
             }
         }

@@ -20,10 +20,15 @@ pub(super) const RETRY: Duration = Duration::from_millis(50);
 /// every opener.
 const SETTLE: Duration = Duration::from_millis(5);
 
+/// How long it calls before it takes a replica that has not answered for missing.
+const ROLL_CALL: Duration = Duration::from_millis(500);
+
 #[derive(Default)]
 pub(super) struct Replicas {
     by_node: HashMap<u64, Replica>,
     called: Option<Instant>,
+    /// Since when it has been calling with no long break.
+    calling: Option<Instant>,
     settled: Option<Instant>,
     turns: u64,
 }
@@ -64,7 +69,13 @@ impl Replicas {
     pub(super) fn call_after(&mut self, pause: Duration, now: Instant) -> bool {
         let is_due = self.called.is_none_or(|called| now >= called + pause);
         if is_due {
-            self.called = Some(now);
+            if self
+                .called
+                .replace(now)
+                .is_none_or(|called| now > called + 2 * REFRESH)
+            {
+                self.calling = Some(now);
+            }
             for replica in self.by_node.values_mut() {
                 replica.unanswered.get_or_insert(now);
             }
@@ -75,6 +86,11 @@ impl Replicas {
     /// The time before which nobody should be picked, if that is still to come.
     pub(super) fn settling(&self, now: Instant) -> Option<Instant> {
         self.settled.filter(|settled| now < *settled)
+    }
+
+    /// Whether all replicas that there are have had time to answer.
+    pub(super) fn is_complete(&self, now: Instant) -> bool {
+        self.calling.is_some_and(|since| now >= since + ROLL_CALL)
     }
 
     pub(super) fn has(&self, node: u64) -> bool {

@@ -7,7 +7,7 @@ use crate::net::wire::{Invite, Start};
 
 /// Process 2, whose peers are 3 and 4.
 fn joiner(rules: Rules) -> Joiner {
-    let invite = plan(3).invite(&[2], 0);
+    let invite = plan(3).invite(&[2], 0).unwrap();
     let cast = cast(&PROTOCOL, &invite, &invite.invitees[0]).unwrap();
     Joiner::new(cast, 0, &invite.invitees[0].peers, rules)
 }
@@ -94,7 +94,7 @@ fn an_invitation_must_fit_the_protocol() {
         |invite| invite.invitees[0].peers[0].number = 5,
     ];
     for damage in damages {
-        let mut invite = plan(3).invite(&[2], 0);
+        let mut invite = plan(3).invite(&[2], 0).unwrap();
         damage(&mut invite);
         assert!(cast(&PROTOCOL, &invite, &invite.invitees[0]).is_none());
     }

@@ -17,6 +17,8 @@ static PROTOCOL: Protocol = protocol(Description {
     path: "team",
     module: "team",
     declarations: &[("boss", false), ("clerk", false), ("workers", true)],
+    fallible: &[],
+    has_blocks: false,
     shape: "",
     order: &[],
     edges: &[(0, 1, None), (0, 2, None), (2, 2, None)],

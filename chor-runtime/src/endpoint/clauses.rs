@@ -1,0 +1,111 @@
+//! `within` and `unless`, which end the wait of a `try`.
+
+use std::future::{Pending, poll_fn};
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::task::coop::unconstrained;
+use tokio::time::{Instant, Sleep, sleep_until};
+
+use crate::error::ErrorKind;
+
+/// The clauses of one `try`, from when they were evaluated.
+pub struct Clauses<U> {
+    within: Option<(Duration, Instant)>,
+    /// Most waits are over before they need it.
+    timer: Option<Pin<Box<Sleep>>>,
+    unless: Option<Pin<Box<U>>>,
+    fired: Option<Fired>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Fired {
+    Within(Duration),
+    Unless,
+}
+
+impl Clauses<Pending<()>> {
+    /// No clause.
+    #[must_use]
+    pub fn none() -> Self {
+        Self {
+            within: None,
+            timer: None,
+            unless: None,
+            fired: None,
+        }
+    }
+
+    /// Only a `within`. One that is too long for the clock never fires.
+    #[must_use]
+    pub fn within(limit: Duration) -> Self {
+        let deadline = limit
+            .checked_mul(2)
+            .and_then(|_| Instant::now().checked_add(limit));
+        // tokio rounds a deadline up, which must not overflow either.
+        let deadline = deadline.filter(|deadline| deadline.checked_add(limit).is_some());
+        Self {
+            within: deadline.map(|deadline| (limit, deadline)),
+            ..Self::none()
+        }
+    }
+
+    /// Adds an `unless`.
+    pub fn unless<U: IntoFuture>(self, future: U) -> Clauses<U::IntoFuture> {
+        Clauses {
+            within: self.within,
+            timer: None,
+            unless: Some(Box::pin(future.into_future())),
+            fired: None,
+        }
+    }
+}
+
+impl<U: Future> Clauses<U> {
+    /// Ready from when one has fired. A block that always spends tokio's budget cannot keep that off.
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Fired> {
+        if self.fired.is_none() {
+            self.fired = match pin!(unconstrained(poll_fn(|cx| self.poll_each(cx)))).poll(cx) {
+                Poll::Ready(fired) => Some(fired),
+                Poll::Pending => None,
+            };
+        }
+        self.fired.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    fn poll_each(&mut self, cx: &mut Context<'_>) -> Poll<Fired> {
+        if let Some((limit, deadline)) = self.within {
+            let timer = || Box::pin(sleep_until(deadline));
+            // A timer would round even zero up to a millisecond.
+            if limit.is_zero()
+                || self
+                    .timer
+                    .get_or_insert_with(timer)
+                    .as_mut()
+                    .poll(cx)
+                    .is_ready()
+            {
+                return Poll::Ready(Fired::Within(limit));
+            }
+        }
+        let unless = self.unless.as_mut().map(|unless| unless.as_mut().poll(cx));
+        unless.unwrap_or(Poll::Pending).map(|_| Fired::Unless)
+    }
+}
+
+impl Fired {
+    pub(super) fn kind(self) -> ErrorKind {
+        match self {
+            Self::Within(_) => ErrorKind::TimedOut,
+            Self::Unless => ErrorKind::Cancelled,
+        }
+    }
+
+    pub(super) fn cause(self) -> String {
+        match self {
+            Self::Within(limit) => format!("its limit of {limit:?} has passed"),
+            Self::Unless => "its `unless` has completed".to_owned(),
+        }
+    }
+}

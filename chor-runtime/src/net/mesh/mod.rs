@@ -1,0 +1,135 @@
+//! The trunks of [`mux`](crate::mux) on a network. Each is carried by one channel of a connection.
+//!
+//! An endpoint writes to a trunk's `line` by itself, even before there is a channel. A `pump` on the node's thread
+//! reads all that comes, and closes the channel when the line is done.
+
+mod line;
+mod pump;
+
+use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
+
+use tokio::sync::oneshot;
+
+use self::line::{NetLine, WINDOW};
+pub(crate) use self::pump::Pump;
+use super::carrier::PendingWrites;
+use super::config::Config;
+use super::lifecycle::RunGuard;
+use crate::error::{Delivery, Failure};
+use crate::mux::{Mesh, MuxCarrier, Trunk, memory};
+use crate::protocol::Cast;
+use crate::util::lock;
+
+/// By the number of the process at the other end.
+pub(crate) type Pumps = BTreeMap<usize, Pump>;
+
+/// How a process that has accepted hears of the start of its run, and how it says that it will not wait for that.
+pub(crate) struct Starting {
+    pub(crate) outcome: oneshot::Receiver<Delivery<()>>,
+    pub(crate) give_up: oneshot::Sender<Arc<Failure>>,
+}
+
+struct NetMesh {
+    cast: Cast,
+    me: usize,
+    peers: BTreeMap<usize, (Arc<Trunk>, Arc<NetLine>)>,
+    own: Arc<Trunk>,
+    writes: Arc<PendingWrites>,
+    starting: Mutex<Option<Starting>>,
+    _guard: RunGuard,
+}
+
+/// That of process `me`, and a pump for each of its `peers`.
+pub(crate) fn carrier(
+    (cast, me): (&Cast, usize),
+    peers: impl Iterator<Item = usize>,
+    config: &Config,
+    guard: RunGuard,
+    starting: Option<Starting>,
+) -> (MuxCarrier, Pumps) {
+    let (writes, mut pumps) = (Arc::<PendingWrites>::default(), Pumps::new());
+    let peers = peers.map(|peer| {
+        let line = Arc::new(NetLine::new(config.limits, Arc::clone(&writes)));
+        let trunk = Arc::new(Trunk::new(Arc::clone(&line) as _));
+        pumps.insert(
+            peer,
+            Pump::new(
+                cast.name(peer),
+                Arc::clone(&trunk),
+                Arc::clone(&line),
+                guard.clone(),
+            ),
+        );
+        (peer, (trunk, line))
+    });
+    let mesh = NetMesh {
+        cast: cast.clone(),
+        me,
+        peers: peers.collect(),
+        own: memory::looped(),
+        writes,
+        starting: Mutex::new(starting),
+        _guard: guard,
+    };
+    let mut carrier = MuxCarrier::new(Arc::new(mesh), cast.clone(), me, WINDOW);
+    (carrier.settings.limits, carrier.settings.patience) = (config.limits, config.silence_timeout);
+    (carrier, pumps)
+}
+
+impl NetMesh {
+    /// An endpoint's return does not wait for a fallible peer.
+    fn awaited(&self) -> Vec<Arc<Trunk>> {
+        let peers = self
+            .peers
+            .iter()
+            .filter(|(peer, _)| !self.cast.is_fallible(**peer));
+        peers.map(|(_, (trunk, _))| Arc::clone(trunk)).collect()
+    }
+}
+
+impl Mesh for NetMesh {
+    fn trunk(&self, peer: usize) -> Option<Arc<Trunk>> {
+        let own = (peer == self.me).then_some(&self.own);
+        own.or_else(|| Some(&self.peers.get(&peer)?.0)).cloned()
+    }
+
+    fn poll_ready(&self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        let mut starting = lock(&self.starting);
+        if let Some(Starting { outcome, .. }) = &mut *starting {
+            let outcome = ready!(Pin::new(outcome).poll(cx));
+            *starting = None;
+            outcome.map_err(|_| Failure::stopped(self.cast.name(self.me)))??;
+        }
+        self.writes.start_burst();
+        Poll::Ready(Ok(()))
+    }
+
+    fn before_yield(&self) {
+        self.writes.goes_on();
+    }
+
+    fn on_pending(&self) {
+        self.writes.end_burst();
+    }
+
+    fn finish(&self, runs: u64) -> Vec<Arc<Trunk>> {
+        for (&peer, (trunk, line)) in &self.peers {
+            trunk.finish(runs);
+            line.conclude(!self.cast.is_fallible(peer));
+        }
+        self.awaited()
+    }
+
+    fn close(&self, failure: &Arc<Failure>) -> Vec<Arc<Trunk>> {
+        if let Some(Starting { give_up, .. }) = lock(&self.starting).take() {
+            let _ = give_up.send(Arc::clone(failure));
+        }
+        for (trunk, _) in self.peers.values() {
+            trunk.close(failure);
+        }
+        self.awaited()
+    }
+}

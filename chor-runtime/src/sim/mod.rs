@@ -41,6 +41,7 @@ use self::state::State;
 pub(crate) use self::steps::Strand;
 use self::terminal::Terminal;
 pub use self::trace::{Step, Trace};
+use crate::carrier::CAPACITY;
 use crate::protocol::Cast;
 use crate::util::lock;
 
@@ -138,7 +139,7 @@ impl Sim {
                 state
                     .switch
                     .as_ref()?
-                    .carrier(process, state.links.capacity),
+                    .carrier(process, state.links.capacity.min(CAPACITY)),
             )
         });
         let strand = Strand {

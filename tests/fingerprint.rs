@@ -34,22 +34,36 @@ fn version_1_is_pinned() {
         Again;
         f.drop(x);
     };
-    let text = include_str!("../docs/wire.md")
-        .split("```text\nprocess p;")
-        .nth(1)
-        .unwrap()
-        .split("```")
-        .next()
+    assert_eq!(every_construct, documented("process p;"));
+}
+
+/// The same for what version 3 has added.
+#[test]
+fn version_3_is_pinned() {
+    let blocks = of! {
+        fallible family f;
+        process p, q;
+        try s.1 -> p._[s]: u8 for s in f until p.true;
+        loop {
+            try p within p.std::time::Duration::ZERO { q.1 -> p._: u8; f.println!(); break; } catch { p -> q[No]; }
+        }
+        par { p -> q[A]; } and { par for s in f { p -> s[B]; } }
+    };
+    assert_eq!(blocks, documented("fallible family f;"));
+}
+
+/// The hash of the lines in `docs/wire.md` that have this `start`.
+fn documented(start: &str) -> u128 {
+    let (_, text) = include_str!("../docs/wire.md")
+        .split_once(&format!("```text\n{start}"))
         .unwrap();
     let fnv = |hash: u128, byte| {
         (hash ^ u128::from(byte)).wrapping_mul(0x0000_0000_0100_0000_0000_0000_0000_013B)
     };
-    assert_eq!(
-        every_construct,
-        format!("process p;{text}")
-            .bytes()
-            .fold(0x6C62_272E_07BB_0142_62B8_2175_6295_C58D, fnv)
-    );
+    [start, text.split_once("```").unwrap().0]
+        .concat()
+        .bytes()
+        .fold(0x6C62_272E_07BB_0142_62B8_2175_6295_C58D, fnv)
 }
 
 #[test]
@@ -85,6 +99,14 @@ fn everything_that_shows_on_the_wire_counts() {
         of! { process p, q; p.1 -> q.x: u8; },
         of! { process p, q; p.1 -> q.x: u16; },
         of! { process p, q; q.1 -> p.x: u8; },
+        of! { process p; fallible process q; },
+        of! { process p, q; try p.1 -> q.x: u8; },
+        of! { process p, q; par { p.1 -> q.x: u8; } and {} },
+        of! { process p, q; try p {} catch {} },
+        of! { process p, q; try p {} catch { q.println!(); } },
+        of! { process p, q; try p { q.println!(); } catch {} },
+        of! { process p, q; try p { q.1 -> p.x: u8; } catch {} },
+        of! { process p, q; try p { q.1 -> p.x: u8; q.println!(); } catch {} },
         of! { process p, q; p -> q[A]; },
         of! { process p, q; p -> q[B]; },
         of! { process p, q; loop { p -> q[B]; } },

@@ -123,3 +123,72 @@ pub async fn pause(gate: &Barrier) {
     gate.wait().await;
     gate.wait().await;
 }
+
+chor::choreography! {
+    /// Counts the rounds in which a majority has echoed.
+    pub mod quorum;
+    process p(n: u64) -> u64;
+    fallible family workers(pause: Option<std::time::Duration>);
+
+    let p.count = 0;
+    for x in p.(0..n) notify workers {
+        p.x -> w.x: u64 for w in workers;
+        workers.{ if let Some(pause) = pause { tokio::time::sleep(pause).await; } }
+        try w.x -> p.echoes[w]: u64 for w in workers until p.(echoes.iter().flatten().count() > workers.len() / 2);
+        p.{ count += u64::from(echoes.iter().filter(|echo| **echo == Ok(x)).count() > workers.len() / 2); }
+    }
+    return p.count;
+}
+
+chor::choreography! {
+    /// Ping-pong, with each round trip in a `try` block that has a time limit.
+    pub mod attempts;
+    process p(n: u64) -> u64, q;
+
+    let p.x: u64 = 0;
+    for _ in p.(0..n) notify q {
+        try p within p.std::time::Duration::from_secs(60) {
+            p.x -> q.x;
+            q.(x + 1) -> p.x;
+        } catch {}
+    }
+    return p.x;
+}
+
+chor::choreography! {
+    /// One question for each member, in a block of its own.
+    pub mod fan_out;
+    process p -> u64;
+    family members;
+
+    let p.sum = 0;
+    par for m in members sharing p.sum {
+        p.(m as u64) -> m.x: u64;
+        m.(x + 1) -> p.y: u64;
+        p.{ sum += y; }
+    }
+    return p.sum;
+}
+
+chor::choreography! {
+    /// Deals tasks to whoever is free, and again if their worker dies.
+    pub mod queue;
+    process p(queue: Vec<u64>) -> u64;
+    fallible family workers(lives: u32);
+
+    let p.(sum, lost) = (0, Vec::new());
+    while p.(!queue.is_empty()) notify workers {
+        par for w in workers sharing p.(queue, sum, lost) {
+            while let Some(task) = p.(if lost.contains(&w) { None } else { queue.pop() }) notify w {
+                p.task -> w.task: u64;
+                w.{ lives = lives.checked_sub(1).ok_or("it dies")?; }
+                try w.(crate::work::work(task).await) -> p.outcome: u64;
+                match p.outcome {
+                    Ok(result) => p.{ sum += result; },
+                    Err(_) => p.{ queue.push(task); lost.push(w); },
+                }
+            }
+        }
+    }
+    return p.sum;
+}

@@ -186,3 +186,14 @@ impl Hand {
         }
     }
 }
+
+/// One task in 50 takes 20 ms, one in 5 takes 1 ms, and the others compute for 10 µs.
+pub async fn work(task: u64) -> u64 {
+    let start = Instant::now();
+    match task % 50 {
+        0 => tokio::time::sleep(Duration::from_millis(20)).await,
+        1..=10 => tokio::time::sleep(Duration::from_millis(1)).await,
+        _ => while start.elapsed() < Duration::from_micros(10) {},
+    }
+    task + 1
+}

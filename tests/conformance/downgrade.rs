@@ -44,3 +44,31 @@ impl chor::Transport for Version {
         listener.local_addr().ok()
     }
 }
+
+#[tokio::test]
+async fn blocks_need_version_3() {
+    chor::choreography! { process p, q; par { p -> q[Go]; } and {} }
+    let q = chor::Node::builder()
+        .transport(Version(2))
+        .listen("127.0.0.1:0")
+        .start()
+        .await
+        .unwrap();
+    let p = chor::Node::builder()
+        .transport(Version(2))
+        .peer("q", q.local_addr().unwrap())
+        .start()
+        .await
+        .unwrap();
+    let error = p.open(&PROTOCOL, "p").await.unwrap_err();
+    assert_eq!(
+        (error.origin(), error.kind()),
+        ("q", chor::ErrorKind::Mismatch)
+    );
+    assert!(
+        error
+            .to_string()
+            .contains("speaks version 2 of the wire format"),
+        "{error}"
+    );
+}

@@ -1,6 +1,7 @@
 //! Nodes on real NATS servers.
 
 mod example;
+mod fallible;
 mod faults;
 mod format;
 mod permissions;

@@ -1,5 +1,6 @@
 //! The simulator, its traces and diagrams.
 
+mod blocks;
 mod check;
 mod diagrams;
 mod faults;

@@ -62,6 +62,30 @@ dance::choreography! {
     return lender.text.as_ref();
 }
 
+dance::choreography! {
+    /// Blocks that fail, and that run side by side.
+    pub mod blocks;
+    process boss(limit: std::time::Duration, queue: Vec<u8>) -> usize, clerk, idle;
+    fallible family crew;
+    let boss.done = 0;
+    for _ in boss.(0..3) notify crew, clerk {
+        try boss within boss.limit unless boss.std::future::pending::<()>() {
+            par for w in crew sharing boss.(queue, done) {
+                boss.queue.pop() -> w.task: Option<u8>;
+                try w.task -> boss.outcome: Option<u8> until boss.outcome.is_ok();
+                boss.{ done += usize::from(outcome.is_ok()); }
+                if boss.(done > 1) { boss.println!(\"{done}\"); }
+            }
+            if boss.queue.is_empty() notify _ { break; }
+        } catch boss.error {
+            boss.error.to_string() -> clerk._: String;
+        }
+    }
+    par { try { w.() -> clerk._[w]: () for w in crew, boss.1 -> clerk.unread: u8 }; } and { boss.queue.clear(); }
+    try clerk { return boss.done; } catch {}
+    return boss.0;
+}
+
 mod private {
     struct Secret;
     dance::choreography! { process only(_secret: Secret); }

@@ -49,6 +49,26 @@ chor::choreography! { mod moved_in_loop; process p(text: String), q;
     }
     Again;
 }
+chor::choreography! { mod changed_by_two_blocks; process p(n: u8);
+    par { p.{ n += 1; } } and {
+        p.{ n += 2; } } //~ `n`
+}
+chor::choreography! { mod changed_by_each_member; process p(seen: Vec<usize>); family f;
+    par for s in f { p.seen.push(s); } //~ `seen`
+}
+chor::choreography! { mod borrows_what_is_shared; process p(queue: Vec<u8>);
+    par sharing p.queue {
+        let p._first = queue.first(); //~ `queue`
+    } and {}
+}
+chor::choreography! { mod moved_into_a_try; process p(text: String), q;
+    try p { p.text -> q.a; } catch {
+        p.text -> q.b; } //~ use of moved value: `text`
+}
+chor::choreography! { mod wrong_clauses; process p, q;
+    try p.1 -> q.a: u8 within q.5; //~ expected `Duration`
+    try p.1 -> q.b: u8 until q.5; //~ expected `bool`
+}
 chor::choreography! { mod uninitialised; process p, q;
     let q.x: u8;
     if p.true { p -> q[A]; p.1 -> q.x; } else { p -> q[B]; }

@@ -113,7 +113,7 @@ impl Generator<'_> {
     pub(super) fn tolerance(&self, (Run { callee, parts }, given): &Exposed<'_>) -> TokenStream {
         let (chor, module) = (self.chor, callee.module.iter());
         let message = format!(
-            "the callee must declare `fallible` exactly the parts of {}, or a crash could fail a process that is not fallible\n\
+            "here just {} may vanish, and the callee must declare just that `fallible`, or a crash could fail another process\n\
              help: change its declarations, or put this `run` in the first block of `try p {{{{ … }}}} catch {{{{ … }}}}`",
             list(given.iter().map(|&position| &parts[position].actor))
         );

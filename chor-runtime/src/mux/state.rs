@@ -27,6 +27,8 @@ struct Channel {
     inbox: VecDeque<Payload>,
     /// So many of the next messages are late. The inbox is empty unless this is 0.
     late: usize,
+    /// The late messages that have yet to come in its blocks that have ended.
+    overdue: usize,
     signal: Option<Signal>,
     /// What was sent and has no credit yet, on it and in its blocks that have ended.
     unread: Load,
@@ -37,7 +39,7 @@ struct Channel {
 
 pub(super) struct State {
     channels: BTreeMap<Path, Box<Channel>>,
-    /// The late messages that have yet to come.
+    /// All that are `late` or `overdue`.
     owed: usize,
     /// The bytes in all inboxes, and a little for each message.
     held: usize,
@@ -120,27 +122,32 @@ impl State {
         path
     }
 
-    /// Ends the channel of a block, and all within it. If the block was given up, its late messages may never come.
+    /// Ends the channel of a block, and all within it.
     pub(super) fn end(&mut self, path: &Path, effects: &mut Effects) {
-        let mut unread = Load::default();
+        let (mut unread, mut overdue) = (Load::default(), 0);
         let from = (Bound::Included(&path[..]), Bound::Unbounded);
         while let Some((inner, _)) = self.channels.range::<[u64], _>(from).next()
             && inner.starts_with(path)
             && let Some((inner, mut channel)) = self.channels.remove_entry(&Arc::clone(inner))
         {
             unread += channel.unread;
+            overdue += channel.late + channel.overdue;
             let load = channel.clear(effects);
             if load.messages > 0 {
                 self.held -= footprint(load);
                 effects.credits.push((inner, load));
             }
         }
-        self.nearest(path).0.unread += unread;
+        let (parent, _) = self.nearest(path);
+        parent.unread += unread;
+        parent.overdue += overdue;
     }
 
-    /// Says that none of the late messages of `path` need come.
+    /// Says that the block of `path` was given up, so its late messages may never come.
     pub(super) fn forgive(&mut self, path: &Path) {
-        self.owed = self.owed.saturating_sub(self.channel(path).late);
+        let Channel { late, overdue, .. } = self.channel(path);
+        let forgiven = std::mem::take(late) + std::mem::take(overdue);
+        self.owed -= forgiven;
     }
 
     pub(super) fn arrive(&mut self, packet: Packet, effects: &mut Effects) -> Result<(), Overpaid> {
@@ -170,17 +177,21 @@ impl State {
 
     fn deliver(&mut self, path: Path, payload: Payload, effects: &mut Effects) {
         let load = payload.load();
-        match self.destination(&path) {
+        let count = match self.destination(&path) {
             Some(channel) if channel.late == 0 => {
                 channel.inbox.push_back(payload);
                 effects.wakers.extend(channel.reader.take());
                 self.held += footprint(load);
                 return;
             }
-            Some(channel) => channel.late -= 1,
-            None => {}
+            Some(channel) => &mut channel.late,
+            None => &mut self.nearest(&path).0.overdue,
+        };
+        // Nothing counts one of a block that was given up.
+        if *count > 0 {
+            *count -= 1;
+            self.owed -= 1;
         }
-        self.owed = self.owed.saturating_sub(1);
         effects.credits.push((path, load));
         effects.garbage.push(payload);
     }

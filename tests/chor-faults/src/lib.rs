@@ -101,3 +101,15 @@ chor::choreography! {
     server.number -> client.number;
     return client.number;
 }
+
+chor::choreography! {
+    /// Asks all replicas for an echo, and goes on with a majority.
+    pub mod quorum;
+    process client(entry: String) -> bool;
+    fallible family replicas;
+
+    client.(&entry) -> r.entry for r in replicas;
+    try r.entry -> client.echoes[r]: String for r in replicas
+        until client.(echoes.iter().flatten().count() > replicas.len() / 2);
+    return client.(echoes.iter().flatten().filter(|echo| **echo == entry).count() > replicas.len() / 2);
+}

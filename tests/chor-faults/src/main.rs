@@ -6,9 +6,12 @@
 //! chor-faults receive SIZE END FLOODS WAY…  the receiver of `last_answer`; see `receiver`
 //! chor-faults idle PROCESS ADDRESS          the client or the server of `idle`, until it fails
 //! chor-faults replica URL                   a server of `held` on NATS
+//! chor-faults member ADDRESS                a replica of `quorum`, there or on NATS at that URL
+//! chor-faults load ADDRESS…                 its client, until a request fails
 //! ```
 
 mod buffered;
+mod load;
 mod receiver;
 
 use std::time::Duration;
@@ -78,6 +81,8 @@ async fn main() {
         ["receive", size, end, floods, ref way @ ..] => {
             return receiver::run(size.parse().unwrap(), end, floods.parse().unwrap(), way).await;
         }
+        ["member", address] => load::replica(address).await,
+        ["load", ref addresses @ ..] => load::client(addresses).await,
         ["idle", process, address] => run_idle(process, address).await,
         #[cfg(feature = "nats")]
         ["replica", url] => run_replica(url).await,

@@ -44,6 +44,23 @@ impl Program {
             .expect("it says nothing")
     }
 
+    /// The lines that it has said since the last was taken.
+    pub fn said(&self) -> impl Iterator<Item = String> {
+        self.lines.try_iter()
+    }
+
+    /// Stops it, with its sockets left open.
+    pub fn freeze(&self) {
+        let stop = format!("kill -STOP {}", self.child.id());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &stop])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
     pub fn answers(&mut self, line: &str) -> String {
         writeln!(self.child.stdin.as_mut().unwrap(), "{line}").unwrap();
         self.says(60)

@@ -9,7 +9,7 @@ use crate::local::{self, Flavor, chorus, mpsc, session_types};
 use crate::tcp::nodes::Setup::{Compact, Plain, Tls};
 use crate::tcp::{self, bare, framed, rpc};
 
-pub fn tables() -> [(&'static str, Vec<Case>); 5] {
+pub fn tables() -> [(&'static str, Vec<Case>); 6] {
     [
         (
             "In process, current-thread runtime",
@@ -22,6 +22,10 @@ pub fn tables() -> [(&'static str, Vec<Case>); 5] {
         ("TCP", over_tcp()),
         ("Other messages, and TLS", without_targets()),
         ("Send, then both compute 1 ms", overlap()),
+        (
+            "`try`, `par` and fallible processes",
+            crate::blocks::cases(),
+        ),
     ]
 }
 

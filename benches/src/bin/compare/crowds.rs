@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chor_benches::harness::Sample;
-use chor_benches::protocols::{census, idle, pause};
+use chor_benches::protocols::{census, fan_out, idle, pause};
 use tokio::sync::Barrier;
 
 use crate::heap;
@@ -36,6 +36,16 @@ pub fn members(size: u64) -> Trial {
             tokio::spawn(census::run_members(member));
         }
         census::run_p(p).await.unwrap()
+    })
+}
+
+pub fn blocks(size: u64) -> Trial {
+    at_peak(async {
+        let (p, members) = fan_out::local(size as usize);
+        members
+            .into_iter()
+            .for_each(|member| drop(tokio::spawn(fan_out::run_members(member))));
+        fan_out::run_p(p).await.unwrap()
     })
 }
 

@@ -21,7 +21,12 @@ struct Subject {
     contenders: &'static [(&'static str, Crowd)],
 }
 
-const SUBJECTS: [Subject; 3] = [
+const SUBJECTS: [Subject; 4] = [
+    Subject {
+        name: "growth blocks",
+        unit: "member, at the peak",
+        contenders: &[("chor", crowds::blocks)],
+    },
     Subject {
         name: "growth members",
         unit: "member, at the peak",

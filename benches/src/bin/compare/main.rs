@@ -1,5 +1,6 @@
 //! chor beside hand-written code and its peers, in process and over loopback. See `--help`.
 
+mod blocks;
 mod cases;
 mod crowds;
 mod growth;
@@ -20,6 +21,7 @@ fn main() {
     }
     growth::print_times(&growth, &options);
     growth::print_heap(&options);
+    blocks::print_heap(&options);
 
     if !verdicts.is_empty() {
         let met = verdicts.iter().filter(|met| **met).count();

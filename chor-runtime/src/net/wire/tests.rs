@@ -1,4 +1,6 @@
+use super::trunk::Control;
 use super::*;
+use crate::mux::{Load, Signal};
 use crate::util::text::printable;
 
 /// One frame of each type, with its bytes. Released peers depend on these.
@@ -97,6 +99,15 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
             .concat(),
         ),
         (
+            Frame::EarlyLink(Link {
+                channel: 1,
+                token: 4,
+                to: 2,
+                order: Order::default(),
+            }),
+            [&b"\x0C\x12\x01"[..], &sixteen(4), b"\x02"].concat(),
+        ),
+        (
             Frame::Credit(Credit {
                 channel: 1,
                 amount: 65_536,
@@ -117,11 +128,16 @@ fn version_1_is_pinned() {
     assert_eq!(
         (
             &PREAMBLE,
-            [Version::One, Version::Two].map(Version::window),
+            [Version::One, Version::Two, Version::Three].map(Version::window),
             cost(0),
             MAX_FRAME
         ),
-        (b"chor\x01\x02", [131_072, 1_048_576], 32, 1_048_576)
+        (
+            b"chor\x01\x03",
+            [131_072, 1_048_576, 1_048_576],
+            32,
+            1_048_576
+        )
     );
     for (frame, bytes) in golden() {
         let mut written = Vec::new();
@@ -155,6 +171,61 @@ fn version_1_is_pinned() {
 }
 
 #[test]
+fn version_3_is_pinned() {
+    let failure = Failure::new("s", ErrorKind::Failed, "no");
+    let load = Load {
+        messages: 2,
+        bytes: 300,
+    };
+    let golden: [(_, &[u8], _); 8] = [
+        (
+            Control::Channel([0, 200].into()),
+            b"\x07\x02\x00\xC8\x01",
+            false,
+        ),
+        (Control::Signal(Signal::Done), b"\x08\x00", true),
+        (Control::Signal(Signal::Failed(None)), b"\x08\x01", true),
+        (
+            Control::Signal(Signal::Failed(Some(failure))),
+            b"\x08\x02\x00\x01s\x02no\x00",
+            true,
+        ),
+        (
+            Control::Credit([5].into(), load),
+            b"\x09\x01\x05\x02\xAC\x02",
+            false,
+        ),
+        (Control::Finish(1), b"\x0A\x01", true),
+        (Control::Sync, b"\x0B", true),
+        (Control::Ack(3), b"\x0C\x03", false),
+    ];
+    let bytes_of = |control: &Control| {
+        let (kind, body) = control.encode();
+        [&[kind], &body[..]].concat()
+    };
+    for (control, bytes, is_counted) in golden {
+        assert_eq!(
+            (&bytes_of(&control)[..], control.is_counted()),
+            (bytes, is_counted)
+        );
+        assert_eq!(
+            bytes_of(&Control::decode(&[bytes, b"later"].concat()).unwrap()),
+            bytes
+        );
+        assert!(Control::decode(&bytes[..bytes.len() - 1]).is_err());
+    }
+    let meet = Meet {
+        dials: vec![(2, 9)],
+        absent: vec![(3, "no".to_owned())],
+        patience: 7,
+    };
+    assert_eq!(
+        message(kind::MEET, &meet),
+        b"\x06\x01\x02\x09\x01\x03\x02no\x07"
+    );
+}
+
+#[test]
 fn a_frame_is_not_taken_until_all_of_it_is_there() {
     for (_, bytes) in golden() {
         for length in 0..bytes.len() {
@@ -171,7 +242,7 @@ fn later_versions_may_add_fields_and_optional_frames() {
         Ok(Some(Frame::Flush(1)))
     );
     assert_eq!(Frame::take(&mut &b"\x80\x02ab"[..]), Ok(Some(Frame::Ping)));
-    assert!(Frame::take(&mut &b"\x0C"[..]).is_err());
+    assert!(Frame::take(&mut &b"\x0D"[..]).is_err());
 }
 
 #[test]

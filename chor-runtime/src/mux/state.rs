@@ -300,3 +300,73 @@ impl State {
         self.finished
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message(path: &Path) -> Packet {
+        Packet::message(Arc::clone(path), Payload::Encoded(vec![7]))
+    }
+
+    #[test]
+    fn a_late_message_is_owed_until_it_comes_or_its_block_is_given_up() {
+        let (mut state, effects) = (State::new(), &mut Effects::default());
+        for is_given_up in [false, true] {
+            let outer = state.open(&Path::default());
+            let inner = state.open(&outer);
+            state.skip(&inner, effects).unwrap();
+            state.end(&inner, effects);
+            if is_given_up {
+                state.forgive(&outer);
+            }
+            state.end(&outer, effects);
+            assert_eq!(state.is_owed(), !is_given_up);
+            assert!(state.arrive(message(&inner), effects).is_ok());
+            assert_eq!((state.is_owed(), state.channels.len()), (false, 1));
+        }
+        assert_eq!((effects.garbage.len(), effects.credits.len()), (2, 2));
+    }
+
+    /// All that arrives is credited once, and nothing stays behind, in whatever blocks a peer claims to be.
+    #[test]
+    fn any_packets_leave_the_books_balanced() {
+        for seed in 0..300 {
+            let (mut rng, mut state) = (fastrand::Rng::with_seed(seed), State::new());
+            let (effects, mut arrived) = (&mut Effects::default(), 0);
+            let mut open = vec![state.open(&Path::default())];
+            for _ in 0..100 {
+                let path: Path = [0]
+                    .into_iter()
+                    .chain((0..rng.u8(..3)).map(|_| rng.u64(..3)))
+                    .collect();
+                let last = Arc::clone(&open[open.len() - 1]);
+                match rng.u8(..7) {
+                    0 => open.push(state.open(&last)),
+                    1 if open.len() > 1 => state.end(&open.pop().unwrap(), effects),
+                    2 => state.skip(&last, effects).unwrap(),
+                    3 => drop(state.take(&last, effects)),
+                    4 => assert!(
+                        state
+                            .arrive(Packet::Credit(path, Load::SIGNAL), effects)
+                            .is_err()
+                    ),
+                    kind => {
+                        let packet = if kind == 5 {
+                            Packet::Signal(path, Signal::Done)
+                        } else {
+                            message(&path)
+                        };
+                        arrived += usize::from(state.arrive(packet, effects).is_ok());
+                    }
+                }
+            }
+            state.end(&open[0], effects);
+            let credited: usize = effects.credits.iter().map(|(_, load)| load.messages).sum();
+            assert_eq!(
+                (credited, state.held(), state.channels.len()),
+                (arrived, 0, 1)
+            );
+        }
+    }
+}

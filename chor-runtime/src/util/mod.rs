@@ -5,7 +5,7 @@ pub(crate) mod text;
 use std::any::Any;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// No user code runs under the runtime's locks, so a poisoned one still guards consistent state.
+/// No user code unwinds through the runtime's locks, so a poisoned one still guards consistent state.
 #[inline]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

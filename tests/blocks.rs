@@ -1,13 +1,23 @@
 //! How `try` and `par` fit the rest of the language. `conformance` has what they do on each carrier.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::error::Error as _;
 use std::future::pending;
 use std::time::Duration;
 
 use chor::{ErrorKind, Missing};
+use tokio::sync::Notify;
 use tokio::time::Instant;
 use tokio::{join, try_join};
+
+/// Of the first line of this file that has `code`.
+fn location_of(code: &str) -> String {
+    let before = include_str!("blocks.rs")
+        .lines()
+        .take_while(|line| !line.contains(code));
+    format!("tests/blocks.rs:{}", before.count() + 1)
+}
 
 #[tokio::test]
 async fn the_new_words_are_still_names() {
@@ -169,14 +179,32 @@ async fn a_panic_in_a_block_is_not_caught_and_names_its_line() {
     let (p, q) = local();
     let (panicked, seen) = join!(tokio::spawn(run_p(p, 0)), run_q(q));
     assert!(panicked.unwrap_err().is_panic());
-    let line = include_str!("blocks.rs")
-        .lines()
-        .position(|line| line.contains("p.assert!(n >"))
-        .unwrap()
-        + 1;
-    assert!(seen.unwrap().starts_with(&format!(
-        "Panicked process `p` panicked at tests/blocks.rs:{line}: too small"
-    )));
+    let expected = format!(
+        "Panicked process `p` panicked at {}: too small",
+        location_of("p.assert!(n >")
+    );
+    assert!(seen.unwrap().starts_with(&expected));
+}
+
+#[tokio::test]
+async fn a_cancellation_names_the_line_in_its_block() {
+    chor::choreography! {
+        process p, q;
+        try p unless p.std::future::ready(()) { p.pending::<()>().await; } catch {}
+        par {
+            p.pending().await -> q._: ();
+        } and {}
+    }
+    let (p, q) = local();
+    assert!(futures_util::FutureExt::now_or_never(run_p(p)).is_none());
+    let error = run_q(q).await.unwrap_err().to_string();
+    assert!(
+        error.contains(&format!(
+            "cancelled at {}:",
+            location_of("p.pending().await -> q._")
+        )),
+        "{error}"
+    );
 }
 
 #[tokio::test]
@@ -239,7 +267,7 @@ async fn one_that_owes_nothing_is_waited_for_until_it_takes_nothing() {
 #[test]
 fn waking_one_block_polls_that_one_only() {
     chor::choreography! {
-        process p(polls: &std::cell::Cell<usize>, gates: &[tokio::sync::Notify]);
+        process p(polls: &Cell<usize>, gates: &[Notify]);
         family f;
         par for s in f {
             p.{
@@ -248,12 +276,52 @@ fn waking_one_block_polls_that_one_only() {
             }
         }
     }
-    let ((p, _members), polls) = (local(1000), std::cell::Cell::new(0));
-    let gates: Vec<_> = (0..1000).map(|_| tokio::sync::Notify::new()).collect();
+    let ((p, _members), polls) = (local(1000), Cell::new(0));
+    let gates: Vec<_> = (0..1000).map(|_| Notify::new()).collect();
     let mut run = Box::pin(run_p(p, &polls, &gates));
     for expected in [1000, 1001] {
         assert!(futures_util::FutureExt::now_or_never(&mut run).is_none());
         assert_eq!(polls.get(), expected);
         gates[500].notify_one();
     }
+}
+
+#[test]
+fn nested_busy_blocks_leave_a_sibling_its_turns() {
+    chor::choreography! {
+        process p(turns: &Cell<u32>, bell: &Notify);
+        par { par { loop { p.(); } } and { loop { p.(); } } } and {
+            loop { p.{ bell.notified().await; turns.set(turns.get() + 1); } }
+        }
+    }
+    let (turns, bell) = (Cell::new(0), Notify::new());
+    tokio::runtime::Builder::new_current_thread()
+        .build()
+        .unwrap()
+        .block_on(async {
+            let mut run = Box::pin(run_p(local(), &turns, &bell));
+            for round in 1..50 {
+                bell.notify_one();
+                for _ in 0..4 {
+                    assert!(futures_util::poll!(&mut run).is_pending());
+                    tokio::task::yield_now().await;
+                }
+                assert_eq!(turns.get(), round);
+            }
+        });
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_that_is_still_reading_an_earlier_channel_is_not_cut_off() {
+    chor::choreography! {
+        process p -> bool;
+        fallible process q;
+        for _ in p.(0..60) notify q { q.tokio::time::sleep(Duration::from_secs(1)).await; }
+        par { for _ in p.(0..200) notify q {} } and {}
+        try q.() -> p.done: ();
+        return p.done.is_ok();
+    }
+    let (mut p, q) = local();
+    p.set_max_backlog(100, 0);
+    assert_eq!(try_join!(run_p(p), run_q(q)).unwrap(), (true, ()));
 }

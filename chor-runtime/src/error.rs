@@ -27,8 +27,7 @@ pub enum ErrorKind {
     Failed,
     /// Local code panicked.
     Panicked,
-    /// The future of a run was dropped before it finished, for instance by a timeout. Or the `unless` of a
-    /// `try` block completed.
+    /// The future of a run was dropped before it finished, for instance by a timeout.
     Cancelled,
     /// A [`Ctx`](crate::Ctx) was dropped between runs, or before the first.
     Dropped,
@@ -57,6 +56,8 @@ pub enum ErrorKind {
     ShutDown,
     /// A `try` block took longer than its `within` allows.
     TimedOut,
+    /// The `unless` of a `try` block completed before the block did.
+    Interrupted,
 }
 
 /// The start of a failure. Processes hand it on unchanged, so that all tell the same story.
@@ -88,6 +89,14 @@ impl Failure {
         Self::new(process, ErrorKind::Disconnected, "its node has stopped")
     }
 
+    pub(crate) fn no_channel(peer: impl fmt::Display) -> Arc<Self> {
+        Self::new(
+            peer,
+            ErrorKind::Mismatch,
+            "the opener made no channel to it",
+        )
+    }
+
     pub(crate) fn dropped(process: impl fmt::Display) -> Arc<Self> {
         Self::new(process, ErrorKind::Dropped, "its `Ctx` was dropped")
     }
@@ -99,6 +108,7 @@ impl fmt::Display for Failure {
             ErrorKind::Panicked => "panicked",
             ErrorKind::Cancelled => "was cancelled",
             ErrorKind::Dropped => "left",
+            ErrorKind::Interrupted => "was interrupted",
             ErrorKind::TimedOut => "timed out",
             ErrorKind::Unreachable | ErrorKind::Refused => "could not join",
             ErrorKind::Disconnected => "is gone",

@@ -143,7 +143,7 @@ pub async fn unless_cancels_a_stream(network: Network) {
     }
     let ([reader, writer], enough) = (network.singles(&PROTOCOL).await, Notify::new());
     let (read, ()) = try_join!(run_reader(reader, &enough), run_writer(writer)).unwrap();
-    assert_eq!(read, ((0..100).collect(), ErrorKind::Cancelled, 9));
+    assert_eq!(read, ((0..100).collect(), ErrorKind::Interrupted, 9));
 }
 
 pub async fn a_reply_that_has_arrived_has_succeeded(network: Network) {

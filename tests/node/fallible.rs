@@ -8,7 +8,7 @@ use tokio::net::TcpListener;
 use tokio::{join, try_join};
 
 use crate::proxy::{Cut, Proxy};
-use crate::{SHORT, assert_error, listening, soon};
+use crate::{SHORT, assert_error, echo, listening, soon};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -225,4 +225,118 @@ async fn a_lost_message_fails_its_sender_unless_a_verdict_covers_it() {
             );
         }
     }
+}
+
+#[tokio::test]
+async fn one_that_is_down_does_not_crowd_out_one_that_is_slow_to_accept() {
+    let (slow, address) = listening(Node::builder()).await;
+    let builder = Node::builder()
+        .max_pending_runs(4)
+        .family("replicas", [reserve(), address]);
+    let client = builder.start().await.unwrap();
+    for round in 0..20 {
+        let entries = [round.to_string()];
+        write(&client, &entries, 0).await;
+        assert_eq!(replicate(&slow).await.unwrap(), entries);
+    }
+}
+
+#[tokio::test]
+async fn a_link_follows_a_fallible_process_to_its_successor() {
+    chor::choreography! {
+        process client, primary -> Result<u8, Missing>;
+        fallible process backup;
+        try backup.7 -> primary.n: u8;
+        return primary.n;
+    }
+    let (first, address) = listening(Node::builder()).await;
+    let (primary, own) = listening(Node::builder().peer("backup", &address)).await;
+    let client = Node::builder()
+        .peer("primary", own)
+        .peer("backup", &address)
+        .start()
+        .await
+        .unwrap();
+    let ends = try_join!(
+        async { run_client(client.open(&PROTOCOL, "client").await?).await },
+        async { run_primary(primary.accept(&PROTOCOL, "primary").await?).await },
+        async {
+            tokio::time::sleep(SHORT).await;
+            first.shutdown().await;
+            let successor = Node::builder().listen(&address).start().await?;
+            run_backup(successor.accept(&PROTOCOL, "backup").await?).await
+        },
+    );
+    assert_eq!(ends.unwrap().1, Ok(7));
+}
+
+#[tokio::test]
+async fn a_value_that_is_encoded_while_its_receiver_joins_ends_only_that_run() {
+    struct Slow;
+    impl serde::Serialize for Slow {
+        fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            std::thread::sleep(2 * SHORT);
+            serializer.serialize_str(&"x".repeat(2000))
+        }
+    }
+    impl<'de> serde::Deserialize<'de> for Slow {
+        fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            String::deserialize(deserializer).map(|_| Self)
+        }
+    }
+    chor::choreography! { process client; fallible process server; client.Slow -> server._: Slow; }
+    let (server, address) = listening(Node::builder().max_message_size(1000)).await;
+    let client = crate::client(Node::builder(), &address).await;
+    let (asker, echoer) = try_join!(
+        client.open(&echo::PROTOCOL, "client"),
+        server.accept(&echo::PROTOCOL, "server")
+    )
+    .unwrap();
+    let ctx = client.open(&PROTOCOL, "client").await.unwrap();
+    let sender =
+        tokio::task::spawn_blocking(|| tokio::runtime::Handle::current().block_on(run_client(ctx)));
+    tokio::time::sleep(SHORT).await;
+    let served = soon(run_server(
+        server.accept(&PROTOCOL, "server").await.unwrap(),
+    ))
+    .await;
+    assert_error(
+        served,
+        "server",
+        ErrorKind::Encoding,
+        "`max_message_size` is 1000",
+    );
+    sender.await.unwrap().unwrap();
+    assert_eq!(
+        try_join!(
+            echo::run_client(asker, "hi".to_owned()),
+            echo::run_server(echoer)
+        )
+        .unwrap()
+        .0,
+        "hi"
+    );
+}
+
+#[tokio::test]
+async fn a_message_that_has_arrived_does_not_fail_its_sender_later() {
+    chor::choreography! {
+        process client(cut: impl Future), server;
+        client.1 -> server._: u8;
+        par { client.cut.await; } and {}
+    }
+    let (server, address) = listening(Node::builder()).await;
+    let proxy = Proxy::to(address).await;
+    let client = crate::client(Node::builder(), &proxy.address).await;
+    let (ctx, _idle) = try_join!(
+        client.open(&PROTOCOL, "client"),
+        server.accept(&PROTOCOL, "server")
+    )
+    .unwrap();
+    let cut = async {
+        tokio::time::sleep(3 * SHORT).await;
+        proxy.cut(Cut::Close);
+        tokio::time::sleep(SHORT).await;
+    };
+    soon(run_client(ctx, cut)).await.unwrap();
 }

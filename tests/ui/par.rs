@@ -36,6 +36,8 @@ chor::choreography! {
     } and {
         q.Vec::new() -> p.queue;
         run callee(p(queue.len()));
+        if let Some(ref mut last) = p.queue.last().copied() { p.{ *last += 1; } }
+        let p.(ref mut all) = queue;
     }
 }
 
@@ -47,6 +49,13 @@ chor::choreography! {
     } else {
         r.1 -> q.x: u8;
     }
+}
+
+chor::choreography! {
+    mod ends_with_its_block;
+    process p -> u8, q;
+    par { q.1 -> p.x: u8; } and {}
+    return p.x;
 }
 
 fn main() {}

@@ -20,6 +20,7 @@ impl Checker<'_> {
             handler,
         } = statement;
         let source = self.source.clone();
+        self.has_blocks = true;
         let head = self.decider(&decider).and_then(|decider| {
             let mut clause = |word, clause| self.clause(word, clause, &decider, "decides");
             let (within, unless) = (
@@ -131,6 +132,7 @@ impl Checker<'_> {
         }: syntax::Par,
     ) -> Result<Kind> {
         let source = self.source.clone();
+        self.has_blocks = true;
         self.scoped(|this| {
             let member = binder.map(|binder| {
                 let family = this
@@ -225,6 +227,21 @@ impl Checker<'_> {
             return Ok(());
         };
         Err(self.errors.error(place, what, help))
+    }
+
+    /// Code that names a shared variable gives a value and no place, so a change through `ref mut` would be lost.
+    pub(super) fn check_binding(&mut self, pattern: &Pattern, value: &Expr) -> Result<()> {
+        let Some(name) = self.shared_in(value).filter(|_| pattern.may_bind_mutably()) else {
+            return Ok(());
+        };
+        let what = format!(
+            "`{name}` is shared, so this pattern cannot keep a `ref mut` into it, or hide one in a macro"
+        );
+        let help = format!(
+            "match and change it in one expression: `{}.{{ if let … = &mut {name} {{ … }} }}`",
+            self.name(value.who)
+        );
+        Err(self.errors.error(Place::of(pattern), what, help))
     }
 
     pub(super) fn leaves_par(&mut self, keyword: &str, place: Place) -> Reported {

@@ -49,6 +49,9 @@ impl Checker<'_> {
             .collect();
         let (place, decider, guard, told) = guard?;
         let mut branches: Vec<_> = branches.into_iter().collect::<Result<_>>()?;
+        for pattern in branches.iter().flat_map(|branch: &Branch| &branch.pattern) {
+            self.check_binding(pattern, &guard)?;
+        }
         for (position, branch) in branches.iter_mut().enumerate() {
             // No identifier starts with `#`, so these differ from all the user's labels.
             let label = format!("#{position}");

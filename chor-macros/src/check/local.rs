@@ -100,13 +100,15 @@ impl Checker<'_> {
             }
         } else if let Some(ended) = self.scopes.find_ended(here.who, name) {
             let owner = self.declared(here.who.process);
+            // A `try` or a `par` cannot initialise a variable from outside.
+            let value = if self.has_blocks { " = …" } else { "" };
             (
                 format!(
                     "the `{name}` of line {} is gone at the end of its block",
                     ended.line()
                 ),
                 format!(
-                    "declare it before that block, as in `let {owner}.{name}: Type;`, and store \
+                    "declare it before that block, as in `let {owner}.{name}: Type{value};`, and store \
                      into it there (or, if you mean an item of that name, write its path)"
                 ),
             )

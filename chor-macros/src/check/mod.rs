@@ -41,6 +41,8 @@ struct Checker<'c> {
     constants: Vec<(Who, Name)>,
     /// The variables that the `par`s around the statement share.
     shared: Vec<VariableId>,
+    /// Whether there has been a `try` block or a `par`, for the wording of errors.
+    has_blocks: bool,
     choices: usize,
     measured: BTreeSet<ProcessId>,
     unreachable: Vec<Place>,
@@ -62,6 +64,7 @@ pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) 
         enclosing: Vec::new(),
         constants: Vec::new(),
         shared: Vec::new(),
+        has_blocks: false,
         choices: 0,
         measured: BTreeSet::new(),
         unreachable: Vec::new(),
@@ -181,6 +184,9 @@ impl Checker<'_> {
             Ok(value) => (value, Ok(())),
             Err(reported) => (None, Err(reported)),
         };
+        let sound = value.iter().fold(sound, |sound, value| {
+            sound.and(self.check_binding(&pattern, value))
+        });
         let declaration = Let {
             who: actor.who,
             pattern,

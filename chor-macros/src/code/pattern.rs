@@ -48,6 +48,11 @@ impl Pattern {
         plain(&self.parsed)
     }
 
+    /// Whether it has a `ref mut`, or a macro that could.
+    pub fn may_bind_mutably(&self) -> bool {
+        self.key.contains("ref mut ") || self.key.contains("! ")
+    }
+
     pub fn is_wildcard(&self) -> bool {
         matches!(self.parsed, syn::Pat::Wild(_))
     }

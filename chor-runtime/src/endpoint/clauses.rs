@@ -98,7 +98,7 @@ impl Fired {
     pub(super) fn kind(self) -> ErrorKind {
         match self {
             Self::Within(_) => ErrorKind::TimedOut,
-            Self::Unless => ErrorKind::Cancelled,
+            Self::Unless => ErrorKind::Interrupted,
         }
     }
 

@@ -26,49 +26,74 @@ pub(super) struct Crowd {
     heeds_budget: bool,
 }
 
-#[derive(Default)]
 struct Woken {
-    positions: Mutex<VecDeque<usize>>,
+    queue: Mutex<Queue>,
     task: AtomicWaker,
+}
+
+/// Has each position at most once, or one that is woken often would crowd out the others.
+struct Queue {
+    positions: VecDeque<usize>,
+    is_queued: Vec<bool>,
+}
+
+impl Queue {
+    fn push(&mut self, position: usize) {
+        if !std::mem::replace(&mut self.is_queued[position], true) {
+            self.positions.push_back(position);
+        }
+    }
+
+    fn pop(&mut self) -> Option<usize> {
+        self.positions
+            .pop_front()
+            .inspect(|&position| self.is_queued[position] = false)
+    }
 }
 
 struct SlotWaker(usize, Arc<Woken>);
 
 impl Wake for SlotWaker {
     fn wake(self: Arc<Self>) {
-        lock(&self.1.positions).push_back(self.0);
+        lock(&self.1.queue).push(self.0);
         self.1.task.wake();
     }
 }
 
 impl Crowd {
     pub(super) fn new(size: usize, heeds_budget: bool) -> Self {
-        let woken = Arc::new(Woken::default());
+        let queue = Mutex::new(Queue {
+            positions: (0..size).collect(),
+            is_queued: vec![true; size],
+        });
+        let woken = Arc::new(Woken {
+            queue,
+            task: AtomicWaker::new(),
+        });
         let waker = |position| Some(Arc::new(SlotWaker(position, Arc::clone(&woken))).into());
-        let crowd = Self {
+        Self {
             wakers: (0..size).map(waker).collect(),
             unfinished: size,
             woken,
             heeds_budget,
-        };
-        crowd.poll_all_again();
-        crowd
+        }
     }
 
     pub(super) fn poll_all_again(&self) {
-        lock(&self.woken.positions).extend(0..self.wakers.len());
+        let mut queue = lock(&self.woken.queue);
+        (0..self.wakers.len()).for_each(|position| queue.push(position));
     }
 
     pub(super) fn poll(&mut self, cx: &mut Context<'_>, poll: PollOne<'_>) -> Poll<()> {
         self.woken.task.register(cx.waker());
         // One that wakes itself waits for the next poll.
-        let due = lock(&self.woken.positions).len();
+        let due = lock(&self.woken.queue).positions.len();
         for polled in 0..due {
             if polled > 0 && self.heeds_budget && !coop::has_budget_remaining() {
                 cx.waker().wake_by_ref();
                 break;
             }
-            let Some(position) = lock(&self.woken.positions).pop_front() else {
+            let Some(position) = lock(&self.woken.queue).pop() else {
                 break;
             };
             if let Some(waker) = &self.wakers[position]

@@ -1,5 +1,6 @@
 //! The frame around one process's part in one run: its start, and every way in which it can end.
 
+use std::borrow::Cow;
 use std::future::poll_fn;
 use std::panic::resume_unwind;
 use std::ptr;
@@ -110,10 +111,7 @@ impl<'c> Run<'c> {
             Ok(Err(error)) => self.0.stop(error),
             Err(payload) => {
                 let cause = panic_message(&*payload).to_owned();
-                if let Some(site) = self.0.carrier.try_mux().and_then(|mux| mux.panic()) {
-                    self.0.at(site);
-                }
-                self.0.fail(ErrorKind::Panicked, cause, Some(self.0.site));
+                self.interrupt(ErrorKind::Panicked, cause);
                 panic = Some(payload);
             }
         }
@@ -126,6 +124,17 @@ impl<'c> Run<'c> {
         }
     }
 
+    /// Fails it at the line where its body was dropped, which may be in a block.
+    fn interrupt(&mut self, kind: ErrorKind, cause: impl Into<Cow<'static, str>>) {
+        let in_a_block = self
+            .0
+            .carrier
+            .try_mux()
+            .and_then(|mux| mux.take_interruption());
+        self.0
+            .fail(kind, cause, Some(in_a_block.unwrap_or(self.0.site)));
+    }
+
     async fn flush(&mut self) -> Delivery<()> {
         poll_fn(|cx| self.0.carrier.poll_flush(cx)).await
     }
@@ -134,11 +143,7 @@ impl<'c> Run<'c> {
 impl Drop for Run<'_> {
     fn drop(&mut self) {
         if matches!(self.0.state, State::Running) {
-            self.0.fail(
-                ErrorKind::Cancelled,
-                "its future was dropped",
-                Some(self.0.site),
-            );
+            self.interrupt(ErrorKind::Cancelled, "its future was dropped");
         }
     }
 }

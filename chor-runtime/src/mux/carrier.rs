@@ -1,20 +1,22 @@
 //! The channels of a run, or of one of its blocks, as an endpoint uses them.
 
 use std::pin::Pin;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use tokio::time::{Sleep, sleep};
 
+use super::block::BlockChannels;
 use super::mesh::Mesh;
-use super::packet::{Load, Packet, Path, Payload, Signal};
+use super::packet::{Load, Packet, Path, Payload};
 use super::trunk::{Parting, Trunk};
 use crate::carrier::table::Table;
 use crate::carrier::{Carrier, FastPath, IsFull, Label, Route, Then, Trouble, Value, find_label};
 use crate::encoding::{Limits, Message, decode_within, encode_within};
 use crate::error::{Delivery, ErrorKind, Failure, Site};
 use crate::protocol::Cast;
+use crate::util::lock;
 
 /// The default of [`Ctx::set_max_backlog`](crate::Ctx::set_max_backlog).
 const BACKLOG: Load = Load {
@@ -29,8 +31,8 @@ struct Shared {
     me: usize,
     /// How much a sender may have unread when it goes on.
     window: Load,
-    /// The line of the innermost block that a panic has passed.
-    panic: OnceLock<Site>,
+    /// The line of the first block to be dropped before its end, by a panic or a cancellation.
+    interrupted: Mutex<Option<Site>>,
 }
 
 /// What a block takes over from its parent.
@@ -68,24 +70,20 @@ struct End {
     trunk: Arc<Trunk>,
     path: Path,
     is_fallible: bool,
-    /// While a fallible receiver is waited for: what it has yet to read, and when that has been so for too long.
-    stall: Option<(Load, Pin<Box<Sleep>>)>,
+    /// While a fallible receiver is waited for: its progress on any channel, and when that has been so for too long.
+    stall: Option<(u64, Pin<Box<Sleep>>)>,
 }
-
-/// The channels of a block, in the order of its peers' numbers. They end when this is dropped, which must be
-/// after the last use of the block's carrier.
-pub(crate) struct BlockChannels(Vec<(usize, Arc<Trunk>, Path)>);
 
 impl MuxCarrier {
     pub(crate) fn new(mesh: Arc<dyn Mesh>, cast: Cast, me: usize, window: Load) -> Self {
-        let panic = OnceLock::new();
+        let interrupted = Mutex::default();
         Self {
             shared: Arc::new(Shared {
                 mesh,
                 cast,
                 me,
                 window,
-                panic,
+                interrupted,
             }),
             settings: Settings {
                 backlog: BACKLOG,
@@ -123,14 +121,9 @@ impl MuxCarrier {
         {
             self.add(peer, trunk, Path::default());
         }
-        self.ends.get(peer).ok_or_else(|| {
-            let name = self.shared.cast.name(peer);
-            Failure::new(
-                name,
-                ErrorKind::Mismatch,
-                "the opener made no channel to it",
-            )
-        })
+        self.ends
+            .get(peer)
+            .ok_or_else(|| Failure::no_channel(self.shared.cast.name(peer)))
     }
 
     pub(crate) fn mesh(&self) -> &Arc<dyn Mesh> {
@@ -246,15 +239,18 @@ impl MuxCarrier {
     ) -> Poll<Delivery<String>> {
         let (patience, end) = (self.settings.patience, self.end(peer)?);
         let Load { messages, .. } = unread;
-        if end.trunk.with(|state, _| state.is_owed()) {
+        let (is_owed, progress) = end
+            .trunk
+            .with(|state, _| (state.is_owed(), state.progress()));
+        if is_owed {
             return Poll::Ready(Ok(format!(
                 "it was {messages} messages behind, and late with its own"
             )));
         }
-        end.stall.take_if(|(before, _)| *before != unread);
+        end.stall.take_if(|(before, _)| *before != progress);
         let (_, timer) = end
             .stall
-            .get_or_insert_with(|| (unread, Box::pin(sleep(patience))));
+            .get_or_insert_with(|| (progress, Box::pin(sleep(patience))));
         ready!(timer.as_mut().poll(cx));
         Poll::Ready(Ok(format!(
             "it was {messages} messages behind, and took none for {patience:?}"
@@ -273,57 +269,12 @@ impl MuxCarrier {
         Ok(())
     }
 
-    pub(crate) fn note_panic(&self, site: Site) {
-        let _ = self.shared.panic.set(site);
+    pub(crate) fn note_interruption(&self, site: Site) {
+        lock(&self.shared.interrupted).get_or_insert(site);
     }
 
-    pub(crate) fn panic(&self) -> Option<Site> {
-        self.shared.panic.get().copied()
-    }
-}
-
-impl BlockChannels {
-    pub(crate) fn peers(&self) -> impl Iterator<Item = usize> {
-        self.0.iter().map(|(peer, ..)| *peer)
-    }
-
-    fn get(&self, peer: usize) -> (&Trunk, &Path) {
-        let position = self.0.binary_search_by_key(&peer, |(peer, ..)| *peer);
-        let (_, trunk, path) = &self.0[position.ok().unwrap_or_else(crate::util::unreachable)];
-        (trunk, path)
-    }
-
-    /// To one who is gone, it is dropped.
-    pub(crate) fn signal(&self, peer: usize, signal: Signal) {
-        let (trunk, path) = self.get(peer);
-        if trunk
-            .with(|state, _| state.send(path, Load::SIGNAL))
-            .is_ok()
-        {
-            trunk
-                .line
-                .transmit(Packet::Signal(Arc::clone(path), signal));
-        }
-    }
-
-    pub(crate) fn poll_signal(&self, peer: usize, cx: &Context<'_>) -> Poll<Delivery<Signal>> {
-        let (trunk, path) = self.get(peer);
-        trunk.with(|state, _| state.poll_signal(path, cx))
-    }
-
-    /// Says that the block was given up, so its peers owe nothing for it.
-    pub(crate) fn forgive(&self) {
-        for (_, trunk, path) in &self.0 {
-            trunk.with(|state, _| state.forgive(path));
-        }
-    }
-}
-
-impl Drop for BlockChannels {
-    fn drop(&mut self) {
-        for (_, trunk, path) in &self.0 {
-            trunk.with(|state, effects| state.end(path, effects));
-        }
+    pub(crate) fn take_interruption(&self) -> Option<Site> {
+        lock(&self.shared.interrupted).take()
     }
 }
 

@@ -5,9 +5,11 @@
 //! after it here:
 //!
 //! - `carrier` is one block's view of the trunks, and knows what it means for a peer to be fallible.
+//! - `block` has the reports and verdicts of one block, and ends its channels.
 //! - `mesh` finds the trunks of a process. `memory` does so in process, and `net::mesh` on a network.
 //! - `trunk` puts a lock around a `state`, which has no I/O, and sends its `packet`s down a line.
 
+mod block;
 mod carrier;
 pub(crate) mod memory;
 mod mesh;
@@ -15,7 +17,8 @@ mod packet;
 mod state;
 mod trunk;
 
-pub(crate) use self::carrier::{BlockChannels, MuxCarrier};
+pub(crate) use self::block::BlockChannels;
+pub(crate) use self::carrier::MuxCarrier;
 pub(crate) use self::mesh::Mesh;
 pub(crate) use self::packet::{Load, Payload, Signal};
 #[cfg(feature = "net")]

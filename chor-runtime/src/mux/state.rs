@@ -41,8 +41,10 @@ pub(super) struct State {
     channels: BTreeMap<Path, Box<Channel>>,
     /// All that are `late` or `overdue`.
     owed: usize,
-    /// The bytes in all inboxes, and a little for each message.
+    /// The bytes in all inboxes, and a little for each message and each block.
     held: usize,
+    /// How often the peer has given credit.
+    progress: u64,
     /// How many runs the peer has finished.
     finished: u64,
     /// Why nothing more will come or go.
@@ -54,6 +56,10 @@ pub(crate) struct Overpaid;
 
 fn footprint(load: Load) -> usize {
     load.bytes + 64 * load.messages
+}
+
+fn rent(path: &Path) -> usize {
+    size_of::<Channel>() + size_of_val(&**path)
 }
 
 impl Channel {
@@ -81,6 +87,7 @@ impl State {
             channels: [(Path::default(), Channel::open())].into(),
             owed: 0,
             held: 0,
+            progress: 0,
             finished: 0,
             failure: None,
         }
@@ -99,7 +106,7 @@ impl State {
                 .get(&path[..length])
                 .is_some_and(|it| it.is_open)
         };
-        let length = (1..=path.len()).rev().find(is_open).unwrap_or(0);
+        let length = (1..=path.len()).take_while(is_open).count();
         let channel = self.channels.get_mut(&path[..length]);
         (channel.unwrap_or_else(crate::util::unreachable), length)
     }
@@ -110,7 +117,15 @@ impl State {
         let has_ended = path
             .get(length)
             .is_some_and(|&number| number < around.blocks);
-        (!has_ended).then(|| &mut **self.channels.entry(Arc::clone(path)).or_default())
+        (!has_ended).then(|| self.entry(path))
+    }
+
+    /// Makes the channel if it is not there.
+    fn entry(&mut self, path: &Path) -> &mut Channel {
+        self.channels.entry(Arc::clone(path)).or_insert_with(|| {
+            self.held += rent(path);
+            Box::default()
+        })
     }
 
     /// Opens the channel of the next block on `parent`.
@@ -118,7 +133,7 @@ impl State {
         let blocks = &mut self.channel(parent).blocks;
         let path: Path = parent.iter().copied().chain([*blocks]).collect();
         *blocks += 1;
-        self.channels.entry(Arc::clone(&path)).or_default().is_open = true;
+        self.entry(&path).is_open = true;
         path
     }
 
@@ -130,6 +145,7 @@ impl State {
             && inner.starts_with(path)
             && let Some((inner, mut channel)) = self.channels.remove_entry(&Arc::clone(inner))
         {
+            self.held -= rent(&inner);
             unread += channel.unread;
             overdue += channel.late + channel.overdue;
             let load = channel.clear(effects);
@@ -169,6 +185,7 @@ impl State {
                 let (channel, _) = self.nearest(&path);
                 channel.unread = channel.unread.checked_sub(load).ok_or(Overpaid)?;
                 effects.wakers.extend(channel.writer.take());
+                self.progress += 1;
             }
             Packet::Finish(runs) => self.finished = runs,
         }
@@ -279,9 +296,8 @@ impl State {
     /// Throws away all that has arrived.
     pub(super) fn clear(&mut self, effects: &mut Effects) {
         for channel in self.channels.values_mut() {
-            channel.clear(effects);
+            self.held -= footprint(channel.clear(effects));
         }
-        self.held = 0;
     }
 
     pub(super) fn check(&self) -> Delivery<()> {
@@ -290,6 +306,10 @@ impl State {
 
     pub(super) fn is_owed(&self) -> bool {
         self.owed > 0
+    }
+
+    pub(super) fn progress(&self) -> u64 {
+        self.progress
     }
 
     pub(super) fn held(&self) -> usize {

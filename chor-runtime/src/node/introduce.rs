@@ -2,23 +2,18 @@
 
 use std::future::ready;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
 use super::state::NodeState;
-use super::trunks::{check_version, in_time, serve};
+use super::trunks::{ask, serve};
 use crate::error::Delivery;
 use crate::net::connection::{Channel, Channels};
 use crate::net::mesh::Pumps;
-use crate::net::rendezvous::{Introducer, expect};
-use crate::net::session::Stop;
-use crate::net::wire::{Frame, Invite, kind};
+use crate::net::rendezvous::Introducer;
+use crate::net::wire::{Frame, Invite};
 use crate::protocol::Cast;
 use crate::util::lock;
-
-/// Between two invitations to a node that is going.
-const PAUSE: Duration = Duration::from_millis(50);
 
 struct Introductions {
     node: Arc<NodeState>,
@@ -98,33 +93,23 @@ impl Introductions {
         process: usize,
         place: Delivery<u64>,
     ) -> Delivery<Arc<Channel>> {
-        let (name, place) = (self.cast.name(process), Some(place?));
-        loop {
-            let connection = self
-                .node
-                .discovery
-                .dial(&self.cast, [self.me, process], place, self.deadline)
-                .await?;
-            check_version(&connection, name)?;
-            let invite = lock(&self.introducer).invite(process)?;
-            let channel = connection
-                .open(1, |channel| Frame::Invite(Invite { channel, ..invite }))
-                .remove(0);
-            let answer =
-                in_time(name, self.deadline, async { Ok(channel.receive().await) }).await?;
-            let is_later = answer
-                .as_ref()
-                .is_ok_and(|answer| answer.first() == Some(&kind::LATER));
-            if !is_later && !matches!(answer, Err(Stop::Lost(_))) {
-                lock(&self.introducer).accept(process, expect(answer, kind::ACCEPTED, name)?);
-                self.introduce(process, &channel);
-                return Ok(Arc::new(channel));
-            }
-            in_time(name, self.deadline, async {
-                sleep(PAUSE).await;
-                Ok(())
+        let (place, invite) = (place?, lock(&self.introducer).invite(process)?);
+        let request = |channel| {
+            Frame::Invite(Invite {
+                channel,
+                ..invite.clone()
             })
-            .await?;
-        }
+        };
+        let (channel, reached) = ask(
+            &self.node,
+            &self.cast,
+            [self.me, process],
+            (place, self.deadline),
+            request,
+        )
+        .await?;
+        lock(&self.introducer).accept(process, reached);
+        self.introduce(process, &channel);
+        Ok(channel)
     }
 }

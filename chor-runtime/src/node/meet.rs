@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use super::links::Gathered;
 use super::state::NodeState;
-use super::trunks::{check_version, in_time, serve};
+use super::trunks::{ask, in_time, serve};
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::mesh::Pumps;
@@ -59,7 +59,9 @@ impl Meeting {
             };
             let (node, its, peer) = (&this.node, Arc::clone(&this), peer.clone());
             if let Some(cause) = absent.remove(&peer.number) {
-                pump.lose(&Failure::new(pump.peer, ErrorKind::Unreachable, cause));
+                let failure =
+                    Failure::new(this.cast.name(peer.number), ErrorKind::Unreachable, cause);
+                serve(node, pump, ready(Err(failure)));
             } else if let Some(&place) = dials.get(&peer.number) {
                 serve(node, pump, its.dial(peer, place, deadline));
             } else {
@@ -99,27 +101,27 @@ impl Meeting {
         place: u64,
         deadline: Instant,
     ) -> Delivery<Arc<Channel>> {
-        let (name, order) = (self.cast.name(to), Order::of(self.cast.protocol));
-        let connection = self
-            .node
-            .discovery
-            .dial(&self.cast, [self.me, to], Some(place), deadline)
-            .await?;
-        check_version(&connection, name)?;
-        let channel = connection
-            .open(1, |channel| {
-                Frame::EarlyLink(Link {
-                    channel,
-                    token,
-                    to,
-                    order,
-                })
+        let link = Link {
+            channel: 0,
+            token,
+            to,
+            order: Order::of(self.cast.protocol),
+        };
+        let request = |channel| {
+            Frame::EarlyLink(Link {
+                channel,
+                ..link.clone()
             })
-            .remove(0);
-        let accepted =
-            async { expect::<Vec<usize>>(channel.receive().await, kind::ACCEPTED, name) };
-        in_time(name, deadline, accepted).await?;
-        Ok(Arc::new(channel))
+        };
+        let (channel, _) = ask(
+            &self.node,
+            &self.cast,
+            [self.me, to],
+            (place, deadline),
+            request,
+        )
+        .await?;
+        Ok(channel)
     }
 }
 

@@ -6,8 +6,10 @@
 //! - `nats` and `builder` take the settings, `handle` is the node itself, and `thread` starts and stops it.
 //! - `open` and `join` do the I/O for the two sides of `rendezvous`. They share the node's `state`.
 //! - `introduce` and `meet` go on from there in a run that has `trunks`, whose fallible processes join later.
-//! - `server` takes what peers ask for: invitations go to the `accept_queue`, and the rest to `links`.
+//! - `server` takes what peers ask for: invitations go to the `accept_queue`, and the rest to `links`. It also counts
+//!   the `absentees`.
 
+mod absentees;
 mod accept_queue;
 mod builder;
 mod handle;

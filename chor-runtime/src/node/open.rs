@@ -72,8 +72,14 @@ pub(super) async fn open(
         return Ok(opening.channels);
     };
     let (node, introducer) = (Arc::clone(&opening.node), opener.into_introducer());
+    // The others wait for their introductions, so a fallible opener must not run, and be lost, before those.
+    let Plan { cast, me, .. } = &introducer.plan;
+    let must_wait = cast.is_fallible(*me) && introducer.plan.has_loose_pairs();
     let rest = introduce(node, introducer, opening.channels, pumps, began + timeout);
-    opening.node.connector.runtime.spawn(rest);
+    let introduced = opening.node.connector.runtime.spawn(rest);
+    if must_wait {
+        let _ = introduced.await;
+    }
     Ok(Channels::new())
 }
 

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use tokio::sync::Semaphore;
-
+use super::absentees::Absentees;
 use super::accept_queue::AcceptQueue;
 use super::links::ExpectedLinks;
 use crate::net::config::Config;
@@ -15,8 +14,7 @@ pub(super) struct Server {
     pub(super) queue: AcceptQueue,
     pub(super) links: ExpectedLinks,
     pub(super) lifecycle: Lifecycle,
-    /// For the processes that are still waited for, although the endpoint here has ended.
-    pub(super) absentees: Semaphore,
+    pub(super) absentees: Absentees,
 }
 
 impl Server {
@@ -24,7 +22,7 @@ impl Server {
         Self {
             queue: AcceptQueue::new(config.max_pending_runs),
             links: ExpectedLinks::new(config.max_pending_runs),
-            absentees: Semaphore::new(config.max_pending_runs.min(Semaphore::MAX_PERMITS)),
+            absentees: Absentees::new(config.max_pending_runs),
             lifecycle: Lifecycle::default(),
         }
     }

@@ -1,8 +1,9 @@
 //! Gives each trunk its channel, and looks after it from then on.
 
-use std::future::pending;
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::FutureExt;
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::state::NodeState;
@@ -10,8 +11,13 @@ use crate::error::{Delivery, ErrorKind, Failure};
 use crate::mux::Parting;
 use crate::net::connection::{Channel, Connection};
 use crate::net::mesh::Pump;
-use crate::net::wire::Version;
-use crate::protocol::Name;
+use crate::net::rendezvous::expect;
+use crate::net::session::Stop;
+use crate::net::wire::{ChannelId, Frame, Version, kind};
+use crate::protocol::{Cast, Name};
+
+/// Between two requests to a node that is going.
+const PAUSE: Duration = Duration::from_millis(50);
 
 /// Carries the trunk of `pump` on the node's thread, once `joined` gives its channel. That goes on after the
 /// endpoint has ended, but holds up a shutdown for no longer than the silence timeout.
@@ -50,13 +56,45 @@ pub(super) fn serve(
     });
 }
 
-/// Returns if the peer of `pump` is no longer worth waiting for. Without a limit, each run would leave its
-/// messages here for as long as a replica is down.
+/// Returns if the peer of `pump` is no longer worth waiting for.
 async fn abandoned(node: &NodeState, pump: &Pump) {
-    if let (_, Parting::Deliver) = pump.closed().await
-        && let Ok(_place) = node.server.absentees.try_acquire()
-    {
-        pending::<()>().await;
+    if let (_, Parting::Deliver) = pump.closed().await {
+        node.server.absentees.wait().await;
+    }
+}
+
+/// Makes a channel from the first of `pair` to the second, at its `place`, with an invitation or a link. Gives it once that is
+/// accepted, with the list in the answer. A node that goes meanwhile may have a successor.
+pub(super) async fn ask(
+    node: &NodeState,
+    cast: &Cast,
+    pair @ [_, to]: [usize; 2],
+    (place, deadline): (u64, Instant),
+    request: impl Fn(ChannelId) -> Frame<'static>,
+) -> Delivery<(Arc<Channel>, Vec<usize>)> {
+    let name = cast.name(to);
+    loop {
+        let connection = node
+            .discovery
+            .dial(cast, pair, Some(place), deadline)
+            .await?;
+        check_version(&connection, name)?;
+        let channel = connection.open(1, &request).remove(0);
+        let answer = in_time(name, deadline, channel.receive().map(Ok)).await?;
+        let is_later = answer
+            .as_ref()
+            .is_ok_and(|answer| answer.first() == Some(&kind::LATER));
+        if is_later && node.discovery.rules().names_nodes {
+            // A successor would have another id.
+            return Err(Failure::new(
+                name,
+                ErrorKind::Unreachable,
+                "its node is shutting down",
+            ));
+        } else if !is_later && !matches!(answer, Err(Stop::Lost(_))) {
+            return Ok((Arc::new(channel), expect(answer, kind::ACCEPTED, name)?));
+        }
+        in_time(name, deadline, sleep(PAUSE).map(Ok)).await?;
     }
 }
 

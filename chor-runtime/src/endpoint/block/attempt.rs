@@ -103,6 +103,7 @@ impl Attempt {
         let ending = match interruption {
             Some(error) => {
                 drop(steps);
+                process.forget_interruption();
                 Err(error)
             }
             None => steps.into_ending(),
@@ -153,6 +154,7 @@ impl Attempt {
         .await;
         if !matches!(verdict, Ok(true)) {
             drop(steps);
+            process.forget_interruption();
             self.0.forgive();
             return verdict.map(|_| Err(()));
         }
@@ -239,7 +241,7 @@ fn poll_signal(
     process: &Process,
     cx: &mut Context<'_>,
 ) -> Poll<Delivery<Signal>> {
-    let signal = ready!(channels.poll_signal(peer, cx));
+    let signal = ready!(channels.poll_signal((peer, process.cast.name(peer)), cx));
     ready!(process.poll_gate(Gate::Signal(peer), cx));
     if let Ok(signal) = &signal {
         process.note_signal_taken(peer, signal.text());

@@ -11,7 +11,7 @@ pub use self::attempt::{Attempt, Exit};
 pub use self::par::Par;
 pub use self::shared::{Shared, atomic, resume};
 use super::outcome::{Outcome, value};
-use super::process::Process;
+use super::process::{Process, State};
 use crate::carrier::{Carrier, Route};
 use crate::error::Error;
 use crate::mux::BlockChannels;
@@ -34,6 +34,7 @@ impl Block {
     /// Ends it with what its steps gave.
     #[expect(clippy::missing_errors_doc, reason = "only generated code calls it")]
     pub fn end<T>(mut self, outcome: Outcome<T>) -> Result<T, Error> {
+        self.process.state = State::Idle;
         value(outcome).map_err(|error| {
             self.process.stop(error);
             self.process.error.take().unwrap_or_else(unreachable)
@@ -43,8 +44,11 @@ impl Block {
 
 impl Drop for Block {
     fn drop(&mut self) {
-        if std::thread::panicking() {
-            self.process.carrier.mux().note_panic(self.process.site);
+        if matches!(self.process.state, State::Running) {
+            self.process
+                .carrier
+                .mux()
+                .note_interruption(self.process.site);
         }
         self.process
             .carrier
@@ -58,6 +62,11 @@ impl Process {
         let peers = peers.iter().flat_map(|role| role.numbers());
         let (carrier, channels) = self.carrier.open_block(peers, is_a_try);
         (Box::new(self.child(carrier)), channels)
+    }
+
+    /// Says that blocks which were dropped just now were so by design, and their lines concern nobody.
+    fn forget_interruption(&mut self) {
+        self.carrier.mux().take_interruption();
     }
 
     /// Waits until `peers` have read enough of the blocks before, and takes off those who have. Without this, a

@@ -85,6 +85,7 @@ impl Par {
         })
         .await;
         drop(futures);
+        process.forget_interruption();
         failed.map_or(Ok(()), |error| Err(process.adopt(error)))
     }
 }

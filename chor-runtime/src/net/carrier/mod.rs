@@ -25,7 +25,7 @@ use crate::carrier::table::Table;
 use crate::carrier::{CAPACITY, Carrier, IsFull, Label, Route, Then, Trouble, Value, find_label};
 use crate::encoding::fast::{bytes_header, fill};
 use crate::encoding::{Limits, Message, decode_within, encode_within};
-use crate::error::{Delivery, ErrorKind, Failure, Site};
+use crate::error::{Delivery, Failure, Site};
 use crate::protocol::Cast;
 
 pub(crate) struct NetCarrier {
@@ -293,11 +293,7 @@ impl Carrier for NetCarrier {
 fn blame(cast: &Cast, peer: usize, stop: Option<Stop>) -> Arc<Failure> {
     match stop {
         Some(stop) => stop.blame(cast.name(peer)),
-        None => Failure::new(
-            cast.name(peer),
-            ErrorKind::Mismatch,
-            "the opener made no channel to it",
-        ),
+        None => Failure::no_channel(cast.name(peer)),
     }
 }
 

@@ -8,14 +8,15 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use crate::carrier::Then;
-use crate::encoding::{self, Dialect, Limits, check_size};
-use crate::error::Failure;
+use crate::encoding::{Dialect, Limits, check_size};
+use crate::error::{Delivery, ErrorKind, Failure};
 use crate::mux::{Line, Load, Packet, Parting, Path, Payload};
 use crate::net::carrier::{BatchedChannel, Coalescer, PendingWrites, pack};
 use crate::net::connection::Channel;
 use crate::net::session::Outgoing;
 use crate::net::wire::trunk::Control;
 use crate::net::wire::{PIECE, kind};
+use crate::protocol::Name;
 use crate::util::lock;
 
 /// How much a sender may have unread on one channel when it goes on.
@@ -34,6 +35,7 @@ const HALF: Load = Load {
 const CREDIT_PERIOD: Duration = Duration::from_millis(20);
 
 pub(super) struct NetLine {
+    pub(super) peer: Name,
     state: Mutex<State>,
     /// How its endpoint has closed it.
     pub(super) closing: watch::Sender<Option<(Arc<Failure>, Parting)>>,
@@ -78,7 +80,7 @@ struct Counts {
 }
 
 impl NetLine {
-    pub(super) fn new(own: Limits, pending: Arc<PendingWrites>) -> Self {
+    pub(super) fn new(peer: Name, own: Limits, pending: Arc<PendingWrites>) -> Self {
         // Any peer of version 3 reads this.
         let dialect = Dialect::new(false);
         let state = State {
@@ -95,15 +97,16 @@ impl NetLine {
             flusher: None,
         };
         Self {
+            peer,
             state: Mutex::new(state),
             closing: watch::Sender::new(None),
         }
     }
 
     /// Sends all that has waited, unless a value of that is too large for the peer.
-    pub(super) fn attach(&self, channel: Arc<Channel>, own: Limits) -> Result<(), encoding::Error> {
+    pub(super) fn attach(&self, channel: Arc<Channel>, own: Limits) -> Delivery<()> {
         let (batched, mut state) = (BatchedChannel::new(channel, own), lock(&self.state));
-        check_size(state.largest, batched.limits)?;
+        self.check_size(state.largest, batched.limits)?;
         state.limits = batched.limits;
         if let Outlet::Waiting(waiting) =
             std::mem::replace(&mut state.outlet, Outlet::Attached(Box::new(batched)))
@@ -114,6 +117,28 @@ impl NetLine {
         }
         state.write_staged();
         Ok(())
+    }
+
+    /// For a value that was encoded before the peer's `limits` were known.
+    fn check_size(&self, length: usize, limits: Limits) -> Delivery<()> {
+        check_size(length, limits).map_err(|error| {
+            let cause = format!("a value was sent to it before it joined, but {error}");
+            Failure::new(self.peer, ErrorKind::Encoding, cause)
+        })
+    }
+
+    fn note_closing(&self, failure: &Arc<Failure>, parting: Parting) {
+        self.closing.send_modify(|closing| {
+            closing.get_or_insert((Arc::clone(failure), parting));
+        });
+    }
+
+    /// Whether the peer has yet to hear of something that has arrived.
+    pub(super) fn owes_an_ack(&self) -> bool {
+        let Counts {
+            arrived, answered, ..
+        } = lock(&self.state).counts;
+        answered < arrived
     }
 
     /// Nothing more will be written or confirmed.
@@ -257,6 +282,15 @@ impl Line for NetLine {
                 then,
                 is_needed,
             } => {
+                if let Payload::Encoded(bytes) = &payload
+                    && let Err(failure) = self.check_size(bytes.len(), state.limits)
+                {
+                    // It would end the whole connection. Nothing may follow it either, while the pump ends the trunk.
+                    if matches!(state.outlet, Outlet::Attached(_)) {
+                        state.outlet = Outlet::Waiting(Vec::new());
+                    }
+                    self.note_closing(&failure, Parting::Abandon);
+                }
                 state.switch_to(path);
                 state.send(payload, then);
                 if is_needed {
@@ -283,9 +317,7 @@ impl Line for NetLine {
     fn close(&self, failure: &Arc<Failure>, parting: Parting) {
         // A sender does not fail for what happens here after its messages have arrived.
         lock(&self.state).write_now();
-        self.closing.send_modify(|closing| {
-            closing.get_or_insert((Arc::clone(failure), parting));
-        });
+        self.note_closing(failure, parting);
     }
 
     fn confirm(&self) {

@@ -52,16 +52,15 @@ pub(crate) fn carrier(
 ) -> (MuxCarrier, Pumps) {
     let (writes, mut pumps) = (Arc::<PendingWrites>::default(), Pumps::new());
     let peers = peers.map(|peer| {
-        let line = Arc::new(NetLine::new(config.limits, Arc::clone(&writes)));
+        let line = Arc::new(NetLine::new(
+            cast.name(peer),
+            config.limits,
+            Arc::clone(&writes),
+        ));
         let trunk = Arc::new(Trunk::new(Arc::clone(&line) as _));
         pumps.insert(
             peer,
-            Pump::new(
-                cast.name(peer),
-                Arc::clone(&trunk),
-                Arc::clone(&line),
-                guard.clone(),
-            ),
+            Pump::new(Arc::clone(&trunk), Arc::clone(&line), guard.clone()),
         );
         (peer, (trunk, line))
     });

@@ -1,9 +1,13 @@
 //! Reads a trunk's channel on the node's thread, so that late messages go and credit comes whatever the endpoint does.
 
 use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio::task::coop::consume_budget;
+use tokio::time::timeout;
 
 use super::line::NetLine;
 use crate::encoding::Limits;
@@ -15,15 +19,16 @@ use crate::net::lifecycle::RunGuard;
 use crate::net::session::Arrival;
 use crate::net::wire::trunk::Control;
 use crate::net::wire::{self, Field, Violation, kind};
-use crate::protocol::Name;
 
 /// The most that a process holds unread from one peer, beside one message. A peer that keeps to its limits gets
 /// there only with a thousand blocks or a very long backlog.
 const MAX_HELD: usize = 1 << 30;
 
+/// An `Ack` waits so long for a write to go with. A sender that has it does not fail if this process is lost later.
+const ACK_DELAY: Duration = Duration::from_millis(5);
+
 /// Dropping it ends the trunk.
 pub(crate) struct Pump {
-    pub(crate) peer: Name,
     trunk: Arc<Trunk>,
     line: Arc<NetLine>,
     _guard: RunGuard,
@@ -39,9 +44,8 @@ struct Reading {
 }
 
 impl Pump {
-    pub(super) fn new(peer: Name, trunk: Arc<Trunk>, line: Arc<NetLine>, guard: RunGuard) -> Self {
+    pub(super) fn new(trunk: Arc<Trunk>, line: Arc<NetLine>, guard: RunGuard) -> Self {
         Self {
-            peer,
             trunk,
             line,
             _guard: guard,
@@ -71,11 +75,7 @@ impl Pump {
                 () = self.part(&channel) => return,
                 Err(failure) = self.read(&channel, limits) => failure,
             },
-            Err(error) => Failure::new(
-                self.peer,
-                ErrorKind::Encoding,
-                format!("a value was sent to it before it joined, but {error}"),
-            ),
+            Err(failure) => failure,
         };
         self.lose(&failure);
         channel.close(&failure);
@@ -83,6 +83,7 @@ impl Pump {
 
     async fn part(&self, channel: &Channel) {
         let (failure, parting) = self.closed().await;
+        self.lose(&failure);
         if parting == Parting::Deliver {
             // Closing would drop what has no credit yet. The peer's pump gives that at once.
             let _ = poll_fn(|cx| channel.with(|session, id| session.poll_room(id, cx))).await;
@@ -97,12 +98,28 @@ impl Pump {
     async fn read(&self, channel: &Channel, limits: Limits) -> Delivery<()> {
         let mut reading = Reading::default();
         while reading.held <= MAX_HELD.saturating_add(limits.size) {
-            let arrival =
-                poll_fn(|cx| channel.with(|session, id| session.poll_receive(id, cx))).await;
-            let taken = self.take(arrival.map_err(|stop| stop.blame(self.peer))?, &mut reading);
+            let mut next = pin!(poll_fn(
+                |cx| channel.with(|session, id| session.poll_receive(id, cx))
+            ));
+            let soon = OptionFuture::from(
+                self.line
+                    .owes_an_ack()
+                    .then(|| timeout(ACK_DELAY, &mut next)),
+            );
+            let arrival = match soon.await {
+                Some(Ok(arrival)) => arrival,
+                _ => {
+                    self.line.arrived(reading.count, self.line.owes_an_ack());
+                    next.await
+                }
+            };
+            let taken = self.take(
+                arrival.map_err(|stop| stop.blame(self.line.peer))?,
+                &mut reading,
+            );
             taken.map_err(|Violation(how)| {
                 Failure::new(
-                    self.peer,
+                    self.line.peer,
                     ErrorKind::Mismatch,
                     format!("it broke the wire format: {how}"),
                 )
@@ -112,7 +129,7 @@ impl Pump {
             consume_budget().await;
         }
         Err(Failure::new(
-            self.peer,
+            self.line.peer,
             ErrorKind::Disconnected,
             "it sent over 1 GiB more than its receiver had read",
         ))
@@ -181,7 +198,7 @@ impl Pump {
 impl Drop for Pump {
     fn drop(&mut self) {
         self.lose(&Failure::new(
-            self.peer,
+            self.line.peer,
             ErrorKind::Disconnected,
             "this node has given it up",
         ));

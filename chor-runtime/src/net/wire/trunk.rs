@@ -4,8 +4,8 @@ use super::bytes::{Field, Result, Violation};
 use super::{Close, kind};
 use crate::mux::{Load, Path, Signal};
 
-/// Blocks nest 128 deep in each of 128 nested `run`s, unless the user raises that limit.
-const MAX_PATH: usize = 1 << 16;
+/// Each message costs time in proportion to its path. An endpoint's stack ends long before this depth.
+const MAX_PATH: usize = 4096;
 
 pub(crate) enum Control {
     /// The messages and signals that follow are on this channel.

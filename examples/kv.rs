@@ -1,5 +1,7 @@
 //! A replicated key-value service. Each process is a program of its own, and a put is answered once
-//! every backup has it.
+//! every backup has it. For a client with `--quorum`, a majority of the primary and its backups is
+//! enough, so it is still served when a backup is killed. No backup is sent the puts that it has
+//! missed, and none takes over from the primary.
 //!
 //! ```text
 //! kv [OPTIONS] backup INDEX
@@ -9,6 +11,7 @@
 //! --primary ADDRESS           127.0.0.1:7100 unless given
 //! --backups ADDRESS,...       127.0.0.1:7101,127.0.0.1:7102 unless given
 //! --tls DIRECTORY             with ca.pem, and NAME.pem and NAME.key for the process
+//! --quorum                    for a client; the others serve both kinds
 //! ```
 //!
 //! `docs/deployment.md` has the commands to try it.
@@ -44,6 +47,43 @@ chor::choreography! {
                 b.store.apply(entry) -> primary._[b]: () for b in backups;
                 primary.store.apply(entry) -> client._: ();
                 client.println!("ok");
+            }
+            [] => {}
+            _ => client.eprintln!("write `put KEY VALUE` or `get KEY`"),
+        }
+    }
+}
+
+chor::choreography! {
+    mod quorum;
+
+    process client(lines: impl Iterator<Item = std::io::Result<String>>);
+    process primary(store: &Store);
+    fallible family backups(store: &Store);
+
+    // With the primary, these are a majority.
+    let primary.needed = backups.len().div_ceil(2);
+    for line in client.lines notify primary, backups {
+        match client.line?.split_whitespace().collect::<Vec<_>>()[..] notify _ {
+            ["get", key] => {
+                client.key.to_owned() -> primary.key: String;
+                primary.store.get(&key) -> client.value: Option<String>;
+                client.println!("{}", value.as_deref().unwrap_or("(none)"));
+            }
+            ["put", key, ref words @ ..] => {
+                client.(key.to_owned(), words.join(" ")) -> primary.(key, value): (String, String);
+                let primary.entry: Entry = store.stamp(key, value);
+                primary.(&entry) -> b.entry for b in backups;
+                try b.store.apply(entry) -> primary.acks[b]: () for b in backups
+                    until primary.(acks.iter().flatten().count() >= needed)
+                    within primary.Duration::from_secs(5);
+                if primary.(acks.iter().flatten().count() >= needed) notify client {
+                    primary.store.apply(entry) -> client._: ();
+                    client.println!("ok");
+                } else {
+                    // Some backups may have the entry, but a get asks only the primary.
+                    client.println!("refused: too few backups answered");
+                }
             }
             [] => {}
             _ => client.eprintln!("write `put KEY VALUE` or `get KEY`"),
@@ -89,18 +129,26 @@ impl Store {
     }
 }
 
-/// Gives each client a run of its own, on one store.
-async fn serve(node: Node, process: &'static str) -> Result<(), chor::Error> {
-    let store = Arc::new(Store::default());
+/// Gives each client of one kind a run of its own.
+async fn serve(
+    node: &Node,
+    process: &'static str,
+    store: &Arc<Store>,
+    is_quorum: bool,
+) -> Result<(), chor::Error> {
+    let protocol = if is_quorum {
+        &quorum::PROTOCOL
+    } else {
+        &kv::PROTOCOL
+    };
     loop {
-        let (ctx, store) = (
-            node.accept(&kv::PROTOCOL, process).await?,
-            Arc::clone(&store),
-        );
+        let (ctx, store) = (node.accept(protocol, process).await?, Arc::clone(store));
         tokio::spawn(async move {
-            let run = match process {
-                "primary" => kv::run_primary(ctx, &store).await,
-                _ => kv::run_backups(ctx, &store).await,
+            let run = match (process, is_quorum) {
+                ("primary", false) => kv::run_primary(ctx, &store).await,
+                ("primary", true) => quorum::run_primary(ctx, &store).await,
+                (_, false) => kv::run_backups(ctx, &store).await,
+                (_, true) => quorum::run_backups(ctx, &store).await,
             };
             run.unwrap_or_else(|error| eprintln!("{error}"));
         });
@@ -128,11 +176,16 @@ fn secure(_: NodeBuilder, _: &str, _: &str) -> Result<NodeBuilder, Box<dyn Error
 
 async fn start(mut arguments: &[&str]) -> Result<(), Box<dyn Error>> {
     const USAGE: &str = "usage: kv [--primary ADDRESS] [--backups ADDRESS,...] [--tls DIRECTORY] \
-                         (client | primary | backup INDEX)";
+                         [--quorum] (client | primary | backup INDEX)";
     let (mut primary, mut backups, mut tls) =
         ("127.0.0.1:7100", "127.0.0.1:7101,127.0.0.1:7102", None);
+    let mut is_quorum = false;
     loop {
         match *arguments {
+            ["--quorum", ..] => {
+                (is_quorum, arguments) = (true, &arguments[1..]);
+                continue;
+            }
             ["--primary", address, ..] => primary = address,
             ["--backups", addresses, ..] => backups = addresses,
             ["--tls", directory, ..] => tls = Some(directory),
@@ -163,6 +216,12 @@ async fn start(mut arguments: &[&str]) -> Result<(), Box<dyn Error>> {
     }
     let node = node.start().await?;
     match process {
+        "client" if is_quorum => {
+            let ctx = node.open(&quorum::PROTOCOL, process).await?;
+            quorum::run_client(ctx, std::io::stdin().lines()).await?;
+            // The run has not waited for the slower backups, so give them a moment to catch up.
+            _ = tokio::time::timeout(Duration::from_secs(1), node.shutdown()).await;
+        }
         "client" => {
             kv::run_client(
                 node.open(&kv::PROTOCOL, process).await?,
@@ -170,7 +229,13 @@ async fn start(mut arguments: &[&str]) -> Result<(), Box<dyn Error>> {
             )
             .await?;
         }
-        _ => serve(node, process).await?,
+        _ => {
+            let store = Arc::default();
+            tokio::try_join!(
+                serve(&node, process, &store, false),
+                serve(&node, process, &store, true),
+            )?;
+        }
     }
     Ok(())
 }

@@ -4,6 +4,8 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
+use chor_testkit::ports::reserve;
+use chor_testkit::program::Program;
 use chor_testkit::scratch::{Scratch, root};
 
 fn source(example: &str) -> String {
@@ -197,6 +199,67 @@ fn secure_sum() {
             "{output}"
         );
     }
+}
+
+#[test]
+fn register() {
+    let example = Example::new("register");
+    assert_eq!(
+        example.prints(&["5", "2", "read,write=red,read"]),
+        "client 0 read nothing\nclient 0 wrote red\nclient 0 read red\n"
+    );
+    assert!(
+        example
+            .complains(&["3", "2", "read"])
+            .contains("no majority")
+    );
+    assert!(example.complains(&["3", "0", "erase"]).contains("`erase`"));
+}
+
+#[test]
+fn paxos() {
+    let example = Example::new("paxos");
+    let output = example.prints(&["5", "2", "tea", "milk"]);
+    let learners = ["tea", "milk"].map(|value| output.matches(&format!("learns {value}")).count());
+    assert!(matches!(learners, [2, 0] | [0, 2]), "{output}");
+    assert!(example.complains(&["many", "0", "tea"]).contains("usage"));
+}
+
+#[test]
+fn work_queue() {
+    let example = Example::new("work_queue");
+    assert_eq!(
+        example.prints(&["5,never", "27", "16"]),
+        "27 takes 111 steps\n16 takes 4 steps\n"
+    );
+    assert!(example.complains(&["never", "0"]).contains("`0`"));
+}
+
+#[test]
+fn saga() {
+    let example = Example::new("saga");
+    let output = example.prints(&["shipping", "declines"]);
+    assert!(
+        output.starts_with("cancelled: ")
+            && output.ends_with("[10, 100, 0] before, [10, 100, 0] after\n"),
+        "{output}"
+    );
+    assert!(example.complains(&["shipping"]).contains("usage"));
+}
+
+#[test]
+fn chat() {
+    let (example, address) = (Example::new("chat"), reserve());
+    assert!(example.complains(&[]).contains("usage"));
+    let [mut host, mut guest] =
+        ["host", "guest"].map(|side| Program::start(example.0.program(), &[side, &address]));
+    // A line that is not understood gets an answer, which `answers` needs.
+    assert!(host.answers("hello\n/help").starts_with("write"));
+    assert_eq!(guest.says(60), "> hello");
+    assert!(guest.answers("/count 1\n/help").starts_with("write"));
+    assert_eq!(host.says(60), "# 1");
+    drop(guest);
+    assert!(host.says(60).contains("`guest` is gone"));
 }
 
 #[test]

@@ -44,6 +44,47 @@ fn it_serves_clients_at_once_and_tells_them_which_backup_died() {
     scenario(&scratch, &[]);
 }
 
+#[test]
+fn with_a_quorum_it_goes_on_serving_when_a_backup_is_killed() {
+    let scratch = Scratch::new("kv_quorum");
+    scratch
+        .write("src/main.rs", include_str!("../examples/kv.rs"))
+        .succeed(&["build"]);
+    let (primary, backups) = (reserve(), format!("{},{}", reserve(), reserve()));
+    let start = |command: &[&str]| {
+        let addresses = ["--primary", &primary, "--backups", &backups];
+        Program::start(scratch.program(), &[&addresses, command].concat())
+    };
+    let (_primary, first, second) = (
+        start(&["primary"]),
+        start(&["backup", "0"]),
+        start(&["backup", "1"]),
+    );
+    // Both kinds of client use one store.
+    let mut strict = start(&["client"]);
+    assert_eq!(strict.answers("put colour green"), "ok");
+    let mut early = start(&["--quorum", "client"]);
+    assert_eq!(early.answers("get colour"), "green");
+
+    drop(second);
+    assert_eq!(early.answers("put colour red"), "ok");
+    let mut late = start(&["--quorum", "client"]);
+    assert_eq!(late.answers("get colour"), "red");
+    assert_eq!(late.answers("put colour blue"), "ok");
+
+    drop(first);
+    assert_eq!(
+        early.answers("put colour black"),
+        "refused: too few backups answered"
+    );
+    assert_eq!(early.answers("get colour"), "blue");
+
+    let _first = start(&["backup", "0"]);
+    let mut last = start(&["--quorum", "client"]);
+    assert_eq!(last.answers("put colour white"), "ok");
+    assert_eq!(early.answers("get colour"), "white");
+}
+
 #[cfg(feature = "tls")]
 #[test]
 fn it_does_the_same_with_the_certificates_of_the_manual() {

@@ -115,7 +115,7 @@ async fn start(arguments: &[&str]) -> Result<(), Box<dyn std::error::Error>> {
         },
         _ => return Err(USAGE.into()),
     };
-    let states = &Vec::from_iter((0..count).map(|_| Mutex::default()));
+    let states: &Vec<_> = &(0..count).map(|_| Mutex::default()).collect();
     let runs = wishes.iter().zip(0..).map(async |(&wish, id)| {
         let (proposer, acceptors) = paxos::local(count);
         // To drop a context is to kill its process.

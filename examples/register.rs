@@ -93,7 +93,7 @@ async fn start(arguments: &[&str]) -> Result<(), Box<dyn std::error::Error>> {
     let scripts = scripts.iter().map(|s| s.split(',').map(parse).collect());
     let scripts: Vec<Vec<_>> = scripts.collect::<Result<_, _>>()?;
 
-    let states = &Vec::from_iter((0..count).map(|_| Mutex::default()));
+    let states: &Vec<_> = &(0..count).map(|_| Mutex::default()).collect();
     let runs = scripts.into_iter().zip(0..).map(async |(script, id)| {
         let (client, replicas) = abd::local(count);
         // To drop a context is to kill its process.

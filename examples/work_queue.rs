@@ -23,7 +23,7 @@ chor::choreography! {
     process boss(tasks: &[NonZeroU32], limit: Duration) -> Vec<u32>;
     fallible family workers;
 
-    let boss.queue = VecDeque::from_iter(0..tasks.len());
+    let boss.queue: VecDeque<_> = (0..tasks.len()).collect();
     let boss.(results, lost) = (vec![0; tasks.len()], HashSet::new());
 
     // A task may come back after the other workers have found the queue empty. This loop recalls them.

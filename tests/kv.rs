@@ -1,8 +1,19 @@
 //! The `kv` example, as separate OS processes.
 
+use std::sync::LazyLock;
+
 use chor_testkit::ports::reserve;
 use chor_testkit::program::Program;
 use chor_testkit::scratch::Scratch;
+
+/// The build without TLS.
+static PLAIN: LazyLock<Scratch> = LazyLock::new(|| {
+    let scratch = Scratch::new("kv");
+    scratch
+        .write("src/main.rs", include_str!("../examples/kv.rs"))
+        .succeed(&["build"]);
+    scratch
+});
 
 fn scenario(scratch: &Scratch, options: &[&str]) {
     let (primary, backups) = (reserve(), format!("{},{}", reserve(), reserve()));
@@ -37,23 +48,15 @@ fn scenario(scratch: &Scratch, options: &[&str]) {
 
 #[test]
 fn it_serves_clients_at_once_and_tells_them_which_backup_died() {
-    let scratch = Scratch::new("kv");
-    scratch
-        .write("src/main.rs", include_str!("../examples/kv.rs"))
-        .succeed(&["build"]);
-    scenario(&scratch, &[]);
+    scenario(&PLAIN, &[]);
 }
 
 #[test]
 fn with_a_quorum_it_goes_on_serving_when_a_backup_is_killed() {
-    let scratch = Scratch::new("kv_quorum");
-    scratch
-        .write("src/main.rs", include_str!("../examples/kv.rs"))
-        .succeed(&["build"]);
     let (primary, backups) = (reserve(), format!("{},{}", reserve(), reserve()));
     let start = |command: &[&str]| {
         let addresses = ["--primary", &primary, "--backups", &backups];
-        Program::start(scratch.program(), &[&addresses, command].concat())
+        Program::start(PLAIN.program(), &[&addresses, command].concat())
     };
     let (_primary, first, second) = (
         start(&["primary"]),

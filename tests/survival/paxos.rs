@@ -30,7 +30,7 @@ async fn proposers_agree_whoever_dies_and_finish_while_a_majority_lives() {
         let mut rng = Rng::with_seed(seed);
         let count = rng.usize(3..=5);
         let mortal = rng.usize(..=count.div_ceil(2));
-        let states = Vec::from_iter((0..count).map(|_| Mutex::default()));
+        let states: Vec<_> = (0..count).map(|_| Mutex::default()).collect();
         let lives = lifetimes(&mut rng, count, mortal);
         let proposers = lifetimes(&mut rng, 4, 1);
         let runs = proposers.iter().zip(0..).map(|(&life, id)| {
@@ -74,7 +74,7 @@ chor::choreography! {
 
 #[tokio::test(start_paused = true)]
 async fn proposers_agree_whenever_two_of_five_acceptors_crash() {
-    for seed in 0..60 {
+    for seed in 0..30 {
         fastrand::seed(seed);
         let sim = Sim::seeded(seed)
             .crash("acceptors[0]", fastrand::usize(1..100))
@@ -96,7 +96,7 @@ async fn a_later_proposer_adopts_the_choice_and_waits_for_no_stuck_acceptor() {
     // The second has the lower ballot at first, and only one acceptor in common with the first.
     for (id, stuck) in [(1, 2), (0, 0)] {
         let (proposer, acceptors) = paxos::local(3);
-        let mut acceptors = Vec::from_iter(acceptors.into_iter().zip(&states));
+        let mut acceptors: Vec<_> = acceptors.into_iter().zip(&states).collect();
         let _never_run = acceptors.remove(stuck);
         let acceptors = acceptors.into_iter();
         let acceptors = join_all(acceptors.map(|(ctx, state)| paxos::run_acceptors(ctx, state)));

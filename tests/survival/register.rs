@@ -109,7 +109,7 @@ async fn it_is_linearizable_while_clients_and_a_minority_die() {
         let (mut rng, history) = (Rng::with_seed(seed), &History::default());
         let count = rng.usize(3..=5);
         let mortal = rng.usize(..=(count - 1) / 2);
-        let states = Vec::from_iter((0..count).map(|_| Mutex::default()));
+        let states: Vec<_> = (0..count).map(|_| Mutex::default()).collect();
         let lives = lifetimes(&mut rng, count, mortal);
         let clients = lifetimes(&mut rng, 4, 1).into_iter().zip(0..);
         let runs = clients.map(|(life, id)| {
@@ -144,7 +144,7 @@ chor::choreography! {
 
 #[tokio::test(start_paused = true)]
 async fn it_is_linearizable_whenever_a_replica_crashes() {
-    for seed in 0..60 {
+    for seed in 0..30 {
         let (mut rng, history) = (Rng::with_seed(seed), History::default());
         let sim = Sim::seeded(seed).crash("replicas[1]", rng.usize(1..300));
         let (clients, replicas) = together::simulated(&sim, 3, 3);

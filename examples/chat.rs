@@ -15,7 +15,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use chor::Node;
+use chor::{ErrorKind, Node};
 use tokio::sync::Notify;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
@@ -49,9 +49,9 @@ chor::choreography! {
                     listener.show(format!("# {n}"));
                     speaker.tokio::time::sleep(Duration::from_millis(300)).await;
                 }
-            } catch {
-                // The loss of the speaker leads here too. This message then fails the run.
-                speaker.show("your count was stopped".to_owned()) -> listener._: ();
+            } catch listener.error {
+                listener.{ if error.kind() != ErrorKind::Interrupted { Err(error)?; } }
+                speaker.show("your count was stopped".to_owned());
                 listener.show("their count was stopped".to_owned());
             }
         }

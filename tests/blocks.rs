@@ -187,6 +187,32 @@ async fn a_panic_in_a_block_is_not_caught_and_names_its_line() {
 }
 
 #[tokio::test]
+async fn an_error_that_a_catch_passes_on_keeps_its_origin() {
+    chor::choreography! {
+        process p(foreign: Option<chor::Error>), q, r;
+        p.{ foreign.map_or(Ok(()), Err)?; }
+        try p {
+            try p { q.Err::<(), _>("broken")?; } catch p.inner { p.Err(inner)?; }
+        } catch p.outer {
+            p.Err(outer)?;
+        }
+        p.() -> r._: ();
+    }
+    let run = async |foreign| {
+        let (p, q, r) = local();
+        let (p, _, r) = join!(run_p(p, foreign), run_q(q), run_r(r));
+        [p, r].map(Result::unwrap_err)
+    };
+    let [own, heard] = run(None).await;
+    assert_eq!([own.origin(), heard.origin()], ["q"; 2]);
+    // In another run, it is an error like any other.
+    assert_eq!(
+        run(Some(own)).await.each_ref().map(chor::Error::origin),
+        ["p"; 2]
+    );
+}
+
+#[tokio::test]
 async fn a_cancellation_names_the_line_in_its_block() {
     chor::choreography! {
         process p, q;

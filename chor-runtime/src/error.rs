@@ -134,7 +134,12 @@ pub(crate) enum Witness {
     Peer { process: String, site: Site },
     /// It was asked to run on a `Ctx` that had seen the failure.
     LaterRun,
+    /// It was given to a `catch`, in the run with this id.
+    Caught(RunId, Box<Self>),
 }
+
+/// The id that connected processes share, and how many runs they have started.
+pub(crate) type RunId = (u64, u64);
 
 /// Why a run failed, or could not start.
 ///
@@ -148,6 +153,26 @@ pub struct Error {
 impl Error {
     pub(crate) fn new(failure: Arc<Failure>, witness: Witness) -> Self {
         Self { failure, witness }
+    }
+
+    /// For a `catch` in `run`.
+    pub(crate) fn caught(self, run: RunId) -> Self {
+        if self.was_caught_in(run) {
+            return self;
+        }
+        Self::new(self.failure, Witness::Caught(run, Box::new(self.witness)))
+    }
+
+    pub(crate) fn was_caught_in(&self, run: RunId) -> bool {
+        matches!(self.witness, Witness::Caught(other, _) if other == run)
+    }
+
+    /// As it was before any `catch`.
+    fn witness(&self) -> &Witness {
+        match &self.witness {
+            Witness::Caught(_, witness) => witness,
+            witness => witness,
+        }
     }
 
     pub(crate) fn failure(&self) -> Arc<Failure> {
@@ -186,8 +211,8 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let failure = &self.failure;
-        match &self.witness {
-            Witness::Origin(_) => write!(f, "{failure}"),
+        match self.witness() {
+            Witness::Origin(_) | Witness::Caught(..) => write!(f, "{failure}"),
             Witness::Peer { process, site } => {
                 write!(
                     f,
@@ -217,7 +242,7 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        match &self.witness {
+        match self.witness() {
             Witness::Origin(Some(source)) => Some(&**source),
             _ => None,
         }

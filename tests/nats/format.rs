@@ -72,7 +72,7 @@ impl Peer {
         assert!(
             self.expect(tunnel, b"chor")
                 .await
-                .starts_with(b"\x00\x00chor\x01\x02\x02")
+                .starts_with(b"\x00\x00chor\x01\x03\x02")
         );
         let fingerprint = u128::from_str_radix(ROOT.rsplit('.').next().unwrap(), 16).unwrap();
         let invite = [

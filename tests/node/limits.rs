@@ -141,7 +141,7 @@ async fn strangers_are_disconnected_and_the_node_serves_on() {
 async fn a_server_that_is_no_node_of_this_version_is_refused_at_once() {
     for (answer, words) in [
         (&b"HTTP/1.1 400 Bad Request\r\n"[..], "not a chor node"),
-        (b"chor\x03\x04", "versions 3 to 4"),
+        (b"chor\x08\x09", "versions 8 to 9"),
     ] {
         let stranger = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let client = client(Node::builder(), &stranger.local_addr().unwrap().to_string()).await;

@@ -58,7 +58,7 @@ chor::choreography! { mod changed_by_each_member; process p(seen: Vec<usize>); f
 }
 chor::choreography! { mod borrows_what_is_shared; process p(queue: Vec<u8>);
     par sharing p.queue {
-        let p._first = queue.first(); //~ `queue`
+        let p._first = queue.first(); //~ because it is borrowed
     } and {}
 }
 chor::choreography! { mod moved_into_a_try; process p(text: String), q;

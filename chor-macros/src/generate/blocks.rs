@@ -137,10 +137,13 @@ impl Steps<'_> {
                 .as_ref()
                 .map(|(member, index)| offer(&member.name, index));
             let (steps, index) = (inside.block(block), member.as_ref().map(|(_, index)| index));
+            // Where two blocks borrow one variable, rustc then shows both.
+            let mut start = None;
+            walk(block, &mut |action| start = start.or(Some(action.place())));
             let future = future(
                 &quote_spanned!(span=> #binder #steps __chor::done(())),
                 index,
-                place,
+                start.unwrap_or(place),
             );
             let push = quote_spanned! {span=>
                 let __chor_block = __chor::Moved((__chor::Par::block(&mut __chor_par, __chor_run, #peers), (#index)));

@@ -10,7 +10,7 @@ use super::dispatch::AnyCarrier;
 use super::stack;
 use super::turns::Turns;
 use crate::carrier::{Crashed, IsFull, Label, Route, Then, Trouble};
-use crate::error::{BoxError, Delivery, Error, ErrorKind, Failure, Site, Witness, location};
+use crate::error::{BoxError, Delivery, Error, ErrorKind, Failure, RunId, Site, Witness, location};
 use crate::protocol::{Cast, Name};
 use crate::util::text::printable;
 
@@ -152,6 +152,10 @@ impl Process {
         self.depth -= 1;
     }
 
+    pub(super) fn run_id(&self) -> RunId {
+        (self.network, self.runs)
+    }
+
     pub(super) fn name(&self) -> Name {
         self.cast.name(self.number)
     }
@@ -275,6 +279,11 @@ impl Process {
         if let Some(Crashed(failure)) = error.downcast_ref() {
             self.hear_of(Arc::clone(failure));
         } else if !self.is_stopped() {
+            // What a `catch` passes on keeps its origin.
+            let is_caught = |error: &Error| error.was_caught_in(self.run_id());
+            if error.downcast_ref().is_some_and(is_caught) {
+                return drop(error.downcast().map(|error| self.adopt(*error)));
+            }
             let failure = self.fail(ErrorKind::Failed, error.to_string(), Some(self.site));
             self.error = Some(Error::new(failure, Witness::Origin(Some(error))));
         }

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::state::NodeState;
 use super::trunks::{ask, serve};
-use crate::error::Delivery;
+use crate::error::{Delivery, Failure};
 use crate::net::connection::{Channel, Channels};
 use crate::net::mesh::Pumps;
 use crate::net::rendezvous::Introducer;
@@ -65,7 +65,8 @@ pub(super) async fn introduce(
     }
     let mut invite = |process, place| {
         if let Some(pump) = pumps.remove(&process) {
-            serve(node, pump, Arc::clone(&this).invite(process, place));
+            let joined = Arc::clone(&this).invite(process, place, pump.cut_off());
+            serve(node, pump, joined);
         }
     };
     if has_links {
@@ -92,6 +93,7 @@ impl Introductions {
         self: Arc<Self>,
         process: usize,
         place: Delivery<u64>,
+        cut_off: impl Future<Output = Arc<Failure>>,
     ) -> Delivery<Arc<Channel>> {
         let (place, invite) = (place?, lock(&self.introducer).invite(process)?);
         let request = |channel| {
@@ -106,6 +108,7 @@ impl Introductions {
             [self.me, process],
             (place, self.deadline),
             request,
+            cut_off,
         )
         .await?;
         lock(&self.introducer).accept(process, reached);

@@ -63,7 +63,8 @@ impl Meeting {
                     Failure::new(this.cast.name(peer.number), ErrorKind::Unreachable, cause);
                 serve(node, pump, ready(Err(failure)));
             } else if let Some(&place) = dials.get(&peer.number) {
-                serve(node, pump, its.dial(peer, place, deadline));
+                let joined = its.dial(peer, place, deadline, pump.cut_off());
+                serve(node, pump, joined);
             } else {
                 serve(node, pump, Expectation::new(its, peer).wait(deadline));
             }
@@ -100,6 +101,7 @@ impl Meeting {
         Peer { number: to, token }: Peer,
         place: u64,
         deadline: Instant,
+        cut_off: impl Future<Output = Arc<Failure>>,
     ) -> Delivery<Arc<Channel>> {
         let link = Link {
             channel: 0,
@@ -119,6 +121,7 @@ impl Meeting {
             [self.me, to],
             (place, deadline),
             request,
+            cut_off,
         )
         .await?;
         Ok(channel)

@@ -1,5 +1,6 @@
 //! Gives each trunk its channel, and looks after it from then on.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -71,8 +72,9 @@ pub(super) async fn ask(
     pair @ [_, to]: [usize; 2],
     (place, deadline): (u64, Instant),
     request: impl Fn(ChannelId) -> Frame<'static>,
+    cut_off: impl Future<Output = Arc<Failure>>,
 ) -> Delivery<(Arc<Channel>, Vec<usize>)> {
-    let name = cast.name(to);
+    let (name, mut cut_off) = (cast.name(to), pin!(cut_off));
     loop {
         let connection = node
             .discovery
@@ -80,7 +82,14 @@ pub(super) async fn ask(
             .await?;
         check_version(&connection, name)?;
         let channel = connection.open(1, &request).remove(0);
-        let answer = in_time(name, deadline, channel.receive().map(Ok)).await?;
+        let answer = tokio::select! {
+            answer = in_time(name, deadline, channel.receive().map(Ok)) => answer?,
+            // It may have accepted already, and should hear why its run ends.
+            failure = &mut cut_off => {
+                channel.close(&failure);
+                return Err(failure);
+            }
+        };
         let is_later = answer
             .as_ref()
             .is_ok_and(|answer| answer.first() == Some(&kind::LATER));

@@ -120,7 +120,7 @@ impl Attempt {
             self.0.signal(peer, verdict.clone());
         }
         process.check_alive()?;
-        Ok(ending)
+        Ok(ending.map_err(|error| error.caught(process.run_id())))
     }
 
     /// Runs the `steps` of any other process, which perhaps `reports` that it is done. The inner error

@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::OptionFuture;
+use futures_util::future::{FutureExt, OptionFuture};
 use tokio::task::coop::consume_budget;
 use tokio::time::timeout;
 
@@ -53,14 +53,25 @@ impl Pump {
     }
 
     /// Returns once the endpoint has closed the trunk.
-    pub(crate) async fn closed(&self) -> (Arc<Failure>, Parting) {
-        let mut closing = self.line.closing.subscribe();
-        let closing = closing
-            .wait_for(Option::is_some)
-            .await
-            .ok()
-            .and_then(|closing| closing.clone());
-        closing.unwrap_or_else(crate::util::unreachable)
+    pub(crate) fn closed(&self) -> impl Future<Output = (Arc<Failure>, Parting)> + use<> {
+        let line = Arc::clone(&self.line);
+        async move {
+            let mut closing = line.closing.subscribe();
+            let closing = closing
+                .wait_for(Option::is_some)
+                .await
+                .ok()
+                .and_then(|closing| closing.clone());
+            closing.unwrap_or_else(crate::util::unreachable)
+        }
+    }
+
+    /// Returns if the endpoint cuts its peer off.
+    pub(crate) fn cut_off(&self) -> impl Future<Output = Arc<Failure>> + use<> {
+        self.closed().then(async |closing| match closing {
+            (failure, Parting::Abandon) => failure,
+            (_, Parting::Deliver) => std::future::pending().await,
+        })
     }
 
     pub(crate) fn lose(&self, failure: &Arc<Failure>) {

@@ -313,7 +313,7 @@ impl Unfinished {
 }
 
 /// The kinds of error, by their numbers on the wire. An unknown number reads as the first.
-const KINDS: [ErrorKind; 12] = [
+const KINDS: [ErrorKind; 14] = [
     ErrorKind::Failed,
     ErrorKind::Panicked,
     ErrorKind::Cancelled,
@@ -326,6 +326,8 @@ const KINDS: [ErrorKind; 12] = [
     ErrorKind::Unreachable,
     ErrorKind::Refused,
     ErrorKind::Disconnected,
+    ErrorKind::TimedOut,
+    ErrorKind::Interrupted,
 ];
 
 impl Close {

@@ -166,7 +166,7 @@ fn version_1_is_pinned() {
     );
     let names = KINDS.map(|kind| format!("{kind:?}")).join(" ");
     let expected = "Failed Panicked Cancelled Dropped WrongCtx Mismatch Conflict TooDeep Encoding \
-                    Unreachable Refused Disconnected";
+                    Unreachable Refused Disconnected TimedOut Interrupted";
     assert_eq!(names, expected);
 }
 

@@ -38,7 +38,8 @@ impl Parser<'_> {
             skip_blocks(cursor);
             return Err(reported);
         }
-        match self.kind(cursor)? {
+        // It may be another `try`, with no brackets to bound the depth.
+        match self.nested(cursor.here(), |this| this.kind(cursor))?? {
             Kind::Group(items) => Ok(Kind::Tried(
                 items,
                 Box::new(self.clauses(cursor, Position::Other)?),

@@ -99,7 +99,7 @@ impl Parser<'_> {
             return self.declare(cursor);
         }
         if cursor.eat_word("try") {
-            return self.nested(cursor.here(), |this| this.attempt(cursor))?;
+            return self.attempt(cursor);
         }
         if Self::is_par(cursor) {
             return self.par(cursor);

@@ -77,7 +77,7 @@ const SEQUENTIAL: usize = 3;
 
 #[test]
 fn compiled_endpoints_follow_the_sequential_semantics() {
-    let per_shape = std::env::var("CHOR_COMPILED").map_or(6, |count| count.parse().unwrap());
+    let per_shape = super::batch_unit();
     let having = |shape: &'static str, seeds| {
         let fits = move |source: &str| source.contains(shape) && source.len() < 1800;
         cases(seeds)

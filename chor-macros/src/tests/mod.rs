@@ -1,6 +1,7 @@
 //! Tests that need the compiler's own data types. All others are in the `chor` package.
 
 mod compiled;
+mod faulty;
 mod mutation;
 mod network;
 mod paper;
@@ -13,6 +14,16 @@ use crate::choreography::Choreography;
 use crate::diagnostics::Diagnostics;
 use crate::project::Endpoint;
 use crate::{check, parse, project};
+
+/// `CHOR_SEEDS=10000` searches for longer.
+fn seeds(default: u64) -> std::ops::Range<u64> {
+    0..std::env::var("CHOR_SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
+}
+
+/// The size of a compiled batch is a multiple of this, which `CHOR_COMPILED` sets.
+fn batch_unit() -> usize {
+    std::env::var("CHOR_COMPILED").map_or(6, |count| count.parse().unwrap())
+}
 
 /// Projects `source`, and hands the result to `inspect`. The error holds the messages.
 fn compile<T>(

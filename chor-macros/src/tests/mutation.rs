@@ -2,12 +2,13 @@
 
 use std::panic::catch_unwind;
 
+use chor_testkit::faulty;
 use chor_testkit::model::generate;
 use fastrand::Rng;
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::quote;
 
-use super::{compile, refused};
+use super::{compile, refused, seeds};
 use crate::{expand, limits};
 
 const HAND_WRITTEN: &str = r#"
@@ -35,8 +36,31 @@ const HAND_WRITTEN: &str = r#"
     return a.Some("x"), g.v2;
 "#;
 
+const WITH_BLOCKS: &str = r"
+    process a(d: Duration, par: u8) -> u8, b;
+    fallible process c(within: u8);
+    fallible family g(v: u8);
+    let a.(x, y) = (0, Vec::new());
+    try s.v -> a.all[s]: u8 for s in g until a.(all.len() > 1) within a.d unless a.stop();
+    try { c.within -> a.k: u8, b.f()? -> a._: () } within a.d;
+    try i.v -> j.m[i]: u8 for i in g for j in g until j.m[j].is_ok();
+    def X { try a { c.1 -> a._: u8; } catch { if a.again() notify _ { X; } } }
+    'o: loop {
+        try a within a.d unless a.stop() {
+            if c.f() notify _ { break 'o; }
+            try b { run m(b, c(1) -> z); continue; } catch b.e { b.log(e); return a.par; }
+        } catch a.error { X; }
+    }
+    par sharing a.(x, y), c.within { a.{ x += 1; } c.{ within = 2; } } and {
+        par for s in g sharing a.y { while a.y.pop().is_some() notify s { try s.v -> a.r: u8; } }
+    } and {}
+    for s in g { for t in g { try b { s.v -> t.u: u8; } catch {} } }
+    return a.x;
+";
+
 const WORDS: &str = "; , . -> : :: = ! ? & < > # 'a _ if else let def return process mod pub mut \
-                     as await loop break for in notify run family type match while => self r#x p0 p1 X 7 \"{a}\" 1.5 () [] {}";
+                     as await loop break for in notify run family type match while => self r#x p0 p1 X 7 \"{a}\" 1.5 () [] {} \
+                     try catch until within unless fallible par and sharing a g s";
 
 fn mutate(tokens: TokenStream, words: &[TokenTree], rng: &mut Rng) -> TokenStream {
     let mut tokens: Vec<_> = tokens.into_iter().collect();
@@ -76,12 +100,14 @@ fn mutate(tokens: TokenStream, words: &[TokenTree], rng: &mut Rng) -> TokenStrea
 #[test]
 fn mutated_programs_never_panic_the_macro() {
     assert_eq!(compile(HAND_WRITTEN, |_, _| ()), Ok(()));
+    assert_eq!(compile(WITH_BLOCKS, |_, _| ()), Ok(()));
     let words: Vec<_> = WORDS.parse::<TokenStream>().unwrap().into_iter().collect();
-    let seeds = std::env::var("CHOR_SEEDS").map_or(2000, |seeds| seeds.parse().unwrap());
-    for seed in 0..seeds {
+    for seed in seeds(3000) {
         let mut rng = Rng::with_seed(seed);
-        let source = match seed % 3 {
+        let source = match seed % 6 {
             0 => generate::program(seed).to_string(),
+            1 => faulty::program(seed).to_string(),
+            2 | 3 => WITH_BLOCKS.to_owned(),
             _ => HAND_WRITTEN.to_owned(),
         };
         let mut tokens = source.parse().unwrap();
@@ -133,6 +159,8 @@ fn nesting_is_accepted_up_to_the_limit_and_refused_past_it() {
                 "} _ => {} }",
                 limits::NESTING - 1,
             ),
+            ("try p { q.f();", "} catch {}", limits::NESTING),
+            ("par { q.f(); } and {", "}", limits::NESTING),
             ("while p.c notify q {", "}", limits::NESTING / 2),
         ];
         for (open, close, limit) in shapes {
@@ -150,6 +178,8 @@ fn nesting_is_accepted_up_to_the_limit_and_refused_past_it() {
         }
         let chain = format!("process p; {} {{}}", "if p.c {} else ".repeat(5000));
         refused(&chain, "nested more than 128 deep");
+        let chain = format!("process p, q; {} p.1 -> q.x: u8;", "try ".repeat(5000));
+        assert!(compile(&chain, |_, _| ()).is_err());
     });
 }
 

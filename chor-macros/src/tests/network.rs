@@ -176,12 +176,7 @@ impl Instance {
     fn members(&self, binder: Process, turns: Turns, bodies: &[Block<'_>]) -> network::Step {
         let turns = (0..self.binders.size).filter_map(|index| {
             let binders = self.binders.with(binder, index);
-            let is_own = binders.process(binder) == self.me;
-            let body = match turns {
-                Turns::Every if binder == INNER && self.binders.index(OUTER) == Some(index) => None,
-                Turns::Every => bodies.first(),
-                Turns::Own | Turns::OwnAndOthers => bodies.get(usize::from(!is_own)),
-            };
+            let body = turn(&binders, binder, self.me, turns, bodies);
             Some(
                 Self {
                     me: self.me,
@@ -195,6 +190,21 @@ impl Instance {
 
     fn expr(&self, expr: &Expr) -> model::Expr {
         self.binders.expr(&model::Expr::parse(&expr.code.key))
+    }
+}
+
+/// Which of the `bodies` of a `for` block `me` runs, in the turn that `binders` have for its `binder`.
+pub fn turn<'b, T>(
+    binders: &Binders,
+    binder: Process,
+    me: Process,
+    turns: Turns,
+    bodies: &'b [T],
+) -> Option<&'b T> {
+    match turns {
+        Turns::Every if binder == INNER && binders.index(OUTER) == binders.index(INNER) => None,
+        Turns::Every => bodies.first(),
+        Turns::Own | Turns::OwnAndOthers => bodies.get(usize::from(binders.process(binder) != me)),
     }
 }
 

@@ -9,8 +9,7 @@ const INPUTS: u32 = 12;
 
 #[test]
 fn endpoints_drop_move_and_infer_as_plain_rust_does() {
-    let count =
-        std::env::var("CHOR_COMPILED").map_or(30, |count| 5 * count.parse::<u64>().unwrap());
+    let count = 5 * super::batch_unit() as u64;
     let (mut source, mut main) = (format!("#![allow(warnings)]\n{SUPPORT}"), String::new());
     for seed in 0..count {
         let (choreography, plain) = (program(seed).choreography(), program(seed).plain());

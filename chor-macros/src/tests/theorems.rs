@@ -5,13 +5,8 @@ use chor_testkit::model::resolve::resolve;
 use chor_testkit::model::{Communication, Expr, Program, Statement, generate, network};
 use fastrand::Rng;
 
-use super::compile;
 use super::network::{INPUTS, cases};
-
-/// `CHOR_SEEDS=10000` searches for longer.
-fn seeds(default: u64) -> std::ops::Range<u64> {
-    0..std::env::var("CHOR_SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
-}
+use super::{compile, seeds};
 
 #[test]
 fn the_concurrent_semantics_makes_progress_and_is_confluent() {

@@ -7,6 +7,7 @@
     reason = "test code"
 )]
 
+pub mod faulty;
 pub mod model;
 pub mod nats;
 pub mod plain;

@@ -57,7 +57,7 @@ impl Scratch {
             fastrand = "2"
             futures-util = "0.3"
             serde = {{ version = "1", features = ["derive"] }}
-            tokio = {{ version = "1", features = ["fs", "macros", "rt-multi-thread", "time"] }}
+            tokio = {{ version = "1", features = ["fs", "macros", "rt-multi-thread", "test-util", "time"] }}
             unicode-normalization = "0.1"
             unicode-segmentation = "1"
             [profile.dev]

@@ -17,9 +17,14 @@ pub struct Binders {
 
 impl Binders {
     pub fn new(program: &Program) -> Self {
+        Self::of(program.singles(), program.family.unwrap_or(0))
+    }
+
+    /// For a family of this `size` after so many `singles`.
+    pub fn of(singles: usize, size: usize) -> Self {
         Self {
-            first: program.singles(),
-            size: program.family.unwrap_or(0),
+            first: singles,
+            size,
             indices: Vec::new(),
         }
     }
@@ -51,6 +56,12 @@ impl Binders {
                 .collect(),
             _ => vec![self.clone()],
         }
+    }
+
+    /// The numbers of all for whom `process` stands.
+    pub fn processes(&self, process: Process) -> Vec<Process> {
+        let each = self.each(process);
+        each.iter().map(|each| each.process(process)).collect()
     }
 
     pub fn expr(&self, expr: &Expr) -> Expr {

@@ -15,7 +15,7 @@ const NAMES: [(Process, &str); 5] = [
     (J, "j"),
 ];
 
-fn name(process: Process) -> String {
+pub fn name(process: Process) -> String {
     let special = NAMES.iter().find(|(other, _)| *other == process);
     special.map_or(format!("p{process}"), |(_, name)| (*name).to_owned())
 }
@@ -27,7 +27,7 @@ pub fn named(name: &str) -> Process {
 }
 
 /// The `for … in f` of those `ends` that are binders of a comprehension.
-fn binders(ends: &[Process]) -> String {
+pub fn binders(ends: &[Process]) -> String {
     let binders = ends.iter().filter(|end| [I, J].contains(end));
     binders
         .map(|&binder| [" for ", &name(binder), " in f"].concat())

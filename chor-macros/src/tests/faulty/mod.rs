@@ -1,0 +1,47 @@
+//! Generated choreographies with `try`, `par` and fallible processes, under stalls, false timeouts and crashes.
+
+mod blocks;
+mod compiled;
+mod interpreter;
+mod messages;
+mod model;
+
+use chor_testkit::faulty::replay::Tally;
+
+/// What must be in the source of some of the programs.
+const SHAPES: [&str; 13] = [
+    "fallible family",
+    "par for",
+    "sharing",
+    "until",
+    "unless",
+    "stuck(",
+    "def X",
+    "run pass_in_blocks",
+    "break '",
+    "continue '",
+    "[L1]",
+    "for i in f for j in f",
+    "for r in f",
+];
+
+/// Asserts that each kind of outcome has come about at `least` so often.
+#[track_caller]
+fn assert_varied(tally: &Tally, least: usize) {
+    let outcomes = [
+        "message",
+        "late message",
+        "message of one who is gone",
+        "good verdict",
+        "exit after a good verdict",
+        "bad verdict",
+        "bad verdict in a failed block",
+        "failure with `?`",
+        "crash",
+        "failure of a fallible process",
+    ];
+    println!("{tally:#?}");
+    for outcome in outcomes {
+        assert!(tally.get(outcome) >= Some(&least), "too few of: {outcome}");
+    }
+}

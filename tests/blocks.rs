@@ -351,3 +351,21 @@ async fn one_that_is_still_reading_an_earlier_channel_is_not_cut_off() {
     p.set_max_backlog(100, 0);
     assert_eq!(try_join!(run_p(p), run_q(q)).unwrap(), (true, ()));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_clause_bounds_the_wait_for_one_that_never_enters() {
+    chor::choreography! {
+        process p(catches: &Cell<u32>), q;
+        loop {
+            try p within p.Duration::from_secs(1) { q.() -> p._: (); } catch { p.catches.set(catches.get() + 1); }
+        }
+    }
+    let ((mut p, _q), catches) = (local(), Cell::new(0));
+    p.set_max_backlog(500, 0);
+    assert!(
+        tokio::time::timeout(Duration::from_secs(9999), run_p(p, &catches))
+            .await
+            .is_err()
+    );
+    assert_eq!(catches.get(), 501);
+}

@@ -343,3 +343,19 @@ fn a_call_that_does_not_fit_a_turn_gives_one_error() {
         refused(&source, reason);
     }
 }
+
+#[test]
+fn the_behaviour_shows_try_and_par() {
+    let source = "process p(n: u8), q; fallible family f;
+        try s.1 -> p.all[s]: u8 for s in f until p.done() within p.T;
+        loop { try p unless p.stop() { q.2 -> p.x: u8; break; } catch p.error { q.undo(); } }
+        par sharing p.n { p.a(); } and { par for s in f { p -> s[Go]; } }";
+    let expected = [
+        "try to receive all[s]: u8 from each s in f until done() within T; \
+         loop { try unless stop() { receive x: u8 from q; break } catch error { } }; \
+         par sharing n { a() } and { par for s in f { select Go at s } }",
+        "loop { try, as p decides { send 2 to p; break } catch { undo() } }",
+        "send 1 to p; par { par as s in f { wait for Go from p } }",
+    ];
+    assert_eq!(behaviours(source), expected);
+}

@@ -64,8 +64,10 @@ macro_rules! specialise {
             AnyCarrier::Local(_) => $function::<$crate::local::LocalCarrier $(, $T)?> $arguments,
             #[cfg(feature = "net")]
             AnyCarrier::Net(_) => $function::<$crate::net::carrier::NetCarrier $(, $T)?> $arguments,
-            AnyCarrier::Sim(_) => $function::<$crate::sim::SimCarrier $(, $T)?> $arguments,
-            AnyCarrier::Mux(_) => $function::<$crate::mux::MuxCarrier $(, $T)?> $arguments,
+            _ => $crate::util::cold(move || match $any {
+                AnyCarrier::Sim(_) => $function::<$crate::sim::SimCarrier $(, $T)?> $arguments,
+                _ => $function::<$crate::mux::MuxCarrier $(, $T)?> $arguments,
+            }),
         }
     }};
 }
@@ -79,6 +81,18 @@ macro_rules! dispatch {
             AnyCarrier::Net(carrier) => carrier.$($call)*,
             AnyCarrier::Sim(carrier) => carrier.$($call)*,
             AnyCarrier::Mux(carrier) => carrier.$($call)*,
+        }
+    };
+}
+
+/// The same for a method of [`FastPath`], which the other carriers decline. With fewer arms, it needs no jump table.
+macro_rules! short_cut {
+    ($any:ident.$($call:tt)*) => {
+        match $any {
+            AnyCarrier::Local(carrier) => carrier.$($call)*,
+            #[cfg(feature = "net")]
+            AnyCarrier::Net(carrier) => carrier.$($call)*,
+            AnyCarrier::Sim(_) | AnyCarrier::Mux(_) => Default::default(),
         }
     };
 }
@@ -125,17 +139,17 @@ impl AnyCarrier {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn hold(&mut self, to: Route, label: Label) -> bool {
-        dispatch!(self.hold(to, label))
+        short_cut!(self.hold(to, label))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
-        dispatch!(self.take_value(from))
+        short_cut!(self.take_value(from))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn take_label(&mut self, from: Route, labels: &[&str]) -> Option<usize> {
-        dispatch!(self.take_label(from, labels))
+        short_cut!(self.take_label(from, labels))
     }
 }
 

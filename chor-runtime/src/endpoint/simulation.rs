@@ -7,6 +7,7 @@ use std::task::{Context, Poll};
 use super::process::{Process, Stopped, is_tracing};
 use crate::error::{BoxError, Delivery, Site};
 use crate::sim::{Gate, Strand};
+use crate::util::cold;
 
 impl Process {
     /// Whether it is under a simulator.
@@ -18,11 +19,6 @@ impl Process {
 
     #[inline]
     fn simulate<T>(&self, act: impl FnOnce(&Strand) -> T) -> Option<T> {
-        #[cold]
-        #[inline(never)]
-        fn cold<T>(act: impl FnOnce() -> T) -> T {
-            act()
-        }
         self.carrier.simulator().map(|sim| cold(|| act(sim)))
     }
 

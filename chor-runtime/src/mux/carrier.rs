@@ -172,6 +172,19 @@ impl MuxCarrier {
         })
     }
 
+    /// Ready once `peer` is gone, or has no more unread than a fallible one may.
+    pub(crate) fn poll_backlog(&mut self, peer: usize, cx: &Context<'_>) -> Poll<()> {
+        let limit = self.shared.window.max(self.settings.backlog);
+        let room = self
+            .end(peer)
+            .and_then(|end| end.trunk.with(|state, _| state.room(&end.path, limit, cx)));
+        if matches!(room, Ok(Some(_))) {
+            Poll::Pending
+        } else {
+            Poll::Ready(())
+        }
+    }
+
     /// What `failure` of a peer means for one who only sends to it. After the end of its run, all is late.
     fn unless_needless(&mut self, peer: usize, failure: Arc<Failure>) -> Delivery<()> {
         let (runs, end) = (self.settings.runs, self.end(peer)?);

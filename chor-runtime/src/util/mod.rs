@@ -11,6 +11,13 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Keeps `act` out of the way of the path that most runs take.
+#[cold]
+#[inline(never)]
+pub(crate) fn cold<T>(act: impl FnOnce() -> T) -> T {
+    act()
+}
+
 /// Gives a type to a place in generated code that control never reaches.
 #[must_use]
 pub fn unreachable<T>() -> T {

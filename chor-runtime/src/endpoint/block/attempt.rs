@@ -83,17 +83,22 @@ impl Attempt {
         };
         let (mut entry, mut steps) = (self.0.peers().collect(), Steps::Running(steps));
         let interruption = poll_fn(|cx| {
-            ready!(process.poll_entry(&mut entry, cx));
-            if steps.poll(cx) && matches!(steps, Steps::Ended(Err(_))) {
-                return Poll::Ready(None);
-            }
-            if let Err(failure) = reports.poll(&self.0, process, cx) {
-                return Poll::Ready(Some(Error::new(failure, process.witness())));
-            }
-            if reports.due == 0 && matches!(steps, Steps::Ended(_)) {
-                return Poll::Ready(None);
+            if process.poll_entry(&mut entry, cx).is_ready() {
+                if steps.poll(cx) && matches!(steps, Steps::Ended(Err(_))) {
+                    return Poll::Ready(None);
+                }
+                if let Err(failure) = reports.poll(&self.0, process, cx) {
+                    return Poll::Ready(Some(Error::new(failure, process.witness())));
+                }
+                if reports.due == 0 && matches!(steps, Steps::Ended(_)) {
+                    return Poll::Ready(None);
+                }
             }
             let fired = ready!(clauses.poll(cx));
+            // A clause also ends the wait to enter, as long as the verdicts that pile up stay within a backlog.
+            for &peer in &entry {
+                ready!(process.carrier.mux().poll_backlog(peer, cx));
+            }
             ready!(process.poll_gate(Gate::Clause, cx));
             let failure = process.failure(fired.kind(), fired.cause(), Some(process.site));
             Poll::Ready(Some(Error::new(failure, Witness::Origin(None))))

@@ -25,9 +25,9 @@ async fn the_new_words_are_still_names() {
         process par(within: u8) -> u8, fallible, catch, and, until;
         def sharing { par.within -> fallible.unless; fallible.unless -> catch.until; catch.until -> and.par; and.par -> until.and; until.and -> par.within; }
         try par {} catch {}
-        catch.();
+        catch.std::hint::spin_loop();
         par {} and {}
-        and.();
+        and.std::hint::spin_loop();
         try par.1 -> until.catch: u8;
         until.drop(catch);
         sharing;
@@ -100,10 +100,10 @@ async fn blocks_merge_and_are_counted_alike_by_one_who_skips_a_loop() {
         for _ in p.(0..3) notify r { par { p.0 -> r._: u8; } and {} }
         if p.flag {
             try p { p -> q[A]; p.1 -> q.x: u8; q.seen.push(x); } catch {}
-            par { p.2 -> q.y: u8; q.seen.push(y); } and { p.(); }
+            par { p.2 -> q.y: u8; q.seen.push(y); } and { p.std::hint::spin_loop(); }
         } else {
             try p { p -> q[B]; q.seen.push(9); } catch {}
-            par { p.(); } and { p.3 -> q.y: u8; q.seen.push(y); }
+            par { p.std::hint::spin_loop(); } and { p.3 -> q.y: u8; q.seen.push(y); }
         }
         return q.seen;
     }
@@ -239,7 +239,7 @@ async fn a_busy_block_starves_neither_another_nor_a_timer() {
         process p -> (bool, ErrorKind);
         let p.is_reached = false;
         try p within p.Duration::from_millis(20) {
-            par { loop { p.(); } } and { for _ in p.(0..1000) {} p.{ is_reached = true; } }
+            par { loop { p.std::hint::spin_loop(); } } and { for _ in p.(0..1000) {} p.{ is_reached = true; } }
         } catch p.error {
             if p.is_reached { return p.(true, error.kind()); }
         }
@@ -316,7 +316,7 @@ fn waking_one_block_polls_that_one_only() {
 fn nested_busy_blocks_leave_a_sibling_its_turns() {
     chor::choreography! {
         process p(turns: &Cell<u32>, bell: &Notify);
-        par { par { loop { p.(); } } and { loop { p.(); } } } and {
+        par { par { loop { p.std::hint::spin_loop(); } } and { loop { p.std::hint::spin_loop(); } } } and {
             loop { p.{ bell.notified().await; turns.set(turns.get() + 1); } }
         }
     }

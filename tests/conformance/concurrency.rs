@@ -65,7 +65,7 @@ pub async fn a_queue_outlives_its_workers(network: Network) {
         process boss -> (BTreeSet<u32>, usize), scribe -> usize;
         fallible family workers(lives: u32);
 
-        let boss.(queue, results, lost) = (Vec::from_iter(0..60), BTreeSet::new(), BTreeSet::new());
+        let boss.(queue, results, lost) = ((0..60).collect::<Vec<_>>(), BTreeSet::new(), BTreeSet::new());
         let scribe.count = 0;
         while boss.(!queue.is_empty()) notify workers, scribe {
             par for w in workers sharing boss.(queue, results, lost), scribe.count {
@@ -131,7 +131,7 @@ pub async fn a_loop_round_a_block_waits_for_its_receiver(network: Network) {
             loop { par { p.() -> q._: (); } and { p.rounds.fetch_add(1, Relaxed); } }
         } and {
             r.pending::<()>().await;
-            loop { try p { p.rounds.fetch_add(1, Relaxed); } catch { r.(); } }
+            loop { try p { p.rounds.fetch_add(1, Relaxed); } catch { r.std::hint::spin_loop(); } }
         }
     }
     let ([p, q, r], rounds) = (network.singles(&PROTOCOL).await, AtomicUsize::new(0));

@@ -31,7 +31,7 @@ pub async fn a_quorum_goes_on_without_the_dead_and_the_stuck(network: Network) {
             client.round -> r.round: u32 for r in replicas;
             replicas.{ drop(gate.acquire().await?); applied += 1; }
             try r.round -> client.acks[r]: u32 for r in replicas until client.(acks.iter().flatten().count() == 3);
-            client.assert_eq!(Vec::from_iter(acks.iter().flatten()), [&round; 3]);
+            client.assert_eq!(acks.iter().flatten().collect::<Vec<_>>(), [&round; 3]);
         }
         try r.{ drop(gate.acquire().await?); } -> client.last[r]: () for r in replicas
             until client.(last.iter().flatten().count() == 3 && last[1].as_ref().is_err_and(Missing::is_gone));
@@ -138,7 +138,7 @@ pub async fn members_hear_each_other_without_one_that_has_left(network: Network)
         fallible family nodes -> String;
 
         try i.i -> j.heard[i]: usize for i in nodes for j in nodes until j.(heard.iter().flatten().count() == nodes.len() - 1 && j < 4);
-        nodes.assert_eq!(Vec::from_iter(heard.iter().flatten()), [&0, &1, &3]);
+        nodes.assert_eq!(heard.iter().flatten().collect::<Vec<_>>(), [&0, &1, &3]);
         try n.() -> judge.done[n]: () for n in nodes until judge.(done.iter().flatten().count() == 3);
         return judge.kinds(&done).replace('l', "g"), nodes.kinds(&heard).replace('l', "g");
     }

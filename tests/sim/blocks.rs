@@ -15,7 +15,7 @@ chor::choreography! {
     try shop {
         shop.5 -> bank.price: u8;
         bank.(price * 2) -> shop.receipt: u8;
-        clerk.();
+        clerk.std::hint::spin_loop();
     } catch shop.error {
         shop.drop(error);
         return shop.false;

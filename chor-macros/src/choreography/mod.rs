@@ -1,5 +1,6 @@
 //! A choreography whose names are resolved: the paper's `C`.
 
+mod blocks;
 mod parties;
 mod reports;
 mod summary;
@@ -11,6 +12,7 @@ use std::rc::Rc;
 
 use proc_macro2::Ident;
 
+pub use self::blocks::{Par, Shared, Try};
 pub use self::parties::{Follower, Parties};
 pub use self::summary::{Summary, callees, calls, walk};
 use crate::code::{Code, Name, Operand, Pattern, Shape, Type};
@@ -368,57 +370,6 @@ pub struct Tried {
     pub clauses: Clauses<Expr>,
     /// If there are clauses, and they stand at the binder of a comprehension.
     pub binder: Option<Actor>,
-}
-
-/// `try p { … } catch { … }`
-pub struct Try {
-    pub id: ChoiceId,
-    pub level: Level,
-    pub decider: Actor,
-    pub clauses: Clauses<Expr>,
-    /// The heads of its two blocks.
-    pub source: Source,
-    pub catch: Source,
-    pub body: Block,
-    pub error: Option<Pattern>,
-    pub handler: Block,
-    /// The binders around it.
-    pub members: Vec<Who>,
-}
-
-pub struct Par {
-    pub level: Level,
-    pub source: Source,
-    /// The binder of a `par for`, as a process and as a variable.
-    pub member: Option<(Actor, Pattern)>,
-    pub shared: Vec<Shared>,
-    pub blocks: Vec<Block>,
-    /// The binders around its blocks.
-    pub members: Vec<Who>,
-}
-
-impl Par {
-    /// Who a process is inside it. A member is the binder, in its own block.
-    pub fn seat(&self, who: Who) -> Who {
-        let member = self.member.as_ref().map(|(member, _)| member.who);
-        member
-            .filter(|member| who == Who::all(member.process))
-            .unwrap_or(who)
-    }
-
-    pub fn shared_at(&self, who: Who) -> impl Iterator<Item = &Shared> {
-        self.shared
-            .iter()
-            .filter(move |shared| shared.process == who.process)
-    }
-}
-
-/// A variable after `sharing`.
-pub struct Shared {
-    pub process: ProcessId,
-    pub ident: Ident,
-    pub name: Name,
-    pub id: VariableId,
 }
 
 pub struct Call {

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use proc_macro2::{Ident, TokenStream};
 use syn::Lifetime;
+use syn::ext::IdentExt;
 
 use crate::code::{Code, Pattern, Type};
 use crate::diagnostics::{Place, list};
@@ -12,40 +13,46 @@ use crate::diagnostics::{Place, list};
 pub struct Header {
     pub module: Option<Module>,
     pub types: Vec<TypeParameter>,
+    pub parameters: Vec<Parameter>,
     /// Single processes and families.
     pub processes: Vec<Process>,
 }
 
 impl Header {
-    pub const HOW_TO_RUN: &str = "give `run` one of your own for each, in that order: a family for \
-                                  a family, and a process or a member for a process; write all type \
-                                  arguments, as in `run name::<u8>(…)`";
-
-    /// The positions of the declarations that are fallible.
-    pub fn fallible(&self) -> impl Iterator<Item = usize> {
-        (0..self.processes.len()).filter(|&position| self.processes[position].is_fallible)
+    /// The fix for a `run` that does not give it what it takes.
+    pub fn how_to_run(&self) -> String {
+        let generics = if self.parameters.is_empty() {
+            "write all type arguments, as in `run name::<u8>(…)`"
+        } else {
+            "write all types, and then a module for each choreography, as in `run name::<u8, mod other>(…)`"
+        };
+        format!(
+            "give `run` one of your own for each, in that order: a family for a family, and a process \
+             or a member for a process; {generics}"
+        )
     }
 
     /// What a `run` statement must give it.
     pub fn describe(&self) -> String {
-        let kind = |process: &Process| {
-            if process.is_family {
-                "family"
-            } else {
-                "process"
-            }
-        };
-        let processes = self
-            .processes
-            .iter()
-            .map(|process| format!("{} {}", kind(process), process.name));
+        let types = self.types.iter().map(|ty| format!("type {}", ty.name));
+        let parameters = self.parameters.iter();
         list(
-            self.types
-                .iter()
-                .map(|ty| format!("type {}", ty.name))
-                .chain(processes),
+            types
+                .chain(parameters.map(|parameter| format!("choreography {}", parameter.name)))
+                .chain(self.processes.iter().map(Process::describe)),
         )
     }
+}
+
+/// The positions of those of `processes` that are fallible.
+pub fn fallible(processes: &[Process]) -> impl Iterator<Item = usize> {
+    (0..processes.len()).filter(|&position| processes[position].is_fallible)
+}
+
+/// `choreography Attempt(client(a: A) -> R, family servers);`
+pub struct Parameter {
+    pub name: Ident,
+    pub processes: Vec<Process>,
 }
 
 /// `type T: Bounds;`
@@ -72,6 +79,18 @@ pub struct Process {
 }
 
 impl Process {
+    /// Such as `family stores`.
+    pub fn describe(&self) -> String {
+        let kind = if self.is_family { "family" } else { "process" };
+        format!("{kind} {}", self.name.unraw())
+    }
+
+    /// Those of its inputs and its result.
+    pub fn types(&self) -> impl Iterator<Item = &Type> {
+        let inputs = self.inputs.iter().filter_map(|input| input.ty.as_ref());
+        inputs.chain(&self.result)
+    }
+
     /// Whether its result has `impl Trait` in it.
     pub fn is_opaque(&self) -> bool {
         self.result
@@ -302,13 +321,22 @@ pub struct Run {
     pub parts: Vec<Part>,
 }
 
+/// `path::<T, mod other>`
 pub struct Callee {
-    /// Missing for `self`.
-    pub module: Option<TokenStream>,
-    /// `::<T>`, or nothing.
-    pub generics: TokenStream,
+    pub path: Path,
     pub types: Vec<Type>,
+    /// What is given for its choreography parameters.
+    pub arguments: Vec<Self>,
+    /// All of it, as written.
+    pub tokens: TokenStream,
     pub place: Place,
+}
+
+pub enum Path {
+    /// Missing for `self`.
+    Module(Option<TokenStream>),
+    /// A position in [`Header::parameters`].
+    Parameter(usize),
 }
 
 /// `p(x) -> y: T`

@@ -40,6 +40,7 @@ pub use sim::{Check, Sim, Step, Trace};
 pub mod __private {
     pub use crate::carrier::{CAPACITY, Then};
     pub use crate::endpoint::Missing;
+    pub use crate::endpoint::argument::{Cast, Part, Signature, roles};
     pub use crate::endpoint::bail::{bailed, call_once, ensured, passed, returned, takes_nothing};
     pub use crate::endpoint::block::{Attempt, Block, Exit, Par, Shared, atomic, resume};
     pub use crate::endpoint::clauses::Clauses;
@@ -58,7 +59,8 @@ pub mod __private {
     #[cfg(feature = "net")]
     pub use crate::protocol::fingerprint;
     pub use crate::protocol::{
-        Arrow, Branch, Description, Family, Role, Statement, family, protocol, tolerates,
+        Arrow, Branch, Cache, Callee, Description, Family, Role, Statement, cache, family,
+        protocol, tolerates,
     };
     pub use crate::util::unreachable;
     pub use std::boxed::Box;

@@ -138,14 +138,9 @@ impl<'c> Printer<'c> {
                         part.actor.to_string()
                     }
                 });
-                let module = run
-                    .callee
-                    .module
-                    .as_ref()
-                    .map_or("self".to_owned(), tokens::text);
-                let generics = tokens::text(&run.callee.generics);
                 format!(
-                    "run {module}{generics}({})",
+                    "run {}({})",
+                    tokens::text(&run.callee.tokens),
                     parts.collect::<Vec<_>>().join(", ")
                 )
             }

@@ -55,6 +55,7 @@ struct Checker<'c> {
 }
 
 pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) -> Choreography {
+    run::check_parameters(&header, errors);
     let mut checker = Checker {
         errors,
         header: &header,

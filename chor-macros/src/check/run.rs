@@ -1,9 +1,11 @@
 //! The `run` statement. What depends on the callee is checked by rustc.
 
+use syn::ext::IdentExt;
+
 use super::Checker;
 use crate::choreography::{Kind, Part, Run};
-use crate::diagnostics::{Reported, Result};
-use crate::syntax;
+use crate::diagnostics::{Diagnostics, Reported, Result, list};
+use crate::syntax::{self, Callee, Header, Parameter, Path, Process};
 
 impl Checker<'_> {
     pub(super) fn run(&mut self, syntax::Run { callee, parts }: syntax::Run) -> Result<Kind> {
@@ -52,18 +54,86 @@ impl Checker<'_> {
             }
         }
         sound?;
+        self.check_callee(&callee)?;
         let given = resolved.iter().map(|part| self.is_family(&part.actor));
-        let fits = given.eq(self.header.processes.iter().map(|p| p.is_family))
-            && callee.types.len() == self.header.types.len();
-        if callee.module.is_none() && !fits {
-            let what = format!("this choreography takes {}", self.header.describe());
-            return Err(self
-                .errors
-                .error(callee.place, what, syntax::Header::HOW_TO_RUN));
+        let fits = |expected: &[Process]| given.clone().eq(expected.iter().map(|p| p.is_family));
+        match callee.path {
+            Path::Module(None) if !fits(&self.header.processes) => Err(self.misfit(&callee)),
+            Path::Parameter(at) if !fits(&self.header.parameters[at].processes) => {
+                Err(self.misfit(&callee))
+            }
+            _ => Ok(Kind::Run(Run {
+                callee,
+                parts: resolved,
+            })),
         }
-        Ok(Kind::Run(Run {
-            callee,
-            parts: resolved,
-        }))
+    }
+
+    /// Checks the generic arguments of `callee` and of its own, as far as their parameters are known.
+    fn check_callee(&mut self, callee: &Callee) -> Result<()> {
+        let (header, given) = (self.header, [callee.types.len(), callee.arguments.len()]);
+        let expected = match callee.path {
+            Path::Module(Some(_)) => given,
+            Path::Module(None) => [header.types.len(), header.parameters.len()],
+            Path::Parameter(_) => [0, 0],
+        };
+        if given != expected {
+            return Err(self.misfit(callee));
+        }
+        let mut wrapped = callee.arguments.iter().flat_map(|given| &given.arguments);
+        if matches!(callee.path, Path::Module(None)) && wrapped.any(has_a_parameter) {
+            let what = "each call would wrap the parameter once more, so there would be no end of copies to compile";
+            let help = "pass the parameter on as it is, and let the first caller wrap it";
+            return Err(self.errors.error(callee.place, what, help));
+        }
+        let mut arguments = callee.arguments.iter();
+        arguments.try_for_each(|argument| self.check_callee(argument))
+    }
+
+    /// Says what `callee` takes, which is this choreography or a parameter of it.
+    fn misfit(&mut self, callee: &Callee) -> Reported {
+        let Path::Parameter(position) = callee.path else {
+            let what = format!("this choreography takes {}", self.header.describe());
+            return self
+                .errors
+                .error(callee.place, what, self.header.how_to_run());
+        };
+        let Parameter { name, processes } = &self.header.parameters[position];
+        if processes.is_empty() {
+            return Reported;
+        }
+        let processes = list(processes.iter().map(Process::describe));
+        let help = "give `run` one of your own for each, in that order, and no types; those are fixed by its `choreography` line";
+        self.errors
+            .error(callee.place, format!("`{name}` takes {processes}"), help)
+    }
+}
+
+fn has_a_parameter(callee: &Callee) -> bool {
+    matches!(callee.path, Path::Parameter(_)) || callee.arguments.iter().any(has_a_parameter)
+}
+
+/// What the `choreography` lines must be like for an argument to be matched with them.
+pub(super) fn check_parameters(header: &Header, errors: &mut Diagnostics) {
+    for (position, Parameter { name, processes }) in header.parameters.iter().enumerate() {
+        let types = header.types.iter().map(|ty| &ty.name);
+        let mut earlier = types.chain(header.parameters[..position].iter().map(|p| &p.name));
+        if earlier.any(|other| other.unraw() == name.unraw()) {
+            let what = format!("there is already a parameter `{name}`");
+            errors.error(name, what, "rename one of them");
+        }
+        let types = processes.iter().flat_map(Process::types);
+        for place in types.filter_map(|ty| ty.contents().opaque) {
+            let what = format!("`impl` does not say which type `{name}` takes or gives");
+            errors.error(place, what, "declare `type T: Bounds;`, and write `T` here");
+        }
+    }
+    let opaque = header.processes.iter().find(|process| process.is_opaque());
+    if let (Some(parameter), Some(process)) = (header.parameters.first(), opaque) {
+        let what = format!(
+            "with the parameter `{}`, this is only for `run` to call, so a result cannot have `impl` in its type",
+            parameter.name
+        );
+        errors.error(&process.name, what, "name the type, or box it");
     }
 }

@@ -11,6 +11,7 @@ mod macros;
 mod name;
 mod operands;
 mod pattern;
+mod signature;
 mod statics;
 pub mod tokens;
 mod types;
@@ -25,6 +26,7 @@ pub use facts::{Facts, Read, Role};
 pub use name::Name;
 pub use operands::Operand;
 pub use pattern::Pattern;
+pub use signature::Named;
 pub use statics::Hoisted;
 pub use types::Type;
 

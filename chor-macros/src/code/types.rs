@@ -42,6 +42,10 @@ impl Type {
         }
     }
 
+    pub(super) fn parsed(&self) -> &syn::Type {
+        &self.parsed
+    }
+
     fn bare(&self) -> &syn::Type {
         let mut ty = &*self.parsed;
         while let syn::Type::Group(syn::TypeGroup { elem, .. })
@@ -142,7 +146,7 @@ impl Type {
     /// bounds that can stand on an `impl`.
     pub fn with_parameters(&self, parameters: &mut Vec<syn::TypeParam>) -> syn::Type {
         let mut ty = (*self.parsed).clone();
-        Namer(parameters).visit_type_mut(&mut ty);
+        name_opaque(&mut ty, parameters);
         Eraser.visit_type_mut(&mut ty);
         ty
     }
@@ -152,6 +156,11 @@ impl Type {
         contents.visit_type(&self.parsed);
         contents
     }
+}
+
+/// Puts a new one of `parameters` in place of each `impl Trait`.
+pub(super) fn name_opaque(ty: &mut syn::Type, parameters: &mut Vec<syn::TypeParam>) {
+    Namer(parameters).visit_type_mut(ty);
 }
 
 pub(super) fn is_primitive(word: &str) -> bool {

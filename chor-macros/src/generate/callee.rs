@@ -11,22 +11,51 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
-use super::Generator;
 use super::peers::role_of;
 use super::site::begin;
 use super::step::Steps;
 use super::variables::Declared;
+use super::{Generator, parameters};
 use crate::choreography::{ProcessId, Run, Seat};
 use crate::diagnostics::{Place, list};
 use crate::project::Exposed;
-use crate::syntax::Header;
+use crate::syntax::{Callee, Path, fallible};
 
 pub(super) fn method(process: ProcessId, span: Span) -> Ident {
     Ident::new(&format!("process_{process}"), span)
 }
 
+/// The path of a generated item of the choreography in `module`, or of this one.
+pub(super) fn item(module: Option<&TokenStream>, name: &str, span: Span) -> TokenStream {
+    let (module, name) = (module.into_iter(), Ident::new(name, span));
+    quote_spanned!(span=> #(#module::)* #name)
+}
+
+/// The runtime's `Callee`.
+pub(super) fn describe(callee: &Callee) -> TokenStream {
+    let span = super::span(callee.place);
+    match &callee.path {
+        Path::Parameter(position) => quote_spanned!(span=> __chor::Callee::Parameter(#position)),
+        Path::Module(module) => {
+            let ty = item(module.as_ref(), "__Choreography", span);
+            let arguments = callee.arguments.iter().map(describe);
+            quote_spanned!(span=> __chor::Callee::Module(#ty::protocol, &[#(#arguments),*]))
+        }
+    }
+}
+
+/// What a callee and its caller must agree on beside the processes: the number of `types`, and with choreographies
+/// among `all` generic arguments, what they are.
+fn head(types: usize, all: &[impl quote::ToTokens], span: Span) -> TokenStream {
+    if all.len() == types {
+        quote_spanned!(span=> [(); #types])
+    } else {
+        parameters::generics(types, all, span)
+    }
+}
+
 /// A type that tells a family from a process.
-fn kind(is_family: bool, span: Span) -> TokenStream {
+pub(super) fn kind(is_family: bool, span: Span) -> TokenStream {
     if is_family {
         quote_spanned!(span=> __chor::Family)
     } else {
@@ -57,26 +86,37 @@ impl Generator<'_> {
                     "`run` cannot call {name}, because the result of `{}` has `impl` in its type",
                     opaque.name
                 ),
-                "name the type, or box it",
+                "name the type, or box it".to_owned(),
             ),
             None => (
                 format!("{name} takes {}", header.describe()),
-                Header::HOW_TO_RUN,
+                header.how_to_run(),
             ),
         };
-        let fallible = header.fallible();
+        let fallible = fallible(&header.processes);
+        let head = head(types, &parameters::names(header), Span::mixed_site());
+        // An argument that does not fit has an error of its own.
+        let (generics, quiet) = if header.parameters.is_empty() {
+            (None, Some(quote!(#[diagnostic::do_not_recommend])))
+        } else {
+            (Some(self.type_parameters()), None)
+        };
+        let (protocol, as_argument) = (self.protocol_name(), self.as_argument());
         let cast = opaque.is_none().then(|| {
             quote! {
-                #[diagnostic::do_not_recommend]
-                impl<'p> __Cast<'p> for ([(); #types], #(#kinds,)*) {
-                    type Callee = __Choreography<'p>;
-                    fn callee(__chor_callee: __Choreography<'p>) -> Self::Callee { __chor_callee }
+                #quiet
+                impl<'__chor, #generics> __Cast<'__chor> for (#head, #(#kinds,)*) {
+                    type Callee = __Choreography<'__chor>;
+                    fn callee(__chor_callee: __Choreography<'__chor>) -> Self::Callee { __chor_callee }
                 }
             }
         });
         quote! {
             #[doc(hidden)]
             pub struct __Choreography<'p>(&'p mut #chor::__private::Process, [#chor::__private::Role; #count]);
+
+            #[doc(hidden)]
+            pub struct __Argument<Generics>(::core::marker::PhantomData<fn() -> Generics>);
 
             const _: () = {
                 // Paths that start at `$crate` would be located at the whole macro call.
@@ -95,15 +135,16 @@ impl Generator<'_> {
                         __chor_run: &'__chor mut __chor::Process,
                         __chor_cast: &[__chor::Role],
                     ) -> C::Callee {
-                        C::callee(Self(__chor_run, ::core::array::from_fn(|__chor_role| __chor_cast[__chor_role])))
+                        C::callee(Self(__chor_run, __chor::roles(__chor_cast)))
                     }
 
                     pub const FALLIBLE: &'static [::core::primitive::usize] = &[#(#fallible),*];
-                    pub fn protocol() -> &'static #chor::Protocol { &PROTOCOL }
+                    pub fn protocol() -> &'static #chor::Protocol { &#protocol }
 
                     #methods
                 }
 
+                #as_argument
                 #mentions
             };
         }
@@ -111,7 +152,10 @@ impl Generator<'_> {
 
     /// Has rustc check that the callee takes just those processes for fallible that are.
     pub(super) fn tolerance(&self, (Run { callee, parts }, given): &Exposed<'_>) -> TokenStream {
-        let (chor, module) = (self.chor, callee.module.iter());
+        let Path::Module(module) = &callee.path else {
+            return TokenStream::new();
+        };
+        let (chor, module) = (self.chor, module.iter());
         let message = format!(
             "here just {} may vanish, and the callee must declare just that `fallible`, or a crash could fail another process\n\
              help: change its declarations, or put this `run` in the first block of `try p {{{{ … }}}} catch {{{{ … }}}}`",
@@ -135,21 +179,31 @@ impl Steps<'_> {
             )
         });
         let roles = actors().map(|who| role_of(who, span));
-        let (module, generics) = (callee.module.iter(), &callee.generics);
         let (at, method, arguments) = (
             begin(callee.place, &part.arguments.source),
             method(position, super::span(part.arguments.code.place)),
             self.local.bare(&part.arguments),
         );
-        let types = callee.types.len();
-        // Boxed, because the callee may lead back here. No trait can take the place of a method that is
-        // inherent and takes `self`.
-        let result = quote_spanned! {span=>
-            __chor::value(__chor::Box::pin(
-                #(#module::)* __Choreography::with::<([(); #types], #(#kinds,)*)>(__chor_run, &[#(#roles),*])
-                    .#method #generics(#arguments)
-            ).await)?
+        let future = match &callee.path {
+            Path::Module(module) => {
+                let (ty, given) = (
+                    item(module.as_ref(), "__Choreography", span),
+                    parameters::given(callee),
+                );
+                let head = head(callee.types.len(), &given, span);
+                // No trait can take the place of a method that is inherent and takes `self`.
+                quote_spanned! {span=>
+                    #ty::with::<(#head, #(#kinds,)*)>(__chor_run, &[#(#roles),*]).#method::<#(#given),*>(#arguments)
+                }
+            }
+            Path::Parameter(parameter) => {
+                let start = parameters::starter(*parameter, position, method.span());
+                let names = parameters::names(self.header);
+                quote_spanned!(span=> __Choreography::#start::<#(#names),*>(__chor_run, &[#(#roles),*], #arguments))
+            }
         };
+        // Boxed, because the callee may lead back here.
+        let result = quote_spanned!(span=> __chor::value(__chor::Box::pin(#future).await)?);
         let declaration = match &part.result {
             None => quote_spanned!(span=> let _ = #result;),
             Some((pattern, ty)) => {

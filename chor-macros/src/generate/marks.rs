@@ -10,6 +10,7 @@ use crate::choreography::{
     Choice, Choreography, Communication, Expr, Kind, ProcessId, Run, Statement, VariableId, walk,
 };
 use crate::code::{Pattern, tokens};
+use crate::syntax::Path;
 
 /// Some local code, or a pattern.
 #[derive(Clone)]
@@ -225,12 +226,11 @@ pub(super) fn ends(item: &Communication) -> [Text<'_>; 2] {
 
 /// The arguments, each after the name of the callee, and the patterns for results.
 pub(super) fn run_ends(run: &Run) -> [Vec<Text<'_>>; 2] {
-    let path = run
-        .callee
-        .module
-        .iter()
-        .filter_map(|path| path.clone().into_iter().last());
-    let callee = tokens::key(&path.collect());
+    let name = match &run.callee.path {
+        Path::Module(Some(path)) => path.clone().into_iter().last(),
+        _ => None,
+    };
+    let callee = tokens::key(&name.into_iter().collect());
     let arguments = run.parts.iter().map(|part| {
         let mut text = Text::code(&part.arguments);
         text.key.insert_str(0, &callee);

@@ -5,7 +5,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 
 use super::signature::{attributes, function};
-use super::{Generator, callee, span};
+use super::{Generator, callee, parameters, span};
 use crate::choreography::ProcessId;
 use crate::code::tokens;
 use crate::syntax::{Input, Process};
@@ -42,7 +42,7 @@ impl Generator<'_> {
             None => quote_spanned!(span=> ()),
         };
         let arguments: Vec<_> = process.inputs.iter().map(argument).collect();
-        let types: Vec<_> = header.types.iter().map(|ty| &ty.name).collect();
+        let types = parameters::names(header);
         let call = if process.is_opaque() {
             let function = function(process);
             quote_spanned!(span=> #function::<#(#types,)*>(__chor::unreachable::<#chor::Ctx>(), #(#arguments),*))

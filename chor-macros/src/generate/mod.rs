@@ -18,6 +18,7 @@ mod marks;
 mod mention;
 mod multicom;
 mod order;
+mod parameters;
 mod peers;
 mod pieces;
 mod protocol;
@@ -52,14 +53,23 @@ pub fn items(
     let generator = Generator { chor, choreography };
     let endpoints = projection.map(|projection| &projection.endpoints);
     let mut items = generator.protocol(projection.map(|projection| &projection.told));
-    let (local, mut methods) = generator.local();
-    items.extend(local);
+    let mut methods = generator.starters();
+    // With a parameter, there is nothing to run until a caller gives one.
+    let is_whole = choreography.header.parameters.is_empty();
+    if is_whole {
+        let (local, method) = generator.local();
+        items.extend(local);
+        methods.extend(method);
+    }
     let mut mentions = TokenStream::new();
     for process in 0..choreography.header.processes.len() {
         let endpoint = endpoints.map(|all| &all[process]);
-        items.extend(generator.endpoint(process, endpoint));
-        mentions.extend(generator.mention(process));
-        if !choreography.header.processes[process].is_opaque() {
+        let is_opaque = choreography.header.processes[process].is_opaque();
+        items.extend(is_whole.then(|| generator.endpoint(process, endpoint)));
+        if is_whole || !is_opaque {
+            mentions.extend(generator.mention(process));
+        }
+        if !is_opaque {
             methods.extend(generator.method(process, endpoint));
         }
     }
@@ -83,7 +93,12 @@ pub fn items(
         .processes
         .iter()
         .map(|process| &process.name);
-    let default_doc = format!("The endpoints of {}.", list(names));
+    let default_doc = if is_whole {
+        format!("The endpoints of {}.", list(names))
+    } else {
+        let takes = choreography.header.describe();
+        format!("A choreography for `run`, which takes {takes}.")
+    };
     let default_doc = (!has_docs(attributes)).then(|| quote!(#[doc = #default_doc]));
     quote! {
         #attributes #default_doc

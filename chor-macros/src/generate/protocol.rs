@@ -6,21 +6,29 @@
 use std::collections::{BTreeSet, HashMap};
 use std::fmt::Write;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 
 use super::order::Order;
 use super::script::script;
-use super::{Generator, peers};
+use super::{Generator, callee, peers};
 use crate::choreography::{
     Actor, Block, Choreography, Communication, DefId, Filter, Kind, Level, Par, Parties, Seat,
     Statement, Told, Try, Who, callees, walk,
 };
 use crate::code::Type;
 use crate::graph;
+use crate::syntax::{Callee, fallible};
 
 impl Generator<'_> {
+    /// That of a choreography with parameters is not for users.
+    pub(super) fn protocol_name(&self) -> Ident {
+        let is_whole = self.choreography.header.parameters.is_empty();
+        let name = if is_whole { "PROTOCOL" } else { "__PROTOCOL" };
+        Ident::new(name, Span::call_site())
+    }
+
     /// Without `told`, there was an error, and the description is empty.
     pub(super) fn protocol(&self, told: Option<&Told>) -> TokenStream {
         let (chor, header) = (self.chor, &self.choreography.header);
@@ -42,13 +50,14 @@ impl Generator<'_> {
         } = told
             .map(|told| Survey::run(self.choreography, told))
             .unwrap_or_default();
-        let fallible = header.fallible();
+        let (fallible, name) = (fallible(&header.processes), self.protocol_name());
+        let visibility = header.parameters.is_empty().then(|| quote!(pub));
         let (body, defs) = told
             .map(|told| script(self.choreography, told))
             .unwrap_or_default();
         quote! {
             /// Describes this choreography, for a `chor::Node` and for diagrams.
-            pub static PROTOCOL: #chor::Protocol = {
+            #visibility static #name: #chor::Protocol = {
                 use #chor::__private as __chor;
                 __chor::protocol(__chor::Description {
                     path: ::core::module_path!(),
@@ -62,6 +71,7 @@ impl Generator<'_> {
                     calls: &[#(#calls),*],
                     body: &[#body],
                     defs: &[#defs],
+                    cache: || { static __CACHE: __chor::Cache = __chor::cache(); &__CACHE },
                 })
             };
         }
@@ -111,13 +121,8 @@ impl<'c> Survey<'c> {
         });
 
         for process in &choreography.header.processes {
-            let kind = if process.is_family {
-                "family"
-            } else {
-                "process"
-            };
             let fallible = if process.is_fallible { "fallible " } else { "" };
-            this.write(format_args!("{fallible}{kind} {};", process.name.unraw()));
+            this.write(format_args!("{fallible}{};", process.describe()));
         }
         this.block(&choreography.body, 0);
         let mut done = 0;
@@ -222,17 +227,13 @@ impl<'c> Survey<'c> {
                     self.write(format_args!("call {number};"));
                 }
                 Kind::Run(run) => {
-                    let types: Vec<_> = run.callee.types.iter().map(|ty| self.ty(ty)).collect();
                     let parts: Vec<_> = run.parts.iter().map(|part| actor(&part.actor)).collect();
-                    let text = format!("run<{}>({});", types.join(","), parts.join(","));
+                    let text = format!("run{}({});", self.generics(&run.callee), parts.join(","));
                     self.write(format_args!("{text}"));
                     self.order.run(&text, run);
-                    let (module, players) = (
-                        run.callee.module.iter(),
-                        run.parts.iter().map(|part| part.actor.who.process),
-                    );
-                    let call = quote_spanned!(super::span(run.callee.place)=> (#(#module::)* __Choreography::protocol, &[#(#players),*]));
-                    self.parts.calls.push(call);
+                    let players = run.parts.iter().map(|part| part.actor.who.process);
+                    let callee = callee::describe(&run.callee);
+                    self.parts.calls.push(quote!((#callee, &[#(#players),*])));
                 }
                 Kind::Let(_) | Kind::Local(_) | Kind::Broken => {}
             }
@@ -299,6 +300,14 @@ impl<'c> Survey<'c> {
             actor(to),
             filter_text(filter, from)
         )
+    }
+
+    /// The types of `callee`, and those of each choreography that it is given.
+    fn generics(&self, callee: &Callee) -> String {
+        let types = callee.types.iter().map(|ty| self.ty(ty));
+        let arguments = callee.arguments.iter();
+        let all = types.chain(arguments.map(|given| format!("mod{}", self.generics(given))));
+        format!("<{}>", all.collect::<Vec<_>>().join(","))
     }
 
     /// With type parameters by position.

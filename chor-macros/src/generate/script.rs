@@ -2,7 +2,7 @@
 //! from. The runtime's `script` module has its types.
 
 use proc_macro2::TokenStream;
-use quote::{quote, quote_spanned};
+use quote::quote;
 
 use crate::choreography::{
     Actor, Block, Choice, Choreography, Communication, Kind, Selection, Statement, Told, Who,
@@ -100,8 +100,7 @@ impl Script<'_> {
                 quote!(Call(#def))
             }
             Kind::Run(run) => {
-                let (site, module) = (site(), run.callee.module.iter());
-                let callee = quote_spanned!(super::span(run.callee.place)=> #(#module::)* __Choreography::protocol);
+                let (site, callee) = (site(), super::callee::describe(&run.callee));
                 let parts = run.parts.iter().map(|part| who(part.actor.who));
                 quote!(Run(#site, #callee, &[#(#parts),*]))
             }

@@ -13,20 +13,23 @@ use crate::syntax::{Input, Process, TypeParameter};
 
 impl Generator<'_> {
     pub(super) fn generics(&self, process: &Process) -> TokenStream {
-        let types = process
-            .inputs
-            .iter()
-            .filter_map(|input| input.ty.as_ref())
-            .chain(&process.result);
+        let types = process.types();
         let mut lifetimes: Vec<_> = types.flat_map(|ty| ty.contents().lifetimes).collect();
         lifetimes.sort();
         lifetimes.dedup();
+        let types = self.type_parameters();
+        quote_spanned!(span(&process.name)=> #(#lifetimes,)* #types)
+    }
+
+    /// With their bounds, and a comma after each.
+    pub(super) fn type_parameters(&self) -> TokenStream {
         let types = self.choreography.header.types.iter();
         let types = types.map(|TypeParameter { name, bounds }| {
             let colon = (!bounds.is_empty()).then(|| quote_spanned!(name.span()=> :));
             quote!(#name #colon #bounds)
         });
-        quote_spanned!(span(&process.name)=> #(#lifetimes,)* #(#types,)*)
+        let parameters = self.bounded_parameters();
+        quote!(#(#types,)* #parameters)
     }
 
     pub(super) fn docs(&self, process: &Process, endpoint: Option<&Endpoint<'_>>) -> TokenStream {

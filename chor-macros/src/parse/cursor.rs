@@ -117,6 +117,12 @@ impl Cursor {
         matches!(self.previous(), Some(TokenTree::Group(g)) if g.delimiter() == Delimiter::Brace)
     }
 
+    /// Whether the next token is on another line than the last.
+    pub fn starts_a_line(&self) -> bool {
+        let line = |token: &TokenTree| token.span().end().line;
+        self.previous().map(line) != Some(self.here().line())
+    }
+
     pub fn skip_until(&mut self, stop: impl Fn(&Self) -> bool) {
         while !self.is_done() && !stop(self) {
             self.skip(1);

@@ -1,4 +1,4 @@
-//! The `mod` line and the `process`, `family` and `type` lines.
+//! The `mod` line and the `process`, `family`, `type` and `choreography` lines.
 
 use proc_macro2::{Delimiter, Group, Ident, TokenStream};
 use quote::ToTokens;
@@ -8,7 +8,7 @@ use syn::parse::Parse;
 use super::{Cursor, Parser};
 use crate::code::{Pattern, Type};
 use crate::diagnostics::Result;
-use crate::syntax::{Input, Module, Process, TypeParameter};
+use crate::syntax::{Input, Module, Parameter, Process, TypeParameter};
 
 impl Parser<'_> {
     pub(super) fn header(&mut self, cursor: &mut Cursor) {
@@ -59,11 +59,11 @@ impl Parser<'_> {
         });
     }
 
-    /// `process`, `family` and `fallible` are keywords only before a word, so they may also be names.
+    /// These words are keywords only before a word, so they may also be names.
     pub(super) fn is_declaration(cursor: &Cursor) -> bool {
         let skip = usize::from(cursor.is_word("fallible"));
-        let is_keyword =
-            |word: &Ident| word == "process" || word == "family" || (word == "type" && skip == 0);
+        let keywords = &["process", "family", "type", "choreography"][..4 - 2 * skip];
+        let is_keyword = |word: &Ident| keywords.iter().any(|keyword| word == keyword);
         cursor.word_at(skip).is_some_and(is_keyword) && cursor.word_at(skip + 1).is_some()
     }
 
@@ -72,14 +72,17 @@ impl Parser<'_> {
         if cursor.eat_word("type") {
             return self.type_parameter(cursor);
         }
+        if cursor.eat_word("choreography") {
+            return self.parameter(cursor);
+        }
         let is_fallible = cursor.eat_word("fallible");
         let is_family = cursor.is_word("family");
         cursor.skip(1);
         loop {
-            if self
-                .process(cursor, attributes, [is_family, is_fallible])
-                .is_err()
-            {
+            let mut processes = std::mem::take(&mut self.header.processes);
+            let read = self.process(cursor, attributes, [is_family, is_fallible], &mut processes);
+            self.header.processes = processes;
+            if read.is_err() {
                 cursor.skip_until(|cursor| cursor.is(";"));
                 break;
             }
@@ -111,11 +114,48 @@ impl Parser<'_> {
         self.semicolon(cursor);
     }
 
+    /// The rest of `choreography Attempt(p(a: A) -> R, fallible family f);`.
+    fn parameter(&mut self, cursor: &mut Cursor) {
+        const FORM: &str = "write `choreography Name(p(x: T) -> R, family f, fallible q);`";
+        let start = cursor.at;
+        let name = cursor.eat_name();
+        let list = cursor.eat_group(Delimiter::Parenthesis);
+        let mut processes = Vec::new();
+        if let Some(list) = list.filter(|list| name.is_some() && !list.stream().is_empty()) {
+            let mut inside = Cursor::inside(&list);
+            while !inside.is_done() {
+                let mut mark = |word| inside.word_at(1).is_some() && inside.eat_word(word);
+                let (is_fallible, is_family) = (mark("fallible"), mark("family"));
+                mark("process");
+                let (marks, none) = ([is_family, is_fallible], TokenStream::new());
+                if self
+                    .process(&mut inside, &none, marks, &mut processes)
+                    .is_err()
+                {
+                    break;
+                }
+                if !inside.eat(",") && !inside.is_done() {
+                    self.errors.error(inside.here(), "expected `,`", FORM);
+                    break;
+                }
+            }
+        } else {
+            cursor.skip_until(|cursor| cursor.is(";") || Self::is_declaration(cursor));
+            let what = "`choreography` declares a parameter here, by a name and its processes";
+            self.errors.error(cursor.place_since(start), what, FORM);
+        }
+        let parameter = name.map(|name| Parameter { name, processes });
+        self.header.parameters.extend(parameter);
+        self.semicolon(cursor);
+    }
+
+    /// Adds it to `processes`.
     fn process(
         &mut self,
         cursor: &mut Cursor,
         attributes: &TokenStream,
         [is_family, is_fallible]: [bool; 2],
+        processes: &mut Vec<Process>,
     ) -> Result<()> {
         let Some(name) = cursor.eat_name() else {
             let help = match cursor.word_at(0) {
@@ -131,14 +171,14 @@ impl Parser<'_> {
             .eat("->")
             .then(|| self.ty(cursor, &[";"]))
             .transpose();
-        let mut processes = self.header.processes.iter();
-        if let Some(earlier) = processes.find(|earlier| earlier.name.unraw() == name.unraw()) {
+        let is_twin = |earlier: &&Process| earlier.name.unraw() == name.unraw();
+        if let Some(earlier) = processes.iter().find(is_twin) {
             let line = earlier.name.span().start().line;
             let what = format!("process `{name}` is already declared on line {line}");
             let help = "give each process a name of its own";
             self.errors.error(&name, what, help);
         } else {
-            self.header.processes.push(Process {
+            processes.push(Process {
                 attributes: attributes.clone(),
                 name,
                 is_family,

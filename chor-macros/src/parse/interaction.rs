@@ -5,7 +5,7 @@ use proc_macro2::{Delimiter, Group, Ident};
 use super::located::Position;
 use super::{Cursor, Parser};
 use crate::code::{Code, Pattern};
-use crate::diagnostics::{Place, Reported, Result};
+use crate::diagnostics::{Reported, Result};
 use crate::syntax::{
     Binder, Communication, Comprehension, Interaction, Located, Selection, Target,
 };
@@ -218,11 +218,7 @@ impl Parser<'_> {
             comprehension.binders.push(binder);
             cursor.skip(4);
         }
-        let line = |place: Place| place.line();
-        let same_line = cursor
-            .previous()
-            .is_some_and(|last| line(last.into()) == line(cursor.here()));
-        if cursor.is_word("for") && same_line {
+        if cursor.is_word("for") && !cursor.starts_a_line() {
             let start = cursor.at;
             cursor.skip_until(ends);
             let what = "a comprehension ranges over a family";

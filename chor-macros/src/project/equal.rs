@@ -33,12 +33,7 @@ pub fn same<'c>(a: &Action<'c>, b: &Action<'c>, inert: &mut Vec<&'c Expr>) -> bo
         }
         (Action::Jump(a, a_level, _), Action::Jump(b, b_level, _)) => (a, a_level) == (b, b_level),
         (Action::Run(a, position), Action::Run(b, _)) => {
-            let callee = |run: &Run| {
-                (
-                    run.callee.module.as_ref().map(key),
-                    key(&run.callee.generics),
-                )
-            };
+            let callee = |run: &Run| key(&run.callee.tokens);
             let cast = |run: &Run| {
                 run.parts
                     .iter()

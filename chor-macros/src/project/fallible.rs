@@ -7,6 +7,7 @@ use crate::choreography::{
     Actor, Block, Choreography, Communication, DefId, Kind, Run, Selection, Statement, Told,
 };
 use crate::diagnostics::{Diagnostics, list};
+use crate::syntax::{Path, fallible};
 
 /// A `run` outside the first block of any `try`, and the positions at which it is given fallible processes. Only rustc
 /// knows what the callee expects there.
@@ -76,14 +77,30 @@ impl<'c> Search<'_, 'c> {
             Kind::Call(call) if self.called.insert(call.def) => {
                 self.due.push(&self.choreography.defs[call.def].body);
             }
-            Kind::Run(run) => {
-                let given: Vec<_> = (0..run.parts.len())
-                    .filter(|&at| self.is_fallible(&run.parts[at].actor))
-                    .collect();
-                self.runs
-                    .extend((!given.is_empty()).then_some((run, given)));
-            }
+            Kind::Run(run) => self.run(run),
             _ => {}
+        }
+    }
+
+    fn run(&mut self, run: &'c Run) {
+        let given: Vec<_> = (0..run.parts.len())
+            .filter(|&at| self.is_fallible(&run.parts[at].actor))
+            .collect();
+        match run.callee.path {
+            _ if given.is_empty() => {}
+            Path::Module(_) => self.runs.push((run, given)),
+            Path::Parameter(position) => {
+                let parameter = &self.choreography.header.parameters[position];
+                if !fallible(&parameter.processes).eq(given.iter().copied()) {
+                    let what = format!(
+                        "here just {} may vanish, and `{}` must declare just that `fallible`, or a crash could fail another process",
+                        list(given.iter().map(|&position| &run.parts[position].actor)),
+                        parameter.name
+                    );
+                    let help = "change its `choreography` line, or put this `run` in the first block of `try p { … } catch { … }`";
+                    self.errors.error(run.callee.place, what, help);
+                }
+            }
         }
     }
 

@@ -1,13 +1,14 @@
 //! What generated code calls, and the `Ctx` that users hold. Each file uses only those after it here:
 //!
 //! - `contexts` makes contexts in process. `run` and `supervisor` frame one run of a `ctx`.
-//! - `block` runs the blocks of `try` and `par`.
+//! - `block` runs the blocks of `try` and `par`, and `argument` a choreography that was passed.
 //! - `group` and `codec` send and receive, with the short cuts of `fast`. `simulation` reports steps.
 //! - `process` is the state of one process, and decides what a failure means for it.
 //! - `dispatch` picks the carrier.
 //!
 //! `bail`, `clauses`, `crowd`, `missing`, `outcome`, `proof`, `stack` and `turns` are helpers that know nothing of a process.
 
+pub(crate) mod argument;
 pub(crate) mod bail;
 pub(crate) mod block;
 pub(crate) mod clauses;

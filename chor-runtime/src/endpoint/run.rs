@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use tracing::level_filters::LevelFilter;
 
+use super::argument::roles;
 use super::ctx::Ctx;
 use super::outcome::{LocalCodeMayNotReturn, Outcome};
 use super::process::{Process, State};
@@ -89,7 +90,7 @@ impl<'c> Run<'c> {
     /// Who plays each of the `N` declarations.
     #[must_use]
     pub fn cast<const N: usize>(&self) -> [Role; N] {
-        std::array::from_fn(|declaration| self.0.cast.roles()[declaration])
+        roles(self.0.cast.roles())
     }
 
     /// What the body takes its steps with.

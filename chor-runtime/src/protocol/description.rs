@@ -6,7 +6,8 @@
     reason = "the fields of statements are those of the language"
 )]
 
-use std::{fmt, ptr};
+use std::fmt;
+use std::sync::OnceLock;
 
 use crate::error::Site;
 
@@ -37,6 +38,34 @@ pub struct Description {
     pub body: Block,
     /// The name and the statements of each `def`.
     pub defs: &'static [(&'static str, Block)],
+    /// A static of its own, so that a constant may refer to a `PROTOCOL`.
+    pub cache: fn() -> &'static Cache,
+}
+
+/// What follows from a choreography and all its callees, once it is known.
+pub struct Cache {
+    pub(super) has_blocks: OnceLock<bool>,
+    #[cfg(feature = "net")]
+    pub(super) fingerprint: OnceLock<u128>,
+}
+
+/// An empty one.
+#[must_use]
+pub const fn cache() -> Cache {
+    Cache {
+        has_blocks: OnceLock::new(),
+        #[cfg(feature = "net")]
+        fingerprint: OnceLock::new(),
+    }
+}
+
+/// What a `run` statement calls, or passes.
+#[derive(Clone, Copy)]
+pub enum Callee {
+    /// With what it is given for its own parameters.
+    Module(fn() -> &'static Protocol, &'static [Callee]),
+    /// By the position of the `choreography` line.
+    Parameter(usize),
 }
 
 /// A sender, a receiver, and perhaps a filter.
@@ -46,7 +75,7 @@ pub type Edge = (usize, usize, Option<Filter>);
 pub type Filter = fn(usize, usize, &[usize]) -> bool;
 
 /// A callee, and which of the caller's declarations plays each of its own.
-pub type Call = (fn() -> &'static Protocol, &'static [usize]);
+pub type Call = (Callee, &'static [usize]);
 
 impl Protocol {
     /// The path of the module that holds the generated items, such as `shop::bookseller`.
@@ -58,34 +87,6 @@ impl Protocol {
     /// The names of the processes and families, in declaration order.
     pub fn processes(&self) -> impl Iterator<Item = &str> {
         self.0.declarations.iter().map(|(name, _)| *name)
-    }
-
-    /// Itself, and then its callees as they are first met.
-    pub(super) fn reached(&'static self) -> Vec<&'static Self> {
-        let mut reached = vec![self];
-        let mut done = 0;
-        while let Some(Self(description)) = reached.get(done).copied() {
-            for (callee, _) in description.calls {
-                if !reached.iter().any(|other| ptr::eq(*other, callee())) {
-                    reached.push(callee());
-                }
-            }
-            done += 1;
-        }
-        reached
-    }
-
-    /// Whether its runs need the carrier of [`mux`](crate::mux).
-    #[inline]
-    pub(crate) fn needs_mux(&'static self) -> bool {
-        let Description {
-            fallible,
-            has_blocks,
-            calls,
-            ..
-        } = &self.0;
-        let in_a_callee = || self.reached().iter().any(|callee| callee.0.has_blocks);
-        *has_blocks || !fallible.is_empty() || (!calls.is_empty() && in_a_callee())
     }
 
     /// The position of the process or family with this name.
@@ -169,7 +170,7 @@ pub enum Statement {
     },
     /// By the position of the `def`.
     Call(usize),
-    Run(Site, fn() -> &'static Protocol, &'static [Actor]),
+    Run(Site, Callee, &'static [Actor]),
     /// With those who give a result, as written.
     Return(Site, &'static [Actor]),
 }

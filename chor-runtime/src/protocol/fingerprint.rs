@@ -1,13 +1,16 @@
 //! What tells one version of a protocol from another.
 
-use std::ptr;
-
 use super::description::Protocol;
 
 /// A hash of the shapes of `protocol` and its callees. It guards against mistakes, not attackers,
 /// so 128 bits of FNV-1a do.
 #[must_use]
 pub fn fingerprint(protocol: &'static Protocol) -> u128 {
+    let cache = (protocol.0.cache)();
+    *cache.fingerprint.get_or_init(|| hash(protocol))
+}
+
+fn hash(protocol: &'static Protocol) -> u128 {
     let mut hash: u128 = 0x6C62_272E_07BB_0142_62B8_2175_6295_C58D;
     let mut feed = |text: &str| {
         for byte in text.bytes().chain([b'\n']) {
@@ -15,13 +18,10 @@ pub fn fingerprint(protocol: &'static Protocol) -> u128 {
         }
     };
     let reached = protocol.reached();
-    for Protocol(description) in &reached {
-        feed(description.shape);
-        for (callee, _) in description.calls {
-            let number = reached
-                .iter()
-                .take_while(|other| !ptr::eq(**other, callee()))
-                .count();
+    for instance in &reached {
+        feed(instance.description().shape);
+        for (callee, _) in instance.callees() {
+            let number = reached.iter().take_while(|other| **other != callee).count();
             feed(&number.to_string());
         }
     }

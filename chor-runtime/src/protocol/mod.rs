@@ -6,6 +6,7 @@ mod description;
 mod diagram;
 #[cfg(feature = "net")]
 mod fingerprint;
+mod instance;
 pub(crate) mod mermaid;
 #[cfg(feature = "net")]
 pub(crate) mod order;
@@ -15,8 +16,11 @@ pub(crate) mod pairs;
 pub(crate) use self::cast::{Cast, Name};
 pub use self::cast::{Family, Role, family};
 pub(crate) use self::description::{Actor, Block};
-pub use self::description::{Arrow, Branch, Description, Protocol, Statement, protocol, tolerates};
+pub use self::description::{
+    Arrow, Branch, Cache, Callee, Description, Protocol, Statement, cache, protocol, tolerates,
+};
 #[cfg(feature = "net")]
 pub(crate) use self::fingerprint::ProcessKey;
 #[cfg(feature = "net")]
 pub use self::fingerprint::fingerprint;
+pub(crate) use self::instance::Instance;

@@ -12,12 +12,14 @@ pub(crate) struct Order(pub(crate) Vec<(u64, Vec<u128>)>);
 impl Order {
     /// That of `protocol` and its callees.
     pub(crate) fn of(protocol: &'static Protocol) -> Self {
-        let classes = protocol.reached().into_iter().zip(0_u64..).flat_map(
-            |(Protocol(description), number)| {
-                let classes = description.order.iter();
+        let classes = protocol
+            .reached()
+            .into_iter()
+            .zip(0_u64..)
+            .flat_map(|(instance, number)| {
+                let classes = instance.description().order.iter();
                 classes.map(move |&(class, parts)| ((number << 32) | class, parts.to_vec()))
-            },
-        );
+            });
         Self(classes.collect())
     }
 

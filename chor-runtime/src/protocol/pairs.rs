@@ -1,22 +1,24 @@
 //! Who talks to whom in a run, callees included.
 
 use std::collections::BTreeSet;
-use std::ptr;
 
 use super::cast::Cast;
-use super::description::Protocol;
+use super::instance::Instance;
 
 /// The pairs of processes that may exchange a message, each with the lower number first.
 pub(crate) fn pairs(cast: &Cast) -> BTreeSet<[usize; 2]> {
     let mut pairs = BTreeSet::new();
     // Each protocol that can run, with the declaration of the top one that plays each of its own.
     // A member that stands in for a process counts as its whole family.
-    let mut reached = vec![(cast.protocol, (0..cast.roles().len()).collect::<Vec<_>>())];
+    let mut reached = vec![(
+        Instance::of(cast.protocol),
+        Vec::from_iter(0..cast.roles().len()),
+    )];
     let mut done = 0;
-    while let Some((Protocol(description), players)) = reached.get(done).cloned() {
+    while let Some((instance, players)) = reached.get(done).cloned() {
         let roles: Vec<_> = players.iter().map(|&player| cast.roles()[player]).collect();
         let sizes: Vec<_> = roles.iter().map(|role| role.family().len()).collect();
-        for &(from, to, filter) in description.edges {
+        for &(from, to, filter) in instance.description().edges {
             for (i, j) in roles[from]
                 .indices()
                 .flat_map(|i| roles[to].indices().map(move |j| (i, j)))
@@ -27,12 +29,9 @@ pub(crate) fn pairs(cast: &Cast) -> BTreeSet<[usize; 2]> {
                 }
             }
         }
-        for (callee, parts) in description.calls {
-            let next = (callee(), parts.iter().map(|&part| players[part]).collect());
-            if !reached
-                .iter()
-                .any(|(other, players)| ptr::eq(*other, next.0) && *players == next.1)
-            {
+        for (callee, parts) in instance.callees() {
+            let next = (callee, parts.iter().map(|&part| players[part]).collect());
+            if !reached.contains(&next) {
                 reached.push(next);
             }
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::error::Site;
-use crate::protocol::{Actor, Arrow, Block, Branch, Cast, Protocol, Role, Statement};
+use crate::protocol::{Actor, Arrow, Block, Branch, Cast, Instance, Role, Statement};
 
 /// So many rounds and calls in a row with no step in them are taken for a loop that has none.
 const MAX_IDLE: usize = 1 << 20;
@@ -41,7 +41,7 @@ enum Work {
 
 /// The main choreography, or a callee.
 struct Scope {
-    protocol: &'static Protocol,
+    instance: Instance,
     roles: Vec<Role>,
     /// For each declaration, the members that its `for` blocks are at.
     bound: Vec<[usize; 2]>,
@@ -59,10 +59,10 @@ pub(super) struct Interpreter {
 }
 
 impl Scope {
-    fn new(protocol: &'static Protocol, roles: Vec<Role>) -> Self {
+    fn new(instance: Instance, roles: Vec<Role>) -> Self {
         let bound = vec![[0; 2]; roles.len()];
         Self {
-            protocol,
+            instance,
             roles,
             bound,
         }
@@ -102,7 +102,7 @@ impl Interpreter {
     pub(super) fn new(cast: &Cast) -> Self {
         Self {
             stack: vec![Work::Block(cast.protocol.0.body)],
-            scope: Scope::new(cast.protocol, cast.roles().to_vec()),
+            scope: Scope::new(Instance::of(cast.protocol), cast.roles().to_vec()),
             callers: Vec::new(),
             branches: &[],
             idle: 0,
@@ -202,7 +202,7 @@ impl Interpreter {
             }
             Statement::Call(def) => {
                 self.idle += 1;
-                self.push(self.scope.protocol.0.defs[def].1);
+                self.push(self.scope.instance.description().defs[def].1);
             }
             Statement::Run(site, callee, parts) => {
                 let step = next_step(
@@ -212,12 +212,11 @@ impl Interpreter {
                 // With nobody in it, it does not run, and need not even end.
                 if !step.processes.is_empty() {
                     let roles = parts.iter().map(|&part| self.scope.role(part)).collect();
-                    self.callers.push(std::mem::replace(
-                        &mut self.scope,
-                        Scope::new(callee(), roles),
-                    ));
+                    let callee = Scope::new(self.scope.instance.resolve(callee), roles);
+                    self.callers
+                        .push(std::mem::replace(&mut self.scope, callee));
                     self.stack.push(Work::Run);
-                    self.push(callee().0.body);
+                    self.push(self.scope.instance.description().body);
                 }
                 return step;
             }

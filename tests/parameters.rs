@@ -1,0 +1,224 @@
+//! Choreographies as parameters.
+
+use std::borrow::Cow;
+use std::cell::{Cell, RefCell};
+use std::error::Error;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use chor::{Check, Sim};
+use futures_util::future::try_join_all;
+use tokio::{spawn, try_join};
+
+/// Fails so many times, and then answers.
+struct Db(AtomicU32);
+
+impl Db {
+    fn get(&self, key: &str) -> Result<usize, &'static str> {
+        let fails = |left: u32| left.checked_sub(1);
+        match self
+            .0
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, fails)
+        {
+            Ok(_) => Err("busy"),
+            Err(_) => Ok(key.len()),
+        }
+    }
+}
+
+chor::choreography! {
+    mod retry;
+    type Reply;
+    choreography Attempt(client(request: &str) -> Reply, server(db: &Db));
+    process client(request: &str) -> Option<Reply>, server(db: &Db);
+
+    for _ in client.(0..3) notify server {
+        try client {
+            run Attempt(client(request) -> reply, server(db));
+            return client.Some(reply);
+        } catch {}
+    }
+    return client.None;
+}
+
+chor::choreography! {
+    mod lookup;
+    process asker(key: &str) -> usize, store(db: &Db);
+
+    asker.key.to_owned() -> store.key: String;
+    store.db.get(&key)? -> asker.found: usize;
+    return asker.found;
+}
+
+chor::choreography! {
+    mod patient;
+    process app(key: String) -> Option<usize>, backend(db: Db);
+
+    run retry::<usize, mod lookup>(app(&key) -> found, backend(&db));
+    return app.found;
+}
+
+#[tokio::test]
+async fn a_wrapper_runs_what_it_is_given_and_stays_send() {
+    for (failures, expected) in [(0, Some(3)), (2, Some(3)), (3, None)] {
+        let (app, backend) = patient::local();
+        let backend = spawn(patient::run_backend(backend, Db(failures.into())));
+        let found = spawn(patient::run_app(app, "abc".to_owned()));
+        assert_eq!(found.await.unwrap().unwrap(), expected);
+        backend.await.unwrap().unwrap();
+    }
+}
+
+chor::choreography! {
+    mod twice;
+    type T;
+    choreography Step(a(x: T) -> T, b);
+    process a(x: T) -> T, b;
+
+    run Step(a(x) -> x, b);
+    run Step(a(x) -> x, b);
+    return a.x;
+}
+
+chor::choreography! {
+    mod echo;
+    type T: chor::Message + From<u8> + std::ops::Add<Output = T>;
+    process a(x: T) -> T, b;
+
+    a.x -> b.x;
+    b.(x + 1.into()) -> a.y: T;
+    return a.y;
+}
+
+chor::choreography! {
+    mod double;
+    process a(x: u32) -> u32, b;
+
+    a.x -> b.x;
+    b.(2 * x) -> a.y: u32;
+    return a.y;
+}
+
+chor::choreography! {
+    mod repeat;
+    choreography First(a(x: u32) -> u32, b);
+    choreography Second(a(x: u32) -> u32, b);
+    process a(x: u32, n: u32) -> u32, b;
+
+    if a.(n == 0) notify b {
+        return a.x;
+    }
+    run twice::<u32, mod First>(a(x) -> x, b);
+    run self::<mod Second, mod First>(a(x, n - 1) -> x, b);
+    return a.x;
+}
+
+chor::choreography! {
+    mod nested;
+    process p -> [u32; 2], q -> u32;
+
+    run twice::<u32, mod twice::<u32, mod echo::<u32>>>(p(0) -> four, q);
+    run repeat::<mod echo::<u32>, mod double>(p(1, 3) -> mixed, q);
+    run twice::<u32, mod double>(q(5) -> twenty, p);
+    return p.[four, mixed], q.twenty;
+}
+
+#[tokio::test]
+async fn arguments_nest_and_are_passed_on_at_no_cost_in_messages() {
+    let scenario = async |sim: &Sim| {
+        let (p, q) = nested::simulated(sim);
+        let q = spawn(nested::run_q(q));
+        let p = spawn(nested::run_p(p)).await.unwrap();
+        Ok::<_, chor::Error>((p?, q.await.unwrap()?))
+    };
+    assert_eq!(Check::new().run(scenario).await, ([4, 14], 20));
+    let sim = Sim::sequential();
+    scenario(&sim).await.unwrap();
+    let trace = sim.trace();
+    let messages = trace.steps().iter().flat_map(chor::Step::messages);
+    // Twelve exchanges, and four labels of `repeat`.
+    assert_eq!(messages.count(), 2 * 12 + 4);
+}
+
+type Predicate = Box<dyn Fn(&str) -> bool + Send + Sync>;
+type Outcome<'a> = Result<Cow<'a, str>, Box<dyn Error + Send + Sync>>;
+
+chor::choreography! {
+    mod borrowing;
+    choreography Inner(
+        a(text: &'a str, name: &'static str, check: Predicate) -> Outcome<'a>,
+        b(log: &mut Vec<&str>, entry: &str),
+        c(text: &str) -> &str,
+    );
+    process a(text: &str) -> String, b -> usize, c -> String;
+
+    let b.log = Vec::new();
+    let c.text = String::from(" c ");
+    run Inner(a(text, "name", Box::new(str::is_empty)) -> kept, b(&mut log, "entry"), c(&text) -> trimmed);
+    return a.kept?.into_owned(), b.log.len(), c.trimmed.to_owned();
+}
+
+chor::choreography! {
+    mod borrowed;
+    process a(text: &'t str, name: &'static str, check: impl Fn(&str) -> bool) -> Outcome<'t>;
+    process b(log: &mut Vec<&str>, entry: &str), c(text: &str) -> &str;
+
+    b.entry.len() -> a.length: usize;
+    b.log.push("seen");
+    return a.Ok(if check(text) { name } else { &text[..length] }.into()), c.text.trim();
+}
+
+chor::choreography! {
+    mod lending;
+    process a -> String, b -> usize, c -> String;
+
+    run borrowing::<mod borrowed>(a("hello, you") -> x, b -> y, c -> z);
+    return a.x, b.y, c.z;
+}
+
+#[tokio::test]
+async fn inputs_and_results_may_borrow_and_the_futures_stay_send() {
+    let (a, b, c) = lending::local();
+    let all = async { try_join!(lending::run_a(a), lending::run_b(b), lending::run_c(c)) };
+    let results = spawn(all).await.unwrap().unwrap();
+    assert_eq!(results, ("hello".to_owned(), 1, "c".to_owned()));
+}
+
+chor::choreography! {
+    mod counted;
+    choreography Round(boss(seen: Rc<RefCell<Vec<usize>>>), fallible family crew(calls: &Cell<u8>));
+    process boss -> Vec<usize>;
+    fallible family crew(calls: &Cell<u8>);
+
+    let boss.seen = Rc::default();
+    run Round(boss(Rc::clone(&seen)), crew(calls));
+    return boss.seen.take();
+}
+
+chor::choreography! {
+    mod roll_call;
+    process boss(seen: Rc<RefCell<Vec<usize>>>);
+    fallible family crew(calls: &Cell<u8>);
+
+    crew.calls.set(calls.get() + 1);
+    try m.m -> boss.answers[m]: usize for m in crew;
+    boss.seen.borrow_mut().extend(answers.into_iter().flatten());
+}
+
+chor::choreography! {
+    mod muster;
+    process boss -> Vec<usize>;
+    fallible family crew(calls: &Cell<u8>);
+
+    run counted::<mod roll_call>(boss -> seen, crew(calls));
+    return boss.seen;
+}
+
+#[tokio::test]
+async fn an_argument_may_have_a_fallible_family_and_need_not_be_send() {
+    let ((boss, mut crew), calls) = (muster::local(3), Cell::new(0));
+    drop(crew.remove(1));
+    let crew = try_join_all(crew.into_iter().map(|ctx| muster::run_crew(ctx, &calls)));
+    let (seen, _) = try_join!(muster::run_boss(boss), crew).unwrap();
+    assert_eq!((seen, calls.get()), (vec![0, 2], 2));
+}

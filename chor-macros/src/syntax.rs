@@ -6,7 +6,7 @@ use proc_macro2::{Ident, TokenStream};
 use syn::Lifetime;
 use syn::ext::IdentExt;
 
-use crate::code::{Code, Pattern, Type};
+use crate::code::{Code, Formula, Pattern, Type};
 use crate::diagnostics::{Place, list};
 
 #[derive(Default)]
@@ -131,6 +131,8 @@ pub enum Kind {
     Jump(Jump, Option<Lifetime>),
     /// `for s in stores { … }`
     Members(Binder, Block),
+    With(Box<With>),
+    Share(Share),
     Run(Run),
     Def(Ident, Block),
     Call(Ident),
@@ -147,6 +149,7 @@ impl Kind {
                 | Self::Def(..)
                 | Self::Loop(..)
                 | Self::Members(..)
+                | Self::With(_)
                 | Self::Try(_)
                 | Self::Par(_)
         )
@@ -256,9 +259,31 @@ pub struct Par {
     pub blocks: Vec<Block>,
 }
 
+/// `with s = stores[p.index] { … }`
+pub struct With {
+    pub binder: Binder,
+    /// Missing only after an error.
+    pub index: Option<Located>,
+    pub body: Block,
+}
+
+/// `share p.x: T with q, f`
+pub struct Share {
+    pub process: Ident,
+    pub name: Ident,
+    pub ty: Type,
+    pub others: Vec<Ident>,
+}
+
+pub enum Guard {
+    Located(Located),
+    /// It stands at no process.
+    Shared(Formula),
+}
+
 pub struct Choice {
     /// Missing only after an error.
-    pub guard: Option<Located>,
+    pub guard: Option<Guard>,
     pub notify: Notify,
     pub form: Form,
     pub branches: Vec<Branch>,

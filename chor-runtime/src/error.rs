@@ -23,7 +23,7 @@ pub(crate) fn source(site: Site) -> &'static str {
 #[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// Local code failed with `?`.
+    /// Local code failed with `?`, a `with` was given an index that it cannot take, or a guard overflowed.
     Failed,
     /// Local code panicked.
     Panicked,

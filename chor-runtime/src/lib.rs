@@ -58,9 +58,10 @@ pub mod __private {
     pub use crate::net::session::exercise::exercise;
     #[cfg(feature = "net")]
     pub use crate::protocol::fingerprint;
+    pub use crate::protocol::guard::{Integer, constant, fit, shareable};
     pub use crate::protocol::{
-        Arrow, Branch, Cache, Callee, Description, Family, Role, Statement, cache, family,
-        protocol, tolerates,
+        Arrow, Branch, Cache, Callee, Description, Family, Guard, Input, Loop, LoopForm, Role,
+        Statement, With, cache, family, protocol, tolerates,
     };
     pub use crate::util::unreachable;
     pub use std::boxed::Box;

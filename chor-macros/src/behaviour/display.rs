@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use super::{Action, Behaviour, Block, Label, Step, Turns, walk};
+use super::{Action, Behaviour, Block, Label, LoopPart, Step, Turns, WithPart, walk};
 use crate::choreography::{
-    Actor, Branch, Choice, Choreography, Communication, Expr, Level, Par, Target, Tried, Who,
+    Actor, Branch, Choice, Choreography, Communication, Expr, Level, Par, Target, Tried, Who, With,
 };
 use crate::code::tokens;
 use crate::syntax::{Clauses, Form};
@@ -95,10 +95,8 @@ impl<'c> Printer<'c> {
                     selections[0].from
                 )
             }
-            Action::Loop(..) => match action.iterable() {
-                Some(iterable) => format!("loop over {}", iterable.code),
-                None => "loop".to_owned(),
-            },
+            Action::Loop(_, part) => self.repeat(part),
+            Action::With(with, part) => self.with(with, part),
             Action::Members(members, turns, _) => {
                 let (member, family) = (
                     &members.member,
@@ -148,7 +146,8 @@ impl<'c> Printer<'c> {
                 let ty = declaration.ty.as_ref().map(|ty| format!(": {ty}"));
                 let value = declaration.value.as_ref().map(|v| format!(" = {}", v.code));
                 let (ty, value) = (ty.unwrap_or_default(), value.unwrap_or_default());
-                format!("let {}{ty}{value}", declaration.pattern)
+                let word = declaration.shares.map_or("let", |_| "share");
+                format!("{word} {}{ty}{value}", declaration.pattern)
             }
             Action::Local(expr) => expr.code.to_string(),
             Action::Choose(choice) => head(choice),
@@ -193,6 +192,32 @@ impl<'c> Printer<'c> {
             *last += &clauses(&tried.clauses);
         }
         parts
+    }
+
+    fn repeat(&self, part: &LoopPart<'_>) -> String {
+        let over = part.iterable.iter().map(|it| format!(" over {it}"));
+        let dismissals = part.dismissals.iter();
+        let then = dismissals.map(|item| format!(", and then dismiss {}", self.peer(&item.to)));
+        format!("loop{}", over.chain(then).collect::<String>())
+    }
+
+    fn with(&self, with: &With, part: &WithPart<'_>) -> String {
+        let (member, family) = (
+            &with.bound.member,
+            self.choreography.name(with.family().process),
+        );
+        match part {
+            WithPart::Picker { .. } => {
+                format!(
+                    "pick {}: {member} = {family}[{}]",
+                    with.number, with.index.code
+                )
+            }
+            WithPart::Member { .. } => format!("as {member} in {family}"),
+            WithPart::Other { .. } => {
+                format!("with {member} in {family}, as {} picks", with.picker)
+            }
+        }
     }
 
     fn par(&self, par: &Par, me: Who) -> String {
@@ -357,7 +382,7 @@ fn filter(communication: &Communication) -> String {
 }
 
 fn head(choice: &Choice) -> String {
-    let (guard, pattern) = (&choice.guard.code, choice.branches[0].arm());
+    let (guard, pattern) = (&choice.guard, choice.branches[0].arm());
     match choice.form {
         Form::If => format!("if {guard}"),
         Form::IfLet => format!("if let {pattern} = {guard}"),

@@ -1,21 +1,21 @@
 //! What one process does: the paper's `B`.
 
 mod display;
+mod parts;
 mod proofs;
-
-use std::collections::BTreeSet;
 
 use proc_macro2::Ident;
 
 use crate::choreography::{
-    Call, Choice, Communication, Def, Expr, Follower, Let, Level, Loop, Members, Par, Part, Run,
-    Selection, Target, Tried, Try, Who,
+    Call, Choice, Communication, Def, Expr, Guard, Let, Level, Loop, Members, Par, Part, Run,
+    Selection, Target, Tried, Try, Who, With,
 };
 use crate::code::{Name, Pattern, Shape, Type};
 use crate::diagnostics::Place;
 use crate::syntax::{Form, Jump};
 
 pub use display::Printer;
+pub use parts::{LoopPart, ParPart, TryPart, Turns, WithPart};
 pub use proofs::{Address, Proofs};
 
 /// A position in [`Behaviour::procedures`].
@@ -105,10 +105,12 @@ pub enum Action<'c> {
     Select(Vec<&'c Selection>),
     /// Waits for one of these selections, which have one sender and distinct labels.
     Offer(Vec<&'c Selection>),
-    /// Its own choice.
+    /// A choice whose guard it evaluates.
     Choose(&'c Choice),
-    Loop(&'c Loop, Who, Place),
+    Loop(&'c Loop, LoopPart<'c>),
     Members(&'c Members, Turns, Place),
+    With(&'c With, WithPart<'c>),
+    /// Once calls are written out, any further blocks hold what comes between the verdict and an exit.
     Try(&'c Try, TryPart, Place),
     /// With those of its blocks in which the process has a part.
     Par(&'c Par, ParPart, Place),
@@ -121,52 +123,6 @@ pub enum Action<'c> {
     Return(Option<&'c Expr>, Place),
 }
 
-/// The part of one process in a `try` block.
-#[derive(Clone, Default, PartialEq)]
-pub struct TryPart {
-    pub decides: bool,
-    /// For the decider, all. For any other, itself.
-    pub followers: Vec<Follower>,
-    /// In the first block.
-    pub peers: BTreeSet<Who>,
-}
-
-impl TryPart {
-    /// Whether a follower reports that it is done.
-    pub fn reports(&self) -> bool {
-        self.followers.iter().any(|(_, reports)| *reports)
-    }
-}
-
-/// The part of one process in a `par`.
-#[derive(Clone, PartialEq)]
-pub struct ParPart {
-    /// The binder of a `par for`, if the process is a member.
-    pub me: Who,
-    /// In each of its blocks.
-    pub peers: Vec<BTreeSet<Who>>,
-}
-
-impl ParPart {
-    pub fn new(me: Who) -> Self {
-        Self {
-            me,
-            peers: Vec::new(),
-        }
-    }
-}
-
-/// Which turns of a `for` block a process takes part in.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Turns {
-    Every,
-    /// A member, only its own.
-    Own,
-    /// A member, with one body for its own turn and one for those of the others. With a third, that is
-    /// for the turns after its own.
-    OwnAndOthers,
-}
-
 impl<'c> Action<'c> {
     /// How many blocks it has.
     pub fn branches(&self) -> usize {
@@ -175,7 +131,7 @@ impl<'c> Action<'c> {
             Self::Choose(choice) => choice.branches.len(),
             Self::Members(_, Turns::OwnAndOthers, _) | Self::Try(..) => 2,
             Self::Par(_, part, _) => part.peers.len(),
-            Self::Loop(..) | Self::Members(..) => 1,
+            Self::Loop(..) | Self::Members(..) | Self::With(..) => 1,
             _ => 0,
         }
     }
@@ -188,11 +144,12 @@ impl<'c> Action<'c> {
         }
     }
 
-    /// What jumps call it, if it is a loop, a `for` block, a `try` or a `par`.
+    /// What jumps call it, if it is a loop, a `for` or `with` block, a `try` or a `par`.
     pub fn level(&self) -> Option<Level> {
         match self {
             Self::Loop(Loop { level, .. }, ..)
             | Self::Members(Members { level, .. }, ..)
+            | Self::With(With { level, .. }, ..)
             | Self::Try(Try { level, .. }, ..)
             | Self::Par(Par { level, .. }, ..) => Some(*level),
             _ => None,
@@ -204,6 +161,7 @@ impl<'c> Action<'c> {
         match self {
             Self::Choose(choice) => choice.branches[position].pattern.iter().collect(),
             Self::Members(members, ..) => vec![&members.index],
+            Self::With(with, _) => vec![&with.pattern],
             Self::Try(attempt, part, _) if part.decides && position == 1 => {
                 attempt.error.iter().collect()
             }
@@ -212,10 +170,10 @@ impl<'c> Action<'c> {
         }
     }
 
-    /// What it runs over, if it is its own `for` loop.
-    pub fn iterable(&self) -> Option<&'c Expr> {
+    /// What it runs over, if it is a `for` loop whose guard it evaluates.
+    pub fn iterable(&self) -> Option<&'c Guard> {
         match self {
-            Self::Loop(repeated, me, _) => repeated.iterable().filter(|expr| expr.who == *me),
+            Self::Loop(_, part) => part.iterable,
             _ => None,
         }
     }
@@ -225,11 +183,12 @@ impl<'c> Action<'c> {
             Self::Let(_, place)
             | Self::Postponed(_, place)
             | Self::Return(_, place)
-            | Self::Loop(.., place)
+            | Self::Loop(Loop { place, .. }, _)
             | Self::Members(.., place)
             | Self::Try(.., place)
             | Self::Par(.., place)
             | Self::Jump(.., place) => *place,
+            Self::With(with, _) => with.pick.place,
             Self::Run(run, _) => run.callee.place,
             Self::Local(expr) => expr.code.place,
             Self::Multicom { sends, receives } => {
@@ -264,11 +223,31 @@ impl<'c> Action<'c> {
             }
             Self::Choose(choice) if choice.form != Form::Next => {
                 let conditions = choice.branches.iter().filter_map(|b| b.condition.as_ref());
-                conditions.chain([&choice.guard]).collect()
+                conditions.chain(choice.guard.code()).collect()
             }
             Self::Run(run, position) => vec![&run.parts[*position].arguments],
-            _ => self.iterable().into_iter().collect(),
+            Self::With(with, WithPart::Picker { .. }) => vec![&with.index],
+            _ => self.iterable().and_then(Guard::code).into_iter().collect(),
         }
+    }
+
+    /// The names of the shared values that its guard or its filters read.
+    pub fn shared_values(&self) -> Vec<&'c Name> {
+        let guard = match self {
+            Self::Multicom { sends, receives } => {
+                let values = sends
+                    .iter()
+                    .chain(receives)
+                    .flat_map(|item| item.shared_values());
+                return values.map(|value| &value.name).collect();
+            }
+            Self::Choose(choice) if choice.form == Form::If => Some(&choice.guard),
+            _ => self.iterable(),
+        };
+        let guard = guard.and_then(Guard::shared).into_iter();
+        guard
+            .flat_map(|guard| guard.values().map(|value| &value.name))
+            .collect()
     }
 
     /// How it waits, if it receives the messages of a `try`.
@@ -282,7 +261,7 @@ impl<'c> Action<'c> {
     /// The code with which it starts, which for a choice is always its guard.
     pub fn first_code(&self) -> Option<&'c Expr> {
         match self {
-            Self::Choose(choice) => Some(&choice.guard),
+            Self::Choose(choice) => choice.guard.code(),
             _ => self.code().first().copied(),
         }
     }
@@ -342,7 +321,13 @@ impl<'c> Action<'c> {
     /// matter. A message is only data.
     pub fn declares_a_resource(&self) -> bool {
         let Self::Let(Let { ty, value, .. }, _) = self else {
-            return !matches!(self, Self::Multicom { .. } | Self::Members(..));
+            return match self {
+                Self::Choose(choice) => choice.guard.shared().is_none(),
+                _ => !matches!(
+                    self,
+                    Self::Multicom { .. } | Self::Members(..) | Self::With(..)
+                ),
+            };
         };
         let literal = value
             .as_ref()

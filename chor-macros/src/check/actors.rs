@@ -32,7 +32,7 @@ impl Checker<'_> {
             && !actor.each
     }
 
-    /// The binder of the innermost `for` block over `family`.
+    /// The binder of the innermost `for` or `with` block over `family`.
     pub(super) fn member_of(&self, family: ProcessId) -> Option<&Actor> {
         self.binders
             .iter()
@@ -57,8 +57,10 @@ impl Checker<'_> {
             .ok_or_else(|| self.unknown(name))?;
         match self.member_of(actor.who.process) {
             Some(member) if actor.who.seat == Seat::All => {
-                let what =
-                    format!("inside `for {member} in {name}`, the family cannot act as a whole");
+                let what = format!(
+                    "inside {}, the family cannot act as a whole",
+                    self.head_of(member)
+                );
                 let help = format!(
                     "use `{member}` for the member whose turn it is, or move this out of the block"
                 );

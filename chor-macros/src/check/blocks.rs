@@ -139,7 +139,7 @@ impl Checker<'_> {
                     .find_actor(&(&binder.family).into())
                     .ok_or_else(|| this.unknown(&binder.family))?;
                 if let Some(outer) = this.member_of(family.who.process) {
-                    let what = format!("this is already inside `for {outer} in {family}`");
+                    let what = format!("this is already inside {}", this.head_of(outer));
                     return Err(this.errors.error(
                         &binder.family,
                         what,
@@ -185,6 +185,7 @@ impl Checker<'_> {
             let help = format!("declare it before the `par`: `let {process}.{ident} = …;`");
             return Err(self.errors.error(ident, what, help));
         };
+        self.check_unshared(id, ident.span())?;
         self.defs.note_use(who, &name, Some(id));
         Ok(Shared {
             process: who.process,

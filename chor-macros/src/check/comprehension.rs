@@ -3,7 +3,7 @@
 use proc_macro2::Ident;
 
 use super::Checker;
-use crate::choreography::{Actor, Filter, Seat};
+use crate::choreography::{Actor, Filter, Seat, SharedValue};
 use crate::code::{Code, Role};
 use crate::diagnostics::{Place, Result};
 use crate::syntax::Binder;
@@ -49,29 +49,69 @@ impl Checker<'_> {
 
     /// Both ends evaluate a filter, so it may use only what is the same at both.
     pub(super) fn filter(&mut self, code: Code, ends: &[Actor; 2]) -> Result<Filter> {
-        let mut parameters: Vec<Actor> = Vec::new();
+        let (mut parameters, mut values) = (Vec::<Actor>::new(), Vec::new());
         for read in &code.facts.reads {
-            let variables = ends
+            let is_sure = read.role == Role::Value || read.role.is_a_receiver();
+            let is_binder = |id| self.scopes[id].is_a_binder();
+            let means_a_binder = self
+                .scopes
+                .find(ends[0].who, &read.name)
+                .is_some_and(is_binder);
+            let shared = (!means_a_binder)
+                .then(|| self.shared_value(&read.name))
+                .flatten();
+            if let Some(value) = shared {
+                match ends.iter().find(|end| !value.holders.contains(&end.who)) {
+                    Some(end) if is_sure => {
+                        let what = format!(
+                            "both ends evaluate a filter, and `{end}` does not have this `{}`",
+                            read.name
+                        );
+                        let help = value.how_to_get(self.header, &[end.who]);
+                        return Err(self.errors.error(read.span, what, help));
+                    }
+                    None if values
+                        .iter()
+                        .all(|(_, other): &(_, SharedValue)| other.id != value.id) =>
+                    {
+                        let mut written = value.ident.clone();
+                        written.set_span(read.span);
+                        values.push((written, value));
+                    }
+                    _ => {}
+                }
+                continue;
+            }
+            let mut variables = ends
                 .iter()
                 .filter_map(|end| self.scopes.find(end.who, &read.name));
-            let is_owned = variables
-                .into_iter()
-                .any(|id| self.scopes[id].owner.is_some());
-            if is_owned && matches!(read.role, Role::Value | Role::Receiver | Role::Measured) {
+            if is_sure && variables.any(|id| self.scopes[id].owner.is_some()) {
                 let what = format!(
                     "a filter cannot use the variable `{}`: sender and receiver must agree on it",
                     read.name
                 );
-                let help = "use only binders, sizes such as `f.len()`, constants and `const fn`s; or send an `Option` to all";
+                let help = "use only binders, sizes such as `f.len()`, values from `share`, constants and `const fn`s; or send an `Option` to all";
                 return Err(self.errors.error(read.span, what, help));
             }
             let named = self
                 .find_actor(&read.name)
                 .filter(|_| read.role != Role::Called);
             let named = named.filter(|actor| self.header.processes[actor.who.process].is_family);
+            if named.is_some() && read.role == Role::Indexed {
+                let what = "both ends evaluate a filter, and each has another index";
+                return Err(self.errors.error(
+                    read.span,
+                    what,
+                    "use the binder of the end that you mean",
+                ));
+            }
             parameters.extend(named.filter(|actor| !parameters.contains(actor)));
         }
-        Ok(Filter { code, parameters })
+        Ok(Filter {
+            code,
+            parameters,
+            values,
+        })
     }
 
     /// Whether the target is indexed. It must be, if several members send to it.

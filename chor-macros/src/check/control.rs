@@ -1,18 +1,21 @@
-//! Choices, loops, jumps and `for` blocks.
+//! Choices, loops and jumps.
 
-use proc_macro2::Ident;
 use syn::Lifetime;
 
 use super::Checker;
-use crate::choreography::{Actor, Branch, Choice, Kind, Loop, Members, Seat, Selection, Who};
-use crate::code::{Name, Pattern};
+use crate::choreography::{Actor, Branch, Choice, Expr, Guard, Kind, Loop, Selection, Who};
+use crate::code::{Code, Name, Pattern};
 use crate::diagnostics::{Place, Reported, Result};
-use crate::syntax::{self, Binder, Jump, Notify};
+use crate::syntax::{self, Jump, Notify};
 
 /// Something that a jump would have to leave.
 pub(super) enum Enclosing {
-    Loop { label: Option<Name>, ends: bool },
-    Members(Ident),
+    Loop {
+        label: Option<Name>,
+        ends: bool,
+    },
+    /// A `for` or a `with` block.
+    Member(Who),
     Try,
     Catch,
     Par,
@@ -26,96 +29,134 @@ impl Checker<'_> {
             form,
             branches,
         } = choice;
-        let guard = guard.ok_or(Reported).and_then(|guard| {
-            let place = guard.place();
-            let (decider, guard) = self.located(guard)?;
-            if self.is_family(&decider) {
-                let what =
-                    format!("a guard at the family `{decider}` does not say which member decides");
-                let help = format!(
-                    "let a single process decide and `notify {decider}`, or each member in turn, \
-                     inside `for s in {decider} {{ … }}`"
-                );
-                return Err(self.errors.error(place, what, help));
-            }
-            let told = self.told(&notify, &decider)?;
-            Ok((place, decider, guard, told))
-        });
+        let (source, is_shared) = (
+            self.source.clone(),
+            matches!(guard, Some(syntax::Guard::Shared(_))),
+        );
+        let head = guard
+            .ok_or(Reported)
+            .and_then(|guard| self.guard(guard, &notify));
         let first_def = self.defs.next_id();
-        let decider = guard.as_ref().ok().map(|(_, decider, ..)| decider);
+        let decider = head.as_ref().ok().and_then(|(_, guard, _)| guard.decider());
+        let mut counter = None;
         let branches: Vec<_> = branches
             .into_iter()
-            .map(|branch| self.branch(branch, decider))
+            .map(|mut branch| {
+                self.scoped(|this| {
+                    let condition = match branch.pattern.take() {
+                        Some(pattern) if is_shared => this.counter(pattern).map(|(pattern, id)| {
+                            (branch.pattern, counter) = (Some(pattern), id);
+                            None
+                        }),
+                        Some(pattern) => {
+                            this.arm(branch.pattern.insert(pattern), branch.condition, decider)
+                        }
+                        None => Ok(None),
+                    };
+                    let body = this.statements(branch.body, None);
+                    Ok(Branch {
+                        pattern: branch.pattern,
+                        condition: condition?,
+                        notices: Vec::new(),
+                        body,
+                        written: branch.written,
+                    })
+                })
+            })
             .collect();
-        let (place, decider, guard, told) = guard?;
+        let (place, mut guard, told) = head?;
         let mut branches: Vec<_> = branches.into_iter().collect::<Result<_>>()?;
-        for pattern in branches.iter().flat_map(|branch: &Branch| &branch.pattern) {
-            self.check_binding(pattern, &guard)?;
-        }
-        for (position, branch) in branches.iter_mut().enumerate() {
-            // No identifier starts with `#`, so these differ from all the user's labels.
-            let label = format!("#{position}");
-            let notice = |to: &Actor| Selection {
-                from: decider.clone(),
-                to: to.clone(),
-                label: label.clone(),
-                source: format!("notify {to}").into(),
-                place,
-            };
-            branch.notices = told.iter().map(notice).collect();
-        }
         self.choices += 1;
+        match &mut guard {
+            Guard::Shared(guard) => (guard.id, guard.counter) = (self.choices, counter),
+            Guard::Located(decider, value) => {
+                for (position, branch) in branches.iter_mut().enumerate() {
+                    let mut pattern = branch.pattern.iter();
+                    pattern.try_for_each(|pattern| self.check_binding(pattern, value))?;
+                    let notice = |to: &Actor| Selection {
+                        from: decider.clone(),
+                        to: to.clone(),
+                        // No identifier starts with `#`, so these differ from all the user's labels.
+                        label: format!("#{position}"),
+                        source: format!("notify {to}").into(),
+                        place,
+                    };
+                    branch.notices = told.iter().map(notice).collect();
+                }
+            }
+        }
         Ok(Kind::Choice(Box::new(Choice {
             id: self.choices,
-            decider,
+            infers: matches!(notify, Notify::Inferred) && !is_shared,
             guard,
+            source,
             form,
             branches,
             members: self.binders.clone(),
-            infers: matches!(notify, Notify::Inferred),
             defs: first_def..self.defs.next_id(),
             place,
         })))
     }
 
-    fn branch(&mut self, branch: syntax::Branch, decider: Option<&Actor>) -> Result<Branch> {
-        let syntax::Branch {
-            pattern,
-            condition,
-            body,
-            written,
-        } = branch;
-        self.scoped(|this| {
-            let condition = match (decider, &pattern) {
-                (Some(decider), Some(pattern)) => {
-                    for name in &pattern.constants {
-                        this.constants.push((decider.who, name.into()));
-                        if this.scopes.find(decider.who, &name.into()).is_some() {
-                            let what = format!("`{name}` looks like a constant here, but there is a variable of that name");
-                            this.errors.error(name, what, "start the variable's name with a small letter");
-                        }
-                    }
-                    this.declare(decider.who, pattern, None, false);
-                    condition.map(|code| this.local(decider, code)).transpose()
+    /// With its place, and whom it tells.
+    fn guard(
+        &mut self,
+        guard: syntax::Guard,
+        notify: &Notify,
+    ) -> Result<(Place, Guard, Vec<Actor>)> {
+        let guard = match guard {
+            syntax::Guard::Located(guard) => guard,
+            syntax::Guard::Shared(formula) => {
+                let (place, guard) = (formula.place, self.shared_guard(formula)?);
+                if !matches!(notify, Notify::These(names) if names.is_empty()) {
+                    let what =
+                        "each process works out this guard for itself, so nobody needs telling";
+                    self.errors
+                        .slip(place, what, "remove `notify` and its list");
                 }
-                (None, Some(pattern)) => {
-                    pattern
-                        .variables
-                        .iter()
-                        .for_each(|x| this.declare_unknown(x, std::slice::from_ref(x)));
-                    Err(Reported)
-                }
-                (_, None) => Ok(None),
-            };
-            let body = this.statements(body, None);
-            Ok(Branch {
-                pattern,
-                condition: condition?,
-                notices: Vec::new(),
-                body,
-                written,
-            })
-        })
+                return Ok((place, Guard::Shared(guard), Vec::new()));
+            }
+        };
+        let place = guard.place();
+        let (decider, guard) = self.located(guard)?;
+        if self.is_family(&decider) {
+            let what =
+                format!("a guard at the family `{decider}` does not say which member decides");
+            let help = format!(
+                "let a single process decide and `notify {decider}`, or each member in turn, \
+                 inside `for s in {decider} {{ … }}`"
+            );
+            return Err(self.errors.error(place, what, help));
+        }
+        let told = self.told(notify, &decider)?;
+        Ok((place, Guard::Located(decider, guard), told))
+    }
+
+    /// Declares the variables of a branch, and gives its condition. There is no `decider` after an error.
+    fn arm(
+        &mut self,
+        pattern: &Pattern,
+        condition: Option<Code>,
+        decider: Option<&Actor>,
+    ) -> Result<Option<Expr>> {
+        let Some(decider) = decider else {
+            for variable in &pattern.variables {
+                self.declare_unknown(variable, std::slice::from_ref(variable));
+            }
+            return Err(Reported);
+        };
+        for name in &pattern.constants {
+            self.constants.push((decider.who, name.into()));
+            if self.scopes.find(decider.who, &name.into()).is_some() {
+                let what = format!(
+                    "`{name}` looks like a constant here, but there is a variable of that name"
+                );
+                self.errors
+                    .error(name, what, "start the variable's name with a small letter");
+            }
+        }
+        self.declare(decider.who, pattern, None, false);
+        condition.map(|code| self.local(decider, code)).transpose()
     }
 
     /// Whom `notify` tells, or for `notify _`, may tell.
@@ -150,7 +191,12 @@ impl Checker<'_> {
         Ok(told)
     }
 
-    pub(super) fn repeat(&mut self, label: Option<&Lifetime>, body: syntax::Block) -> Kind {
+    pub(super) fn repeat(
+        &mut self,
+        label: Option<&Lifetime>,
+        body: syntax::Block,
+        place: Place,
+    ) -> Kind {
         let level = self.enclosing.len();
         self.enclosing.push(Enclosing::Loop {
             label: label.map(|label| Name::from(&label.ident)),
@@ -161,7 +207,14 @@ impl Checker<'_> {
             self.enclosing.pop(),
             Some(Enclosing::Loop { ends: true, .. })
         );
-        Kind::Loop(Loop { level, body, ends })
+        self.choices += 1;
+        Kind::Loop(Loop {
+            id: self.choices,
+            place,
+            level,
+            body,
+            ends,
+        })
     }
 
     pub(super) fn jump(
@@ -181,9 +234,8 @@ impl Checker<'_> {
                 }
                 Enclosing::Loop { .. } | Enclosing::Try | Enclosing::Catch => {}
                 Enclosing::Par => return Err(self.leaves_par(keyword, place)),
-                Enclosing::Members(family) => {
-                    let family = family.clone();
-                    return Err(self.leaves_members(keyword, &family, place));
+                &mut Enclosing::Member(member) => {
+                    return Err(self.leaves_member(keyword, member, place));
                 }
             }
         }
@@ -210,63 +262,5 @@ impl Checker<'_> {
         self.enclosing
             .iter()
             .any(|enclosing| matches!(enclosing, Enclosing::Par))
-    }
-
-    pub(super) fn leaves_members(
-        &mut self,
-        keyword: &str,
-        family: &Ident,
-        place: Place,
-    ) -> Reported {
-        let what = format!(
-            "`{keyword}` cannot leave a `for` block over `{family}`: every member's turn runs to its end"
-        );
-        let help = "put the rest of the turn under an `if`; to stop for good, set a variable and test it in each turn";
-        self.errors.error(place, what, help)
-    }
-
-    /// `parent` is the binder of the `for` block that this one stands directly in.
-    pub(super) fn members(
-        &mut self,
-        binder: &Binder,
-        body: syntax::Block,
-        parent: Option<Who>,
-    ) -> Result<Kind> {
-        let family = self
-            .find_actor(&(&binder.family).into())
-            .ok_or_else(|| self.unknown(&binder.family))?;
-        let seat = match self.member_of(family.who.process).map(|outer| outer.who) {
-            None => Seat::Outer,
-            Some(outer) if outer.seat == Seat::Outer && parent == Some(outer) => Seat::Inner,
-            Some(_) if matches!(self.enclosing.last(), Some(Enclosing::Par)) => {
-                let what =
-                    format!("a block of a `par` for one member cannot use `{family}` as a whole");
-                return Err(self
-                    .errors
-                    .error(&binder.family, what, "move this out of the `par`"));
-            }
-            Some(_) => {
-                let what = format!("this is already inside a `for` block over `{family}`");
-                let help = "one more may stand directly in the first, and then visits each pair of \
-                            members; put any `if` or loop inside it";
-                return Err(self.errors.error(&binder.family, what, help));
-            }
-        };
-        self.scoped(|this| {
-            let first_variable = this.scopes.next_id();
-            let member = this.bind(binder, &family, seat)?;
-            let level = this.enclosing.len();
-            this.enclosing.push(Enclosing::Members(family.name.clone()));
-            let body = this.statements(body, Some(member.who));
-            this.enclosing.pop();
-            let index = Pattern::variable(&binder.name);
-            Ok(Kind::Members(Members {
-                level,
-                member,
-                index,
-                first_variable,
-                body,
-            }))
-        })
     }
 }

@@ -59,7 +59,7 @@ impl Checker<'_> {
             let within = self
                 .binders
                 .iter()
-                .map(|binder| binder.who.process)
+                .map(|binder| (binder.who.process, self.keyword_of(binder.who)))
                 .collect();
             return Ok(Kind::Call(Call {
                 def,
@@ -252,7 +252,7 @@ impl Defs {
     }
 }
 
-/// What the callee does that the `for` blocks and `par`s around `call` do not allow.
+/// What the callee does that the blocks around `call` do not allow.
 fn unfit_for_a_turn(
     call: &Call,
     callee: &Summary,
@@ -265,9 +265,9 @@ fn unfit_for_a_turn(
             "set a variable in it, and test that after the `par`",
         ));
     }
-    call.within.iter().find_map(|&family| {
+    call.within.iter().find_map(|&(family, keyword)| {
         let inside = format!(
-            "so it cannot be called inside a `for` block over `{}`",
+            "so it cannot be called inside a `{keyword}` block over `{}`",
             header.processes[family].name
         );
         if callee.returns {

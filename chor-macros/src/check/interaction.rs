@@ -217,16 +217,17 @@ impl Checker<'_> {
             return Ok(None);
         };
         let hides =
-            |id: &VariableId| self.scopes[*id].owner.is_none() && self.scopes[*id].depth <= depth;
+            |id: &VariableId| self.scopes[*id].is_a_binder() && self.scopes[*id].depth <= depth;
         if self.scopes.find(to.who, &name).as_ref().is_some_and(hides) {
             let what = format!(
-                "inside this `for` block, `{ident}` is the index of a member, and hides the variable on line {}",
+                "inside this block, `{ident}` is the index of a member, and hides the variable on line {}",
                 self.scopes[variable].line()
             );
             return Err(self
                 .errors
                 .error(ident, what, "give the member another name"));
         }
+        self.check_unshared(variable, ident.span())?;
         Ok(Some(variable))
     }
 
@@ -242,7 +243,7 @@ impl Checker<'_> {
             let Some(outer) = self.scopes.find(to.who, name).map(|id| &self.scopes[id]) else {
                 continue;
             };
-            let known = outer.owner.is_some() && !matches!(outer.ty, Declared::Unknown);
+            let known = !outer.is_a_binder() && !matches!(outer.ty, Declared::Unknown);
             if outer.depth < depth && outer.name == *name && known {
                 let what = format!(
                     "this declares a new `{variable}` that hides the one on line {} until the end \

@@ -37,6 +37,11 @@ impl Checker<'_> {
             let help = format!("make it a choice of its own: `if let PATTERN = {actor}.e {{ … }}`");
             sound = Err(self.errors.error(span, what, help));
         }
+        for (name, span) in &code.facts.assigns {
+            if let Some(variable) = self.scopes.find(who, name) {
+                sound = sound.and(self.check_unshared(variable, *span));
+            }
+        }
         let mut variables = Vec::new();
         for read in &code.facts.reads {
             let variable = self.scopes.find(who, &read.name);
@@ -79,6 +84,12 @@ impl Checker<'_> {
         if let Some(family) = named.as_ref().filter(|named| self.is_family(named))
             && read.role != Role::Receiver
         {
+            if read.role == Role::Indexed && family.who.process != here.who.process {
+                let what = format!("`{here}` is no member of `{name}`, so it has no index there");
+                let help =
+                    format!("a binder is the index of its member: the `s` of `for s in {name}`");
+                self.errors.error(read.span, what, help);
+            }
             self.measured.insert(family.who.process);
             return;
         }
@@ -86,7 +97,7 @@ impl Checker<'_> {
             return;
         }
         let (what, help) = if let Some(other) = named
-            && matches!(read.role, Role::Receiver | Role::Measured)
+            && read.role.is_a_receiver()
         {
             if other.who == here.who {
                 let what = format!("this code already runs at `{here}`");
@@ -115,18 +126,21 @@ impl Checker<'_> {
         } else if let Some(variable) = self.scopes.find_anywhere(name)
             && let Some(owner) = variable.owner
         {
+            let is_shared = variable.shares.is_some();
             let owner = self.name(owner);
             let ty = match variable.ty {
                 Declared::Typed(_) => "",
                 Declared::Untyped => ": T",
                 Declared::Unknown => return,
             };
+            let fix = if is_shared {
+                format!("add `{here}` to the `share` on line {}", variable.line())
+            } else {
+                format!("send it first: `{owner}.{name} -> {here}.{name}{ty};`")
+            };
             (
                 format!("`{name}` is a variable of `{owner}`, and this code runs at `{here}`"),
-                format!(
-                    "send it first: `{owner}.{name} -> {here}.{name}{ty};` (or, if you mean an \
-                     item of that name, write its path)"
-                ),
+                format!("{fix} (or, if you mean an item of that name, write its path)"),
             )
         } else {
             return;

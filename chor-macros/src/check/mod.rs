@@ -8,9 +8,11 @@ mod control;
 mod defs;
 mod interaction;
 mod local;
+mod members;
 mod returns;
 mod run;
 mod scope;
+mod share;
 mod tried;
 mod well_formed;
 
@@ -35,6 +37,8 @@ struct Checker<'c> {
     defs: Defs,
     /// The binders in scope, innermost last.
     binders: Vec<Actor>,
+    /// Those of them that a `with` has picked.
+    picked: Vec<Who>,
     /// The loops and other blocks around the statement, in its own `def`.
     enclosing: Vec<Enclosing>,
     /// The names in the patterns around the statement that were taken for constants.
@@ -44,6 +48,7 @@ struct Checker<'c> {
     /// Whether there has been a `try` block or a `par`, for the wording of errors.
     has_blocks: bool,
     choices: usize,
+    picks: usize,
     measured: BTreeSet<ProcessId>,
     unreachable: Vec<Place>,
     /// Names whose repeated misuse is one mistake.
@@ -62,11 +67,13 @@ pub fn check(header: Header, mut body: syntax::Block, errors: &mut Diagnostics) 
         scopes: Scopes::default(),
         defs: Defs::default(),
         binders: Vec::new(),
+        picked: Vec::new(),
         enclosing: Vec::new(),
         constants: Vec::new(),
         shared: Vec::new(),
         has_blocks: false,
         choices: 0,
+        picks: 0,
         measured: BTreeSet::new(),
         unreachable: Vec::new(),
         reported: HashSet::new(),
@@ -117,7 +124,7 @@ impl Checker<'_> {
         self.scoped(|this| this.statements(block, None))
     }
 
-    /// `member` is the binder, if these are the statements of a `for` block.
+    /// `member` is the binder, if these are the statements of a `for` or a `with` block.
     fn statements(&mut self, block: syntax::Block, member: Option<Who>) -> Block {
         let mut defs = self.defs.enter(&block, self.errors).into_iter();
         let mut statements = Block::new();
@@ -142,9 +149,19 @@ impl Checker<'_> {
                 syntax::Kind::Let(declaration) => self.declaration(*declaration),
                 syntax::Kind::Local(code) => self.located(code).map(|(_, expr)| Kind::Local(expr)),
                 syntax::Kind::Choice(choice) => self.choice(choice),
-                syntax::Kind::Loop(label, body) => Ok(self.repeat(label.as_ref(), body)),
+                syntax::Kind::Loop(label, body) => Ok(self.repeat(label.as_ref(), body, place)),
                 syntax::Kind::Jump(jump, label) => self.jump(jump, label.as_ref(), place),
                 syntax::Kind::Members(binder, body) => self.members(&binder, body, member),
+                syntax::Kind::With(with) => self.with(*with, member, place),
+                syntax::Kind::Share(share) => self.share(&share, place).map(|[kind, messages]| {
+                    let source = source.clone();
+                    statements.push(Statement {
+                        kind,
+                        place,
+                        source,
+                    });
+                    messages
+                }),
                 syntax::Kind::Call(name) => self.call(&name),
                 syntax::Kind::Run(run) => self.run(run),
                 syntax::Kind::Return(results) => self.exit(results, place),
@@ -193,6 +210,7 @@ impl Checker<'_> {
             pattern,
             ty,
             value,
+            shares: None,
         };
         self.declare(
             actor.who,

@@ -12,8 +12,7 @@ impl Checker<'_> {
             return Err(self.leaves_par("return", place));
         }
         if let Some(member) = self.binders.last() {
-            let family = self.declared(member.who.process).name;
-            return Err(self.leaves_members("return", &family, place));
+            return Err(self.leaves_member("return", member.who, place));
         }
         let mut given: Vec<Expr> = Vec::new();
         let mut sound = Ok(());

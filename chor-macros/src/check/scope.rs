@@ -9,13 +9,15 @@ use crate::choreography::{VariableId, Who};
 use crate::code::{Name, Type};
 
 pub struct Variable {
-    /// Missing for a binder, which all processes see.
+    /// Missing for a binder or the variable of a shared `for` loop, which all processes see.
     pub owner: Option<Who>,
     pub ident: Ident,
     pub name: Name,
     pub ty: Declared,
     /// See [`Variable::plain`](crate::choreography::Variable::plain).
     pub plain: bool,
+    /// If it holds a shared value, the variable that this comes from.
+    pub shares: Option<VariableId>,
     /// How many blocks enclose it.
     pub depth: usize,
     /// The moments at which it is in scope.
@@ -79,9 +81,32 @@ impl Scopes {
             name,
             ty,
             plain,
+            shares: None,
             depth: self.depth(),
             life: self.clock..usize::MAX,
         });
+    }
+
+    /// Declares a variable for the value that `origin` has, which may be the next id.
+    pub fn declare_shared(
+        &mut self,
+        owner: Option<Who>,
+        ident: &Ident,
+        ty: &Type,
+        origin: VariableId,
+    ) {
+        let id = self.next_id();
+        self.declare(owner, ident, Declared::Typed(ty.clone()), true);
+        self.variables[id].shares = Some(origin);
+    }
+
+    /// Where the latest shared value of this name comes from, whoever has it.
+    pub fn find_shared(&self, name: &Name) -> Option<VariableId> {
+        self[self.find_if(name, self.clock, |variable| variable.shares.is_some())?].shares
+    }
+
+    pub fn find_binder(&self, name: &Name) -> Option<VariableId> {
+        self.find_if(name, self.clock, Variable::is_a_binder)
     }
 
     pub fn find(&self, who: Who, name: &Name) -> Option<VariableId> {
@@ -95,7 +120,7 @@ impl Scopes {
     /// The same as [`Self::find`] if there were no binders.
     pub fn find_owned(&self, who: Who, name: &Name) -> Option<VariableId> {
         self.find_if(name, self.clock, |variable| {
-            variable.owner.is_some() && variable.is_seen_by(who)
+            !variable.is_a_binder() && variable.is_seen_by(who)
         })
     }
 
@@ -158,6 +183,10 @@ impl Variable {
     fn is_seen_by(&self, who: Who) -> bool {
         self.owner
             .is_none_or(|owner| owner == who || owner == Who::all(who.process))
+    }
+
+    pub fn is_a_binder(&self) -> bool {
+        self.owner.is_none() && self.shares.is_none()
     }
 
     pub fn line(&self) -> usize {

@@ -1,8 +1,8 @@
-//! The statements whose blocks have channels of their own.
+//! `try`, `par` and `with`.
 
 use proc_macro2::Ident;
 
-use super::{Actor, Block, ChoiceId, Expr, Level, ProcessId, VariableId, Who};
+use super::{Actor, Block, ChoiceId, Expr, Level, ProcessId, Selection, VariableId, Who};
 use crate::code::{Name, Pattern};
 use crate::syntax::{Clauses, Source};
 
@@ -55,4 +55,40 @@ pub struct Shared {
     pub ident: Ident,
     pub name: Name,
     pub id: VariableId,
+}
+
+/// `with s = stores[p.index] { … }`
+pub struct With {
+    /// What its labels call it.
+    pub number: usize,
+    pub level: Level,
+    pub source: Source,
+    pub bound: Bound,
+    /// The binder as a variable.
+    pub pattern: Pattern,
+    pub picker: Actor,
+    pub index: Expr,
+    /// What the picker tells the member.
+    pub pick: Selection,
+    /// What it tells the others, unless they [serve](super::Service) a loop around it.
+    pub skip: Selection,
+    /// What it tells all members when such a loop is left.
+    pub dismissal: Selection,
+    /// The binders around it.
+    pub around: Vec<Bound>,
+    pub body: Block,
+}
+
+/// The binder of a block.
+pub struct Bound {
+    pub member: Actor,
+    pub variable: VariableId,
+    /// Whether its name means it at the member that a `with` picks.
+    pub is_visible: bool,
+}
+
+impl With {
+    pub fn family(&self) -> Who {
+        Who::all(self.bound.member.who.process)
+    }
 }

@@ -1,23 +1,27 @@
 //! A choreography whose names are resolved: the paper's `C`.
 
 mod blocks;
+mod control;
+mod indices;
 mod parties;
 mod reports;
+mod service;
 mod summary;
 
 use std::collections::BTreeSet;
 use std::fmt;
-use std::ops::Range;
 use std::rc::Rc;
 
 use proc_macro2::Ident;
 
-pub use self::blocks::{Par, Shared, Try};
+pub use self::blocks::{Bound, Par, Shared, Try, With};
+pub use self::control::{Branch, Choice, Guard, Input, Loop, SharedGuard, SharedValue, Told};
 pub use self::parties::{Follower, Parties};
-pub use self::summary::{Summary, callees, calls, walk};
+pub use self::service::{Obstacle, Service};
+pub use self::summary::{Summary, callees, calls, walk, walk_with_calls};
 use crate::code::{Code, Name, Operand, Pattern, Shape, Type};
 use crate::diagnostics::Place;
-use crate::syntax::{Callee, Clauses, Form, Header, Jump, Source, Written};
+use crate::syntax::{Callee, Clauses, Header, Jump, Source};
 
 /// A position in [`Header::processes`].
 pub type ProcessId = usize;
@@ -28,10 +32,10 @@ pub type DefId = usize;
 /// Tells variables apart.
 pub type VariableId = usize;
 
-/// Tells choices and `try` blocks apart.
+/// Tells choices, loops and `try` blocks apart.
 pub type ChoiceId = usize;
 
-/// Names a loop, a `for` block, a `try` or a `par` by the number of those around it in its `def`.
+/// Names a loop, a `for` or `with` block, a `try` or a `par` by the number of those around it in its `def`.
 pub type Level = usize;
 
 pub struct Choreography {
@@ -60,13 +64,18 @@ pub struct Who {
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub enum Seat {
     All,
-    /// The member that a `for` block is at.
+    /// The member that a `for` or `with` block is at.
     Outer,
-    /// The member that a `for` block is at, inside another over the same family.
+    /// The member that such a block is at, inside another over the same family.
     Inner,
 }
 
 impl Who {
+    /// A member of the same family in this `seat`.
+    pub fn in_seat(self, seat: Seat) -> Self {
+        Self { seat, ..self }
+    }
+
     pub fn all(process: ProcessId) -> Self {
         Self {
             process,
@@ -111,7 +120,29 @@ pub struct Def {
     pub shadowing: Vec<(Option<Who>, Ident)>,
 }
 
+impl Def {
+    /// Those of [`Self::shadowing`] that are variables at `process`.
+    pub fn shadowing_at(&self, process: ProcessId) -> impl Iterator<Item = &Ident> {
+        let all = self.shadowing.iter();
+        all.filter(move |(owner, _)| owner.is_none_or(|who| who.process == process))
+            .map(|(_, variable)| variable)
+    }
+
+    /// Those of [`Self::uses`] at `process`.
+    pub fn uses_at(&self, process: ProcessId) -> impl Iterator<Item = &Name> {
+        let all = self.uses.iter();
+        all.filter(move |(who, _)| who.process == process)
+            .map(|(_, name)| name)
+    }
+}
+
 pub type Block = Vec<Statement>;
+
+/// Whether a block for a second member of the same family stands in `body`, which is that of `member`.
+pub fn has_inner(body: &Block, member: Who) -> bool {
+    let mut members = body.iter().filter_map(Statement::member);
+    members.any(|inner| inner.process == member.process)
+}
 
 pub struct Statement {
     pub kind: Kind,
@@ -128,6 +159,7 @@ pub enum Kind {
     Loop(Loop),
     Jump(Jump, Level),
     Members(Members),
+    With(Box<With>),
     Try(Box<Try>),
     Par(Box<Par>),
     Call(Call),
@@ -162,6 +194,10 @@ impl Expr {
         self.variables.iter().map(|variable| &variable.name)
     }
 
+    pub fn reads(&self, variable: VariableId) -> bool {
+        self.variables.iter().any(|read| read.id == variable)
+    }
+
     /// See [`Code::operands`].
     pub fn operands(&self) -> Option<Vec<Operand>> {
         self.code
@@ -176,12 +212,19 @@ impl PartialEq for Expr {
     }
 }
 
-#[derive(PartialEq)]
 pub struct Let {
     pub who: Who,
     pub pattern: Pattern,
     pub ty: Option<Type>,
     pub value: Option<Expr>,
+    /// If it is the start of a `share`, the id of its variable.
+    pub shares: Option<VariableId>,
+}
+
+impl PartialEq for Let {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.pattern, &self.ty, &self.value) == (&other.pattern, &other.ty, &other.value)
+    }
 }
 
 impl Let {
@@ -237,6 +280,12 @@ impl Target {
 }
 
 impl Communication {
+    /// Those that its filter reads.
+    pub fn shared_values(&self) -> impl Iterator<Item = &SharedValue> {
+        let values = self.filter.iter().flat_map(|filter| &filter.values);
+        values.map(|(_, value)| value)
+    }
+
     pub fn site(&self) -> String {
         self.place.site(&self.value.source)
     }
@@ -246,11 +295,17 @@ pub struct Filter {
     pub code: Code,
     /// The binders and the families that it names.
     pub parameters: Vec<Actor>,
+    /// The shared values that it reads, each with its name there.
+    pub values: Vec<(Ident, SharedValue)>,
 }
 
 impl PartialEq for Filter {
     fn eq(&self, other: &Self) -> bool {
-        self.code.key == other.code.key && self.parameters == other.parameters
+        fn names(filter: &Filter) -> impl Iterator<Item = &Name> {
+            filter.values.iter().map(|(_, value)| &value.name)
+        }
+        (&self.code.key, &self.parameters) == (&other.code.key, &other.parameters)
+            && names(self).eq(names(other))
     }
 }
 
@@ -263,93 +318,13 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Whether it is the user's, and not one that `notify` stands for.
+    /// Whether it is a step of its own, and not one that `notify` stands for.
     pub fn is_written(&self) -> bool {
         !self.label.starts_with('#')
     }
 
     pub fn site(&self) -> String {
         self.place.site(&self.source)
-    }
-}
-
-/// A conditional, a `match`, or the guard of a loop.
-pub struct Choice {
-    pub id: ChoiceId,
-    pub decider: Actor,
-    pub guard: Expr,
-    pub form: Form,
-    pub branches: Vec<Branch>,
-    /// The binders of the `for` blocks around it.
-    pub members: Vec<Actor>,
-    /// Whether it has `notify _`.
-    pub infers: bool,
-    /// The `def`s inside its branches.
-    pub defs: Range<DefId>,
-    /// The guard, with its process.
-    pub place: Place,
-}
-
-/// Whom each `notify _` tells, and each `try` block beside those that it names.
-pub type Told = BTreeSet<(ChoiceId, Who)>;
-
-impl Choice {
-    /// The selections that `notify` puts at the start of the branch at `position`.
-    pub fn sent<'c>(
-        &'c self,
-        position: usize,
-        told: &'c Told,
-    ) -> impl Iterator<Item = &'c Selection> {
-        let notices = self.branches[position].notices.iter();
-        notices.filter(|notice| !self.infers || told.contains(&(self.id, notice.to.who)))
-    }
-
-    /// What traces and diagrams call the branch at `position`.
-    pub fn outcome(&self, position: usize) -> String {
-        match (self.form, position) {
-            (Form::If, _) => (position == 0).to_string(),
-            (Form::Next, 0) => "next".to_owned(),
-            (Form::Next, _) => "done".to_owned(),
-            (Form::IfLet, 1) => "else".to_owned(),
-            _ => self.branches[position].arm(),
-        }
-    }
-}
-
-pub struct Branch {
-    pub pattern: Option<Pattern>,
-    /// The `if` of a match arm.
-    pub condition: Option<Expr>,
-    /// What `notify` stands for. For `notify _`, all that it might stand for.
-    pub notices: Vec<Selection>,
-    pub body: Block,
-    pub written: Written,
-}
-
-impl Branch {
-    /// Its pattern and condition, as written.
-    pub fn arm(&self) -> String {
-        let pattern = self.pattern.iter().map(ToString::to_string);
-        pattern
-            .chain(self.condition.iter().map(|c| format!(" if {}", c.code)))
-            .collect()
-    }
-}
-
-pub struct Loop {
-    pub level: Level,
-    pub body: Block,
-    /// Whether some `break` ends it.
-    pub ends: bool,
-}
-
-impl Loop {
-    /// What a `for` loop runs over.
-    pub fn iterable(&self) -> Option<&Expr> {
-        match &self.body.first()?.kind {
-            Kind::Choice(choice) if choice.form == Form::Next => Some(&choice.guard),
-            _ => None,
-        }
     }
 }
 
@@ -377,8 +352,8 @@ pub struct Call {
     pub place: Place,
     /// Its place in the order of declarations, which tells what is in scope.
     pub moment: usize,
-    /// The families of the `for` blocks around it.
-    pub within: Vec<ProcessId>,
+    /// The families of the `for` and `with` blocks around it, each with that keyword.
+    pub within: Vec<(ProcessId, &'static str)>,
     pub is_in_a_par: bool,
     /// Whether it is in a `par`, or in the first block of a `try`.
     pub is_in_a_block: bool,
@@ -406,12 +381,13 @@ impl Statement {
             Kind::Multisel(items) => items.iter().flat_map(|s| [s.from.who, s.to.who]).collect(),
             Kind::Choice(choice) => {
                 let notices = choice.branches[0].notices.iter().filter(|_| !choice.infers);
-                notices
-                    .map(|notice| notice.to.who)
-                    .chain([choice.decider.who])
-                    .collect()
+                let actors = notices
+                    .map(|notice| &notice.to)
+                    .chain(choice.guard.decider());
+                actors.map(|actor| actor.who).collect()
             }
             Kind::Members(members) => vec![Who::all(members.member.who.process)],
+            Kind::With(with) => vec![with.picker.who, with.family()],
             Kind::Try(attempt) => vec![attempt.decider.who],
             Kind::Par(par) => par
                 .member
@@ -421,6 +397,55 @@ impl Statement {
             Kind::Run(run) => run.parts.iter().map(|part| part.actor.who).collect(),
             Kind::Return(results) => results.iter().map(|result| result.who).collect(),
             Kind::Loop(_) | Kind::Jump(..) | Kind::Call(_) | Kind::Broken => Vec::new(),
+        }
+    }
+
+    /// Its local code, leaving aside the blocks inside it.
+    pub fn code(&self) -> Vec<&Expr> {
+        fn each(clauses: &Clauses<Expr>) -> impl Iterator<Item = &Expr> {
+            clauses.iter().map(|(_, clause)| clause)
+        }
+        match &self.kind {
+            Kind::Let(declaration) => declaration.value.iter().collect(),
+            Kind::Local(expr) => vec![expr],
+            Kind::Multicom(items) => {
+                let clauses = items[0].tried.iter().flat_map(|tried| each(&tried.clauses));
+                items
+                    .iter()
+                    .map(|item| &item.value)
+                    .chain(clauses)
+                    .collect()
+            }
+            Kind::Choice(choice) => {
+                let conditions = choice.branches.iter().flat_map(|branch| &branch.condition);
+                conditions.chain(choice.guard.code()).collect()
+            }
+            Kind::With(with) => vec![&with.index],
+            Kind::Try(attempt) => each(&attempt.clauses).collect(),
+            Kind::Run(run) => run.parts.iter().map(|part| &part.arguments).collect(),
+            Kind::Return(results) => results.iter().collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The blocks directly inside it.
+    pub fn blocks(&self) -> Vec<&Block> {
+        match &self.kind {
+            Kind::Choice(choice) => choice.branches.iter().map(|b| &b.body).collect(),
+            Kind::Loop(Loop { body, .. }) | Kind::Members(Members { body, .. }) => vec![body],
+            Kind::With(with) => vec![&with.body],
+            Kind::Try(attempt) => vec![&attempt.body, &attempt.handler],
+            Kind::Par(par) => par.blocks.iter().collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The member that it binds, if it is a `for` or a `with` block.
+    pub fn member(&self) -> Option<Who> {
+        match &self.kind {
+            Kind::Members(members) => Some(members.member.who),
+            Kind::With(with) => Some(with.bound.member.who),
+            _ => None,
         }
     }
 

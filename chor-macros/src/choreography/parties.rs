@@ -4,20 +4,20 @@
 use std::collections::BTreeSet;
 
 use super::reports::must_report;
-use super::{Block, Choreography, DefId, Kind, Seat, Statement, Summary, Told, Try, Who, walk};
+use super::{Block, Choreography, Kind, Seat, Statement, Summary, Told, Try, Who, walk_with_calls};
 
 /// What is known of a choreography once `notify _` is settled.
 #[derive(Clone, Copy)]
-pub struct Parties<'c> {
+pub struct Parties<'c, 't> {
     pub choreography: &'c Choreography,
-    pub told: &'c Told,
+    pub told: &'t Told,
 }
 
 /// A process that hears the verdict of a `try`, and whether it must report that it is done.
 pub type Follower = (Who, bool);
 
 /// Seen from outside, a binder that is not among the `members` around a block stands for its whole family.
-fn from_outside(who: Who, members: &[Who]) -> Who {
+pub(super) fn from_outside(who: Who, members: &[Who]) -> Who {
     if who.seat == Seat::All || members.contains(&who) {
         who
     } else {
@@ -25,17 +25,23 @@ fn from_outside(who: Who, members: &[Who]) -> Who {
     }
 }
 
-impl Parties<'_> {
+impl Parties<'_, '_> {
     /// Those who have a step in `block`, or are told of a choice there.
-    fn named(self, block: &Block, members: &[Who]) -> BTreeSet<Who> {
+    pub(super) fn named_inside(self, block: &[Statement]) -> BTreeSet<Who> {
         let Summary {
-            named, inferring, ..
+            mut named,
+            inferring,
+            ..
         } = Summary::with_calls(block, &self.choreography.defs);
-        let told = self
-            .told
-            .iter()
-            .filter(|(choice, _)| inferring.contains(choice));
-        let all = named.into_iter().chain(told.map(|(_, who)| *who));
+        let told = self.told.iter();
+        let told = told.filter(|(choice, _)| inferring.contains(choice));
+        named.extend(told.map(|(_, who)| *who));
+        named
+    }
+
+    /// The same as seen from where the binders `members` are around it.
+    fn named(self, block: &Block, members: &[Who]) -> BTreeSet<Who> {
+        let all = self.named_inside(block).into_iter();
         all.map(|who| from_outside(who, members)).collect()
     }
 
@@ -73,31 +79,19 @@ impl Parties<'_> {
 
     /// Those with whom `me` may exchange a message in `block`, which the binders `members` are around.
     pub fn peers(self, block: &Block, members: &[Who], me: Who) -> BTreeSet<Who> {
-        let (mut peers, mut blocks, mut called) =
-            (BTreeSet::new(), vec![block], BTreeSet::<DefId>::new());
-        while let Some(block) = blocks.pop() {
-            walk(block, false, &mut |statement, _| {
-                if let Kind::Call(call) = &statement.kind
-                    && called.insert(call.def)
-                {
-                    blocks.push(&self.choreography.defs[call.def].body);
-                }
-                for pair in self.pairs(statement) {
-                    let [a, b] = pair.map(|who| from_outside(who, members));
-                    peers.extend(
-                        [(a, b), (b, a)]
-                            .iter()
-                            .filter(|(own, _)| *own == me)
-                            .map(|(_, peer)| *peer),
-                    );
-                }
-            });
-        }
+        let mut peers = BTreeSet::new();
+        walk_with_calls(block, &self.choreography.defs, &mut |statement| {
+            for pair in self.pairs(statement) {
+                let [a, b] = pair.map(|who| from_outside(who, members));
+                peers.extend((a == me).then_some(b));
+                peers.extend((b == me).then_some(a));
+            }
+        });
         peers
     }
 
     /// Those who may talk in `statement`, leaving aside its blocks.
-    fn pairs(self, statement: &Statement) -> Vec<[Who; 2]> {
+    pub(super) fn pairs(self, statement: &Statement) -> Vec<[Who; 2]> {
         match &statement.kind {
             Kind::Multicom(items) => items.iter().map(|c| [c.from.who, c.to.who]).collect(),
             Kind::Multisel(items) => items.iter().map(|s| [s.from.who, s.to.who]).collect(),
@@ -110,6 +104,13 @@ impl Parties<'_> {
                 .into_iter()
                 .map(|who| [attempt.decider.who, who])
                 .collect(),
+            Kind::With(with) => {
+                let receivers = self
+                    .index_receivers(with)
+                    .into_iter()
+                    .chain([with.family()]);
+                receivers.map(|who| [with.picker.who, who]).collect()
+            }
             Kind::Run(_) => {
                 let parts = statement.named();
                 let is_many = |who: Who| {

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Block, DefId, Kind, Level, Parties, Seat, Statement, Try, Who};
+use super::{Block, DefId, Kind, Level, Loop, Parties, Seat, Statement, Try, Who, has_inner};
 use crate::syntax::Jump;
 
 /// What the last step of the process may be at some point, as a set. It is empty where no path leads.
@@ -15,7 +15,7 @@ const OTHER: Last = 2;
 type Entry = (DefId, Last, bool);
 
 struct Search<'c> {
-    parties: Parties<'c>,
+    parties: Parties<'c, 'c>,
     me: Who,
     decider: Who,
     /// Whether the block at hand has channels of its own.
@@ -29,7 +29,7 @@ struct Search<'c> {
     seen: BTreeSet<Entry>,
 }
 
-pub(super) fn must_report(parties: Parties<'_>, attempt: &Try, me: Who) -> bool {
+pub(super) fn must_report(parties: Parties<'_, '_>, attempt: &Try, me: Who) -> bool {
     let mut search = Search {
         parties,
         me,
@@ -99,19 +99,32 @@ impl Search<'_> {
                     .fold(0, |end, branch| end | self.block(&branch.body, start))
             }
             Kind::Loop(repeated) => {
+                let dismissals = self.parties.dismissals(repeated);
+                let mut ends = dismissals
+                    .iter()
+                    .flat_map(|item| [item.from.who, item.to.who]);
+                if ends.any(|who| self.is_me(who)) {
+                    return self.served(repeated);
+                }
                 let [head, end] = self.rounds(&repeated.body, repeated.level, last);
                 // Others may skip one that never ends.
                 if repeated.ends { end } else { head | OTHER }
             }
             Kind::Members(members) if self.is_me(members.member.who) => {
-                let is_over_pairs = |inner: &Statement| matches!(&inner.kind, Kind::Members(inner) if inner.member.who.process == self.me.process);
-                if members.body.iter().any(is_over_pairs) {
+                if has_inner(&members.body, members.member.who) {
                     OTHER
                 } else {
                     self.block(&members.body, last)
                 }
             }
             Kind::Members(members) => self.rounds(&members.body, members.level, last)[0],
+            // A member that is not picked has only heard so.
+            Kind::With(with) if self.is_me(with.bound.member.who) => OTHER,
+            Kind::With(with) => {
+                let mut receivers = self.parties.index_receivers(with).into_iter();
+                let is_told = receivers.any(|who| self.is_me(who));
+                self.block(&with.body, if is_told { OTHER } else { after })
+            }
             Kind::Try(attempt) => {
                 let follows = self
                     .parties
@@ -138,6 +151,20 @@ impl Search<'_> {
             Kind::Call(call) => self.call((call.def, last, self.is_nested)),
             _ => after,
         }
+    }
+
+    /// A loop whose every exit is followed by a dismissal.
+    fn served(&mut self, repeated: &Loop) -> Last {
+        let (left, loops) = (self.left, self.loops.clone());
+        self.left = 0;
+        self.loops.iter_mut().for_each(|(_, jumps)| *jumps = [0; 2]);
+        self.rounds(&repeated.body, repeated.level, OTHER);
+        let then = |before: Last, now: Last| before | if now == 0 { 0 } else { OTHER };
+        self.left = then(left, self.left);
+        for ((_, now), (_, before)) in self.loops.iter_mut().zip(loops) {
+            *now = [0, 1].map(|jump| then(before[jump], now[jump]));
+        }
+        OTHER
     }
 
     /// What comes before a round, and what after a `break`.

@@ -27,6 +27,8 @@ pub struct Facts {
     pub keeps_a_type: bool,
     /// The names that it assigns to, or borrows with `&mut`.
     pub overwrites: Vec<Name>,
+    /// The free names that it is sure to assign to.
+    pub assigns: Vec<(Name, Span)>,
     /// Each `return`, `break` or `continue` that would leave the expression.
     pub escapes: Vec<(&'static str, Span)>,
     /// A `let` whose variables would outlive the expression, if it were a condition.
@@ -47,6 +49,8 @@ pub enum Role {
     Receiver,
     /// Before `.len()` or `.is_empty()`, as the name of a family may be.
     Measured,
+    /// Before `.index()`, as the name of a family may be at its members.
+    Indexed,
     Called,
     /// Passed to a method whose name suggests that it takes a function.
     Passed,
@@ -55,6 +59,11 @@ pub enum Role {
 }
 
 impl Role {
+    /// Whether the name stands before a `.`.
+    pub fn is_a_receiver(self) -> bool {
+        matches!(self, Self::Receiver | Self::Measured | Self::Indexed)
+    }
+
     /// Whether a name that is no variable is more likely a function than a slip.
     pub fn suggests_a_function(self) -> bool {
         matches!(self, Self::Called | Self::Passed)
@@ -146,6 +155,21 @@ impl Finder {
         }
     }
 
+    fn note_assignment(&mut self, expr: &Expr) {
+        let target = match expr {
+            Expr::Assign(e) => &e.left,
+            Expr::Binary(e) if assigns(e.op) => &e.left,
+            _ => return,
+        };
+        if let Some(ident) = variable(target).filter(|_| !self.unsure) {
+            let name = Name::from(ident);
+            let is_free = self.bound.iter().all(|(bound, _)| *bound != name);
+            self.facts
+                .assigns
+                .extend(is_free.then(|| (name, ident.span())));
+        }
+    }
+
     fn defer(&mut self, visit: impl FnOnce(&mut Self)) {
         let outer = mem::replace(&mut self.deferred, true);
         self.scoped(visit);
@@ -188,6 +212,7 @@ impl Visit<'_> for Finder {
         overwritten
             .into_iter()
             .for_each(|place| whole_variables(place, &mut self.facts.overwrites));
+        self.note_assignment(expr);
         self.facts.awaits |= matches!(expr, Expr::Await(_)) && !self.deferred;
         match expr {
             Expr::Return(e) => self.escape("return", e.return_token.span),
@@ -206,17 +231,9 @@ impl Visit<'_> for Finder {
                 }
             }
             Expr::MethodCall(e) => {
-                let measures = e.method == "len" || e.method == "is_empty";
-                self.visit_as(
-                    &e.receiver,
-                    if measures {
-                        Role::Measured
-                    } else {
-                        Role::Receiver
-                    },
-                );
-                let role = argument_role(&e.method);
                 let method = e.method.to_string();
+                self.visit_as(&e.receiver, receiver_role(&method, e.args.len()));
+                let role = argument_role(&e.method);
                 for argument in &e.args {
                     self.is_lent = !["push", "insert", "replace"]
                         .iter()
@@ -307,6 +324,20 @@ impl Visit<'_> for Finder {
     }
 
     fn visit_type(&mut self, _: &syn::Type) {}
+}
+
+/// Whether it is one such as `+=`.
+pub(super) fn assigns(operator: syn::BinOp) -> bool {
+    let text = quote!(#operator).to_string();
+    text.ends_with('=') && !["==", "!=", "<=", ">="].contains(&text.as_str())
+}
+
+fn receiver_role(method: &str, arguments: usize) -> Role {
+    match (method, arguments) {
+        ("len" | "is_empty", _) => Role::Measured,
+        ("index", 0) => Role::Indexed,
+        _ => Role::Receiver,
+    }
 }
 
 /// Whether it is named like a variant or a struct.

@@ -7,6 +7,7 @@ mod bail;
 mod copying;
 mod facts;
 mod format;
+mod formula;
 mod macros;
 mod name;
 mod operands;
@@ -23,6 +24,7 @@ use quote::{ToTokens, quote};
 
 pub use bail::convert_errors;
 pub use facts::{Facts, Read, Role};
+pub use formula::{Bounds, Formula, Term};
 pub use name::Name;
 pub use operands::Operand;
 pub use pattern::Pattern;

@@ -16,6 +16,8 @@ pub struct Pattern {
     pub names: Vec<Name>,
     /// The names that are taken for constants or variants.
     pub constants: Vec<Ident>,
+    /// Whether it declares a value that several processes share, which none may change.
+    pub is_shared: bool,
 }
 
 impl Pattern {
@@ -26,12 +28,21 @@ impl Pattern {
             names: variables.iter().map(Name::from).collect(),
             variables,
             constants: Vec::new(),
+            is_shared: false,
             parsed,
         }
     }
 
     pub fn variable(name: &Ident) -> Self {
         Self::new(syn::parse_quote!(#name))
+    }
+
+    /// The variable of a `share`, or of a `for` loop that stands at no process.
+    pub fn shared(name: &Ident) -> Self {
+        Self {
+            is_shared: true,
+            ..Self::variable(name)
+        }
     }
 
     /// A pattern that may fail to match. In one, a capitalised name is a constant or a variant.
@@ -111,7 +122,7 @@ pub(super) fn bindings(pattern: &syn::Pat) -> Vec<Ident> {
 
 impl PartialEq for Pattern {
     fn eq(&self, other: &Self) -> bool {
-        self.key == other.key && self.names == other.names
+        (&self.key, &self.names, self.is_shared) == (&other.key, &other.names, other.is_shared)
     }
 }
 

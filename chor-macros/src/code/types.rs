@@ -127,6 +127,12 @@ impl Type {
         is_primitive(self.key.trim())
     }
 
+    /// Whether it is an integer type or `bool`, or a name that could stand for one.
+    pub fn may_be_shared(&self) -> bool {
+        let is_other = ["char", "f32", "f64", "String"].contains(&self.key.trim());
+        matches!(self.bare(), syn::Type::Path(_)) && !self.key.contains('<') && !is_other
+    }
+
     /// Whether it is made of only primitives, `String`, `Vec`, `Option`, tuples and arrays.
     pub fn is_data(&self) -> bool {
         let mut words = self.key.split(|c: char| " <>()[],;".contains(c));
@@ -163,10 +169,13 @@ pub(super) fn name_opaque(ty: &mut syn::Type, parameters: &mut Vec<syn::TypePara
     Namer(parameters).visit_type_mut(ty);
 }
 
+pub(super) fn is_integer(word: &str) -> bool {
+    let width = word.strip_prefix(['i', 'u']);
+    width.is_some_and(|width| ["8", "16", "32", "64", "128", "size"].contains(&width))
+}
+
 pub(super) fn is_primitive(word: &str) -> bool {
-    const PRIMITIVES: &str = "bool char f32 f64 i8 i16 i32 i64 i128 isize \
-                              u8 u16 u32 u64 u128 usize";
-    PRIMITIVES.split(' ').any(|name| name == word)
+    is_integer(word) || ["bool", "char", "f32", "f64"].contains(&word)
 }
 
 impl Visit<'_> for Contents {

@@ -62,13 +62,23 @@ impl Steps<'_> {
         };
 
         let good = quote_spanned!(span=> ::core::result::Result::Ok);
+        let way_out = |target: Option<Label>| {
+            let leads_there = |steps: &&Block<'_>| match steps.last() {
+                Some(Step::Leave(label)) => Some(*label) == target,
+                _ => target.is_none(),
+            };
+            blocks[2..]
+                .iter()
+                .find(leads_there)
+                .map(|steps| self.block(steps))
+        };
         let jumps = labels.iter().zip(1_usize..).map(|(&label, number)| {
-            let leave = self.leave(label);
+            let leave = way_out(Some(label)).unwrap_or_else(|| self.leave(label));
             quote_spanned!(span=> #good(__chor::Exit::To(#number)) => { #leave })
         });
         let returns = returns.then(|| {
-            let exit = self.exit(span);
-            quote_spanned!(span=> #good(__chor::Exit::Return(__chor_result)) => { #exit })
+            let (steps, exit) = (way_out(None), self.exit(span));
+            quote_spanned!(span=> #good(__chor::Exit::Return(__chor_result)) => { #steps #exit })
         });
         let error = attempt.error.as_ref().filter(|_| part.decides);
         let (error, settle) = error

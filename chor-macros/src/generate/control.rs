@@ -1,22 +1,32 @@
-//! A process's own choices, and its loops.
+//! The choices whose guards a process evaluates, and its loops.
 
 use proc_macro2::{Span, TokenStream};
 use quote::quote_spanned;
 
+use super::guards;
 use super::peers::{member_index, own_index, role};
 use super::site::{at, begin};
 use super::step::Steps;
 use super::variables::{Declared, offer, quiet};
 use crate::behaviour::{Action, Block, Step, Turns};
-use crate::choreography::{Choice, Expr, Members, Seat, Who};
+use crate::choreography::{Choice, Guard, Members, Seat};
 use crate::syntax::Form;
 
 impl Steps<'_> {
     pub(super) fn choose(&self, choice: &Choice, blocks: &[Block<'_>], span: Span) -> TokenStream {
-        let (at, guard) = (
-            begin(choice.place, &choice.guard.source),
-            self.local.guarded(&choice.guard),
-        );
+        // A shared guard is no step: a simulator works it out too.
+        let (at, guard) = match &choice.guard {
+            Guard::Located(_, expr) => {
+                (begin(choice.place, &expr.source), self.local.guarded(expr))
+            }
+            Guard::Shared(guard) => {
+                let range = guards::evaluate(guard);
+                (
+                    at(choice.place, &choice.source),
+                    quote_spanned!(span=> !::core::ops::Range::is_empty(&#range)),
+                )
+            }
+        };
         let patterns: Vec<_> = choice
             .branches
             .iter()
@@ -28,7 +38,8 @@ impl Steps<'_> {
             let mutable = branch.pattern.as_ref().map(|pattern| self.binder.bind_again(pattern, declared));
             let block = self.block(block);
             let outcome = choice.outcome(position);
-            quote_spanned!(span=> { __chor::Process::chose(__chor_run, #position, #outcome); #mutable #block })
+            let chose = choice.guard.decider().map(|_| quote_spanned!(span=> __chor::Process::chose(__chor_run, #position, #outcome);));
+            quote_spanned!(span=> { #chose #mutable #block })
         });
         let bodies: Vec<_> = bodies.collect();
         let (pattern, first, last) = (&patterns[0], &bodies[0], &bodies[bodies.len() - 1]);
@@ -36,7 +47,10 @@ impl Steps<'_> {
             Form::If => quote_spanned!(span=> #at if #guard #first else #last),
             Form::IfLet => {
                 // `&&` would bind less tightly than the `let`.
-                let guard = self.local.parenthesised(&choice.guard);
+                let guard = choice
+                    .guard
+                    .code()
+                    .map(|guard| self.local.parenthesised(guard));
                 quote_spanned!(span=> #at if let #pattern = #guard #first else #last)
             }
             Form::Match => {
@@ -63,7 +77,7 @@ impl Steps<'_> {
     /// hides.
     pub(super) fn repeat(
         &self,
-        iterable: Option<&Expr>,
+        iterable: Option<&Guard>,
         body: &Block<'_>,
         span: Span,
     ) -> TokenStream {
@@ -72,12 +86,20 @@ impl Steps<'_> {
             self.block(body),
         );
         let repeat = quote_spanned!(span=> loop { #cooperate #body });
-        let Some(expr @ Expr { code, source, .. }) = iterable else {
-            return repeat;
+        let (place, source, items) = match iterable {
+            None => return repeat,
+            Some(Guard::Located(_, expr)) => {
+                (expr.code.place, &*expr.source, self.local.guarded(expr))
+            }
+            Some(Guard::Shared(guard)) => (
+                guard.formula.place,
+                &*guard.formula.text,
+                guards::evaluate(guard),
+            ),
         };
         // As in Rust's own `for`, the `match` keeps temporaries for the whole loop.
-        let (at, items) = (at(code.place, source), self.local.guarded(expr));
-        quote_spanned! {super::span(code.place)=>
+        let at = at(place, source);
+        quote_spanned! {super::span(place)=>
             #at
             match ::core::iter::IntoIterator::into_iter(#items) { mut __chor_items => #repeat }
         }
@@ -112,13 +134,7 @@ impl Steps<'_> {
                 quote_spanned!(span=> if #index == #own { #first } else { #others })
             }
             (Turns::Every, Seat::Inner) => {
-                let outer = member_index(
-                    Who {
-                        seat: Seat::Outer,
-                        ..who
-                    },
-                    span,
-                );
+                let outer = member_index(who.in_seat(Seat::Outer), span);
                 quote_spanned!(span=> if #index != #outer { #first })
             }
             (Turns::Every, _) => first,

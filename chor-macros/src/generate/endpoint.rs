@@ -111,8 +111,13 @@ impl Generator<'_> {
         let inputs = || process.inputs.iter().map(|input| &input.pattern);
         let families = self.choreography.measured.iter().filter_map(|&family| {
             let (name, role) = (self.choreography.name(family), peers::role(family, span));
+            let view = if *name == process.name {
+                quote_spanned!(span=> __chor::Role::as_member(#role, __chor_number))
+            } else {
+                quote_spanned!(span=> __chor::Role::family(#role))
+            };
             let hidden = inputs().any(|input| input.variables.contains(name));
-            (!hidden).then(|| offer(name, &quote_spanned!(span=> __chor::Role::family(#role))))
+            (!hidden).then(|| offer(name, &view))
         });
         let variables = Variables::new(&endpoint.body, &endpoint.proofs);
         let binder = |reading| Binder {

@@ -52,9 +52,7 @@ impl<'g> Gates<'g> {
             Some(false) if self.holds || self.sparing => {
                 quote_spanned!(span=> __chor::Process::go_on(__chor_run)?;)
             }
-            Some(_) => {
-                quote_spanned!(span=> if __chor::Process::is_simulated(__chor_run) { __chor::Process::turn(__chor_run).await; })
-            }
+            Some(_) => turn(),
         }
     }
 
@@ -63,7 +61,10 @@ impl<'g> Gates<'g> {
         match action {
             Action::Offer(_) => self.with(takes_turn(branches, None), false),
             Action::Loop(..) | Action::Try(..) | Action::Par(..) => self.in_a_loop(),
-            Action::Choose(_) => self.with(false, self.holds || action.opens_scopes()),
+            Action::Choose(choice) => {
+                let declares = action.opens_scopes() && choice.guard.shared().is_none();
+                self.with(false, self.holds || declares)
+            }
             _ => self.with(false, self.holds),
         }
     }
@@ -92,6 +93,11 @@ impl<'g> Gates<'g> {
             ..self
         }
     }
+}
+
+/// A gate that awaits.
+pub(super) fn turn() -> TokenStream {
+    quote_spanned!(Span::mixed_site()=> if __chor::Process::is_simulated(__chor_run) { __chor::Process::turn(__chor_run).await; })
 }
 
 /// Whether the join of a group with these `branches`, or else with this step `next`, should wait for the

@@ -200,10 +200,11 @@ pub(super) fn texts(statement: &Statement) -> Vec<Text<'_>> {
         Kind::Local(expr) => vec![Text::code(expr)],
         Kind::Return(results) => results.iter().map(Text::code).collect(),
         Kind::Multicom(items) => items.iter().flat_map(ends).collect(),
-        Kind::Choice(choice) => {
-            let arms = (0..choice.branches.len()).map(|position| arm(choice, position));
-            arms.chain([Text::code(&choice.guard)]).collect()
-        }
+        Kind::Choice(choice) => choice.guard.code().map_or(Vec::new(), |guard| {
+            let arms = (0..choice.branches.len()).map(|position| arm(choice, guard, position));
+            arms.chain([Text::code(guard)]).collect()
+        }),
+        Kind::With(with) => vec![Text::code(&with.index)],
         Kind::Run(run) => run_ends(run).concat(),
         _ => Vec::new(),
     }
@@ -247,13 +248,13 @@ pub(super) fn run_ends(run: &Run) -> [Vec<Text<'_>>; 2] {
 
 /// What leads to the branch at `position`. That of an `if` is the same as that of the other branch
 /// under a negated guard.
-pub(super) fn arm(choice: &Choice, position: usize) -> Text<'_> {
+pub(super) fn arm<'c>(choice: &'c Choice, guard: &'c Expr, position: usize) -> Text<'c> {
     let branch = &choice.branches[position];
     if let Some(pattern) = &branch.pattern {
-        let pattern = Text::pattern(choice.decider.who.process, pattern);
+        let pattern = Text::pattern(guard.who.process, pattern);
         return join(pattern, branch.condition.iter().map(Text::code));
     }
-    let mut guard = Text::code(&choice.guard);
+    let mut guard = Text::code(guard);
     let negations = guard.key.matches("! ").count();
     guard.key = guard
         .key

@@ -13,6 +13,7 @@ mod control;
 mod endpoint;
 mod gates;
 mod group;
+mod guards;
 mod local;
 mod marks;
 mod mention;
@@ -23,11 +24,13 @@ mod peers;
 mod pieces;
 mod protocol;
 mod script;
+mod shape;
 mod signature;
 mod site;
 mod step;
 mod tried;
 mod variables;
+mod with;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
@@ -54,6 +57,7 @@ pub fn items(
     let endpoints = projection.map(|projection| &projection.endpoints);
     let mut items = generator.protocol(projection.map(|projection| &projection.told));
     let mut methods = generator.starters();
+    methods.extend(projection.map(|_| guards::functions(choreography)));
     // With a parameter, there is nothing to run until a caller gives one.
     let is_whole = choreography.header.parameters.is_empty();
     if is_whole {

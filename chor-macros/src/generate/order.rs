@@ -11,7 +11,9 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
 use super::marks::{Identities, Text, arm, combine, common_parts, ends, hash, run_ends, texts};
-use crate::choreography::{Choice, Choreography, Communication, DefId, Kind, Run, Statement, walk};
+use crate::choreography::{
+    Choice, Choreography, Communication, DefId, Expr, Kind, Run, Statement, walk,
+};
 use crate::syntax::Form;
 
 /// So many `def`s count for one branch, which keeps a large machine of states quick to expand.
@@ -79,8 +81,8 @@ impl<'c> Order<'c> {
         );
     }
 
-    pub(super) fn choice(&mut self, shape: &str, choice: &'c Choice) {
-        let is_deciders = |text: &Text<'_>| text.process == choice.decider.who.process;
+    pub(super) fn choice(&mut self, shape: &str, choice: &'c Choice, guard: &'c Expr) {
+        let is_deciders = |text: &Text<'_>| text.process == guard.who.process;
         let bodies = choice.branches.iter().map(|branch| {
             let (own, others): (Vec<_>, Vec<_>) = self
                 .body(&branch.body, choice, &mut Vec::new())
@@ -90,11 +92,7 @@ impl<'c> Order<'c> {
         });
         let bodies: Vec<_> = bodies.collect();
         let others = [0, 1].map(|mark| combine(bodies.iter().map(|[_, others]| others[mark])));
-        self.add(
-            shape,
-            self.identities.marks([&Text::code(&choice.guard)]),
-            others,
-        );
+        self.add(shape, self.identities.marks([&Text::code(guard)]), others);
         self.count += 1;
         // The guard of a loop has one branch that breaks, and so a shape of its own.
         if choice.form == Form::Next
@@ -105,7 +103,7 @@ impl<'c> Order<'c> {
         for (position, [own, others]) in bodies.into_iter().enumerate() {
             self.add(&format!("bodies {}", self.count), own, others);
             // In a class of their own, so that arms which stay put cannot excuse bodies which do not.
-            let arm = arm(choice, position).outline();
+            let arm = arm(choice, guard, position).outline();
             self.add(&format!("arms {}", self.count), [arm, own[0]], others);
         }
     }

@@ -6,7 +6,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
-use crate::choreography::{Actor, Filter, ProcessId, Seat, Who};
+use crate::choreography::{Actor, Filter, ProcessId, Seat, SharedValue, Who};
 
 /// The two ends of an interaction.
 #[derive(Clone, Copy)]
@@ -63,7 +63,7 @@ pub(super) fn own_index(family: ProcessId, span: Span) -> TokenStream {
     quote_spanned!(span=> __chor::Role::index_of(#role, __chor_number))
 }
 
-/// Holds the index of the member whose turn it is in a `for` block.
+/// Holds the index of the member whose turn it is in a `for` or a `with` block.
 pub(super) fn member_index(member: Who, span: Span) -> Ident {
     Ident::new(
         &format!("__chor_member_{}_{}", member.process, member.seat as usize),
@@ -110,8 +110,18 @@ fn call_filter(
             )
         }
     });
-    let (parameters, arguments): (Vec<_>, Vec<_>) = parameters.unzip();
+    let values = filter
+        .values
+        .iter()
+        .map(|(name, SharedValue { ident, ty, .. })| {
+            (
+                quote_spanned!(span=> #name: #ty),
+                quote_spanned!(span=> #ident),
+            )
+        });
+    let (parameters, arguments): (Vec<_>, Vec<_>) = parameters.chain(values).unzip();
     let names = filter.parameters.iter().map(|actor| &actor.name);
+    let names = names.chain(filter.values.iter().map(|(name, _)| name));
     quote_spanned!(span=> ({
         const fn __chor_filter(#(#parameters),*) -> ::core::primitive::bool { #(let _ = #names;)* #code }
         __chor_filter(#(#arguments),*)

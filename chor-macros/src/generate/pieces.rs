@@ -88,6 +88,8 @@ impl<'c> Pieces<'c> {
             | Step::Hide(_)
             | Step::Constant(_)
             | Step::Do(Action::Return(..) | Action::Run(..), _) => false,
+            // It would be declared again, as mutable.
+            Step::Do(action, _) if action.patterns().iter().any(|p| p.is_shared) => false,
             Step::Do(action, _) => {
                 let targets = match action {
                     Action::Let(declaration, _) => declaration.is_plain(),

@@ -1,25 +1,14 @@
-//! `PROTOCOL`: what nodes need to know of a choreography.
-//!
-//! Its shape is hashed into the fingerprint that peers compare, so the text that is written here for a
-//! given program must never change. `docs/wire.md` defines it.
-
-use std::collections::{BTreeSet, HashMap};
-use std::fmt::Write;
+//! `PROTOCOL`: what nodes, simulators and diagrams need to know of a choreography.
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{quote, quote_spanned};
+use quote::quote;
 use syn::ext::IdentExt;
 
-use super::order::Order;
+use super::Generator;
 use super::script::script;
-use super::{Generator, callee, peers};
-use crate::choreography::{
-    Actor, Block, Choreography, Communication, DefId, Filter, Kind, Level, Par, Parties, Seat,
-    Statement, Told, Try, Who, callees, walk,
-};
-use crate::code::Type;
-use crate::graph;
-use crate::syntax::{Callee, fallible};
+use super::shape::{Parts, Survey};
+use crate::choreography::Told;
+use crate::syntax::fallible;
 
 impl Generator<'_> {
     /// That of a choreography with parameters is not for users.
@@ -43,6 +32,7 @@ impl Generator<'_> {
             .unwrap_or_default();
         let Parts {
             shape,
+            constants,
             order,
             edges,
             calls,
@@ -66,6 +56,7 @@ impl Generator<'_> {
                     fallible: &[#(#fallible),*],
                     has_blocks: #has_blocks,
                     shape: #shape,
+                    constants: &[#(|| #constants.1()),*],
                     order: &[#order],
                     edges: &[#(#edges),*],
                     calls: &[#(#calls),*],
@@ -76,303 +67,4 @@ impl Generator<'_> {
             };
         }
     }
-}
-
-#[derive(Default)]
-struct Parts {
-    shape: String,
-    order: TokenStream,
-    edges: Vec<TokenStream>,
-    calls: Vec<TokenStream>,
-    has_blocks: bool,
-}
-
-struct Survey<'c> {
-    choreography: &'c Choreography,
-    told: &'c Told,
-    parts: Parts,
-    order: Order<'c>,
-    unfiltered: BTreeSet<[usize; 2]>,
-    /// For each `def`, whether it can do more than run local code.
-    matters: Vec<bool>,
-    /// The `def`s that matter, in the order of their first calls, and the position of each.
-    reached: Vec<DefId>,
-    numbers: HashMap<DefId, usize>,
-}
-
-impl<'c> Survey<'c> {
-    fn run(choreography: &'c Choreography, told: &'c Told) -> Parts {
-        let defs = &choreography.defs;
-        let (parts, unfiltered, reached, numbers) = Default::default();
-        let mut this = Self {
-            choreography,
-            told,
-            parts,
-            order: Order::new(choreography),
-            unfiltered,
-            matters: vec![false; defs.len()],
-            reached,
-            numbers,
-        };
-        graph::propagate(&callees(defs), |def| {
-            let changed = !this.matters[def] && this.matters(&defs[def].body, 0);
-            this.matters[def] |= changed;
-            changed
-        });
-
-        for process in &choreography.header.processes {
-            let fallible = if process.is_fallible { "fallible " } else { "" };
-            this.write(format_args!("{fallible}{};", process.describe()));
-        }
-        this.block(&choreography.body, 0);
-        let mut done = 0;
-        while let Some(&def) = this.reached.get(done) {
-            this.braces(format_args!("def {done}"), &defs[def].body, 0);
-            done += 1;
-        }
-        let unfiltered = this
-            .unfiltered
-            .iter()
-            .map(|[from, to]| quote!((#from, #to, ::core::option::Option::None)));
-        this.parts.edges.extend(unfiltered);
-        this.parts.order = this.order.into_tokens();
-        this.parts
-    }
-
-    /// Whether `block` has an interaction, a `try`, a `par`, or an exit to a loop below `level` or from the run.
-    fn matters(&self, block: &[Statement], level: Level) -> bool {
-        let mut matters = false;
-        walk(block, false, &mut |statement, _| {
-            matters |= match &statement.kind {
-                Kind::Multicom(_)
-                | Kind::Multisel(_)
-                | Kind::Run(_)
-                | Kind::Return(_)
-                | Kind::Try(_)
-                | Kind::Par(_) => true,
-                Kind::Choice(choice) => choice.sent(0, self.told).next().is_some(),
-                Kind::Jump(_, target) => *target < level,
-                Kind::Call(call) => self.matters[call.def],
-                _ => false,
-            };
-        });
-        matters
-    }
-
-    fn write(&mut self, text: std::fmt::Arguments<'_>) {
-        let _ = self.parts.shape.write_fmt(text);
-    }
-
-    fn braces(&mut self, head: std::fmt::Arguments<'_>, body: &'c Block, level: Level) {
-        self.write(format_args!("{head}{{"));
-        self.block(body, level);
-        self.write(format_args!("}}"));
-    }
-
-    /// `level` is the number of loops, `for` blocks, `try`s and `par`s around it.
-    fn block(&mut self, block: &'c Block, level: Level) {
-        for statement in block {
-            if !self.matters(std::slice::from_ref(statement), level) {
-                continue;
-            }
-            match &statement.kind {
-                Kind::Multicom(items) => {
-                    let texts: Vec<_> = items.iter().map(|item| self.communication(item)).collect();
-                    let prefix = if items[0].tried.is_some() { "try" } else { "" };
-                    self.parts.has_blocks |= items[0].tried.is_some();
-                    self.write(format_args!("{prefix}({})", texts.join(",")));
-                    texts
-                        .iter()
-                        .zip(items)
-                        .for_each(|(text, item)| self.order.message(text, item));
-                }
-                Kind::Multisel(items) => {
-                    let items: Vec<_> = items
-                        .iter()
-                        .map(|item| format!("{}[{}]", self.edge(&item.from, &item.to), item.label))
-                        .collect();
-                    self.write(format_args!("({})", items.join(",")));
-                }
-                Kind::Choice(choice) => {
-                    let told: BTreeSet<_> = choice
-                        .sent(0, self.told)
-                        .map(|notice| self.edge(&notice.from, &notice.to))
-                        .collect();
-                    let told = Vec::from_iter(told).join(",");
-                    let text = format!("choice {}({told})", actor(&choice.decider));
-                    self.write(format_args!("{text}"));
-                    self.order.choice(&text, choice);
-                    choice
-                        .branches
-                        .iter()
-                        .for_each(|branch| self.braces(format_args!(""), &branch.body, level));
-                }
-                Kind::Loop(repeated) => {
-                    self.braces(format_args!("loop"), &repeated.body, level + 1);
-                }
-                Kind::Members(members) => self.braces(
-                    format_args!("for {}", actor(&members.member)),
-                    &members.body,
-                    level + 1,
-                ),
-                Kind::Try(attempt) => self.attempt(attempt, level),
-                Kind::Par(par) => self.par(par, level),
-                Kind::Jump(jump, level) => self.write(format_args!("{} {level};", jump.keyword())),
-                Kind::Return(_) => self.write(format_args!("return;")),
-                Kind::Call(call) => {
-                    let number = *self.numbers.entry(call.def).or_insert_with(|| {
-                        self.reached.push(call.def);
-                        self.reached.len() - 1
-                    });
-                    self.write(format_args!("call {number};"));
-                }
-                Kind::Run(run) => {
-                    let parts: Vec<_> = run.parts.iter().map(|part| actor(&part.actor)).collect();
-                    let text = format!("run{}({});", self.generics(&run.callee), parts.join(","));
-                    self.write(format_args!("{text}"));
-                    self.order.run(&text, run);
-                    let players = run.parts.iter().map(|part| part.actor.who.process);
-                    let callee = callee::describe(&run.callee);
-                    self.parts.calls.push(quote!((#callee, &[#(#players),*])));
-                }
-                Kind::Let(_) | Kind::Local(_) | Kind::Broken => {}
-            }
-        }
-    }
-
-    fn attempt(&mut self, attempt: &'c Try, level: Level) {
-        let (choreography, told, decider) = (self.choreography, self.told, attempt.decider.who);
-        let followers = Parties { choreography, told }.followers(attempt);
-        let followers = followers.into_iter().map(|(follower, reports)| {
-            self.unfiltered.insert([decider.process, follower.process]);
-            format!("{}{}", who(follower), if reports { "!" } else { "" })
-        });
-        let followers = followers.collect::<Vec<_>>().join(",");
-        self.parts.has_blocks = true;
-        self.braces(
-            format_args!("try {}({followers})", who(decider)),
-            &attempt.body,
-            level + 1,
-        );
-        self.braces(format_args!("catch"), &attempt.handler, level + 1);
-    }
-
-    fn par(&mut self, par: &'c Par, level: Level) {
-        let member = par
-            .member
-            .as_ref()
-            .map(|(member, _)| format!(" {}", actor(member)));
-        self.parts.has_blocks = true;
-        self.write(format_args!("par{}", member.unwrap_or_default()));
-        for block in &par.blocks {
-            self.braces(format_args!(""), block, level + 1);
-        }
-    }
-
-    fn edge(&mut self, from: &Actor, to: &Actor) -> String {
-        self.unfiltered.insert([from.who.process, to.who.process]);
-        format!("{}>{}", actor(from), actor(to))
-    }
-
-    fn communication(&mut self, item: &Communication) -> String {
-        let (from, to, ty) = (&item.from, &item.to, self.ty(&item.ty));
-        let Some(filter) = &item.filter else {
-            return format!("{}:{ty}", self.edge(from, to));
-        };
-        // The turn of a `for` block is not known when channels are made.
-        if filter
-            .parameters
-            .iter()
-            .all(|parameter| parameter.who.seat == Seat::All)
-        {
-            let (span, passes) = (Span::mixed_site(), peers::passes_by_sizes(filter, from));
-            let (from, to) = (from.who.process, to.who.process);
-            let filter = quote_spanned!(span=> |__chor_from, __chor_to, __chor_sizes| #passes);
-            self.parts
-                .edges
-                .push(quote!((#from, #to, ::core::option::Option::Some(#filter))));
-        } else {
-            self.edge(from, to);
-        }
-        format!(
-            "{}>{}:{ty} if {}",
-            actor(from),
-            actor(to),
-            filter_text(filter, from)
-        )
-    }
-
-    /// The types of `callee`, and those of each choreography that it is given.
-    fn generics(&self, callee: &Callee) -> String {
-        let types = callee.types.iter().map(|ty| self.ty(ty));
-        let arguments = callee.arguments.iter();
-        let all = types.chain(arguments.map(|given| format!("mod{}", self.generics(given))));
-        format!("<{}>", all.collect::<Vec<_>>().join(","))
-    }
-
-    /// With type parameters by position.
-    fn ty(&self, ty: &Type) -> String {
-        let parameters = &self.choreography.header.types;
-        canonical(&without_modules(words(ty.key())), |word| {
-            parameters
-                .iter()
-                .position(|parameter| parameter.name == word)
-                .map(|n| format!("${n}"))
-        })
-    }
-}
-
-fn actor(actor: &Actor) -> String {
-    who(actor.who)
-}
-
-fn who(Who { process, seat }: Who) -> String {
-    format!("{process}{}", "'".repeat(seat as usize))
-}
-
-/// With binders and families by what they stand for.
-fn filter_text(filter: &Filter, from: &Actor) -> String {
-    canonical(&words(&filter.code.key), |word| {
-        let parameter = filter
-            .parameters
-            .iter()
-            .find(|parameter| parameter.name == word)?;
-        Some(match parameter.each {
-            true if parameter == from => "$from".to_owned(),
-            true => "$to".to_owned(),
-            false => format!("${}", actor(parameter)),
-        })
-    })
-}
-
-fn words(key: &str) -> Vec<String> {
-    let space = |key: String, bracket| key.replace(bracket, &format!(" {bracket} "));
-    let spaced = "()[]{}".chars().fold(key.to_owned(), space);
-    spaced.split_whitespace().map(str::to_owned).collect()
-}
-
-/// A type may move to another module, or be imported, and stay the same on the wire.
-fn without_modules(words: Vec<String>) -> Vec<String> {
-    let mut kept: Vec<String> = Vec::new();
-    for word in words {
-        kept.push(word);
-        if let [before @ .., first, second] = &kept[..]
-            && [first, second] == [":", ":"]
-        {
-            let is_module = before
-                .last()
-                .is_some_and(|word| word.starts_with(|c: char| c.is_lowercase() || c == '$'));
-            kept.truncate(before.len() - usize::from(is_module));
-        }
-    }
-    kept
-}
-
-/// The words with no spaces between them, and renamed unless they follow a `.`.
-fn canonical(words: &[String], rename: impl Fn(&str) -> Option<String>) -> String {
-    let rename = |(index, word): (usize, &String)| {
-        let is_member = words[..index].last().is_some_and(|before| before == ".");
-        rename(word).filter(|_| !is_member).unwrap_or(word.clone())
-    };
-    words.iter().enumerate().map(rename).collect()
 }

@@ -4,14 +4,17 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::guards;
 use crate::choreography::{
-    Actor, Block, Choice, Choreography, Communication, Kind, Selection, Statement, Told, Who,
+    Actor, Block, Bound, Choice, Choreography, Communication, Guard, Kind, Loop, Parties,
+    Selection, Statement, Told, Who, With,
 };
 use crate::syntax::{Form, Jump, Written};
 
 /// The statements of the body, and the `def`s.
 pub(super) fn script(choreography: &Choreography, told: &Told) -> (TokenStream, TokenStream) {
-    let script = Script { choreography, told };
+    let parties = Parties { choreography, told };
+    let script = Script { parties };
     let defs = choreography.defs.iter().map(|def| {
         // Code that is never called is not compiled, so its callees need not exist.
         let (name, body) = (
@@ -24,8 +27,7 @@ pub(super) fn script(choreography: &Choreography, told: &Told) -> (TokenStream, 
 }
 
 struct Script<'c> {
-    choreography: &'c Choreography,
-    told: &'c Told,
+    parties: Parties<'c, 'c>,
 }
 
 fn who(Who { process, seat }: Who) -> TokenStream {
@@ -48,6 +50,10 @@ impl Script<'_> {
             quote!(Local(#site, #at))
         };
         Some(match &statement.kind {
+            Kind::Let(declaration) if declaration.shares.is_some() => {
+                let (site, at, id) = (site(), who(declaration.who), declaration.shares);
+                quote!(Share(#site, #at, #id))
+            }
             Kind::Let(declaration) => local(declaration.value.as_ref()?.who),
             Kind::Local(expr) => local(expr.who),
             Kind::Multicom(items) => {
@@ -65,18 +71,12 @@ impl Script<'_> {
                 }
             }
             Kind::Multisel(items) => {
-                let arrows = items
-                    .iter()
-                    .map(|item| selection(item, &format!("[{}]", item.label)));
+                let arrows = items.iter().map(labelled);
                 quote!(Multisel(&[#(#arrows),*]))
             }
             Kind::Choice(choice) => self.choice(choice),
-            Kind::Loop(repeated) => {
-                let (site, level, body) = (site(), repeated.level, self.block(&repeated.body));
-                let is_guarded = matches!(&repeated.body[..], [Statement { kind: Kind::Choice(choice), .. }]
-                    if choice.branches[0].written == Written::LoopBody);
-                quote!(Loop { site: #site, level: #level, is_guarded: #is_guarded, body: &[#body] })
-            }
+            Kind::Loop(repeated) => self.repeat(repeated, &site()),
+            Kind::With(with) => self.with(with, &site()),
             Kind::Members(members) => {
                 let (site, member, body) =
                     (site(), who(members.member.who), self.block(&members.body));
@@ -112,17 +112,71 @@ impl Script<'_> {
         })
     }
 
+    fn repeat(&self, repeated: &Loop, site: &str) -> TokenStream {
+        let choice = match &repeated.body[..] {
+            [
+                Statement {
+                    kind: Kind::Choice(choice),
+                    ..
+                },
+            ] if choice.branches[0].written == Written::LoopBody => Some(choice),
+            _ => None,
+        };
+        let (form, body) = match choice.map(|choice| (choice, choice.guard.shared())) {
+            None => (quote!(Bare), &repeated.body),
+            Some((_, None)) => (quote!(Guarded), &repeated.body),
+            Some((choice, Some(guard))) => {
+                let (counter, guard) = (guard.counter.into_iter(), guards::describe(guard));
+                (
+                    quote!(Counted(&[#(#counter),*], #guard)),
+                    &choice.branches[0].body,
+                )
+            }
+        };
+        let dismissals = self.parties.dismissals(repeated).into_iter().map(labelled);
+        let (level, body) = (repeated.level, self.block(body));
+        quote!(Loop(&__chor::Loop { site: #site, level: #level, form: __chor::LoopForm::#form, dismissals: &[#(#dismissals),*], body: &[#body] }))
+    }
+
+    fn with(&self, with: &With, site: &str) -> TokenStream {
+        let (picker, member) = (&with.picker, &with.bound.member);
+        let index = |bound: &Bound, to: Who| {
+            let (from, to, label) = (
+                who(picker.who),
+                who(to),
+                format!("index of {}", bound.member),
+            );
+            quote!(__chor::Arrow { site: #site, from: #from, to: #to, label: #label, binders: "" })
+        };
+        let receivers = self.parties.index_receivers(with).into_iter();
+        let receivers = receivers.map(|to| index(&with.bound, to));
+        let forwarded = self.parties.forwarded(with).into_iter();
+        let forwarded = forwarded.map(|bound| index(bound, member.who));
+        let (pick, body) = (
+            selection(&with.pick, &format!("pick {member}")),
+            self.block(&with.body),
+        );
+        quote!(With(&__chor::With { pick: #pick, indices: &[#(#receivers),*], forwarded: &[#(#forwarded),*], body: &[#body] }))
+    }
+
     fn choice(&self, choice: &Choice) -> TokenStream {
+        let site = choice.place.site(&choice.source);
+        let decider = match &choice.guard {
+            Guard::Located(decider, _) => who(decider.who),
+            Guard::Shared(guard) => {
+                let (guard, blocks) = (
+                    guards::describe(guard),
+                    choice.branches.iter().map(|b| self.block(&b.body)),
+                );
+                return quote!(If(#site, #guard, [#(&[#blocks]),*]));
+            }
+        };
         let branches = choice.branches.iter().enumerate().map(|(position, branch)| {
             let (outcome, body) = (choice.outcome(position), self.block(&branch.body));
-            let notices = choice.sent(position, self.told);
+            let notices = choice.sent(position, self.parties.told);
             let notices = notices.map(|notice| selection(notice, &format!("notify: {outcome}")));
             quote!(__chor::Branch { outcome: #outcome, notices: &[#(#notices),*], body: &[#body] })
         });
-        let (site, decider) = (
-            choice.place.site(&choice.guard.source),
-            who(choice.decider.who),
-        );
         let is_match = choice.form == Form::Match;
         quote!(Choice { site: #site, decider: #decider, is_match: #is_match, branches: &[#(#branches),*] })
     }
@@ -139,6 +193,8 @@ impl Script<'_> {
             _ => format!("{value} → {target}"),
         };
         let mut binders = self.binders([&item.from, &item.to]);
+        // As for `notify`, one arrow says it all.
+        binders.retain(|_| !item.target.pattern().is_shared);
         binders.extend(
             item.filter
                 .iter()
@@ -149,9 +205,18 @@ impl Script<'_> {
 
     fn binders(&self, ends: [&Actor; 2]) -> Vec<String> {
         let each = ends.into_iter().filter(|end| end.each);
-        each.map(|end| format!("for {end} in {}", self.choreography.name(end.who.process)))
-            .collect()
+        each.map(|end| {
+            format!(
+                "for {end} in {}",
+                self.parties.choreography.name(end.who.process)
+            )
+        })
+        .collect()
     }
+}
+
+fn labelled(item: &Selection) -> TokenStream {
+    selection(item, &format!("[{}]", item.label))
 }
 
 /// It has no binders: one arrow to a family says as much as a frame around it would.

@@ -10,7 +10,7 @@ use super::local::{LocalCode, hide};
 use super::pieces::Pieces;
 use super::site::begin;
 use super::variables::{Binder, Declared};
-use super::{control, group, multicom, pieces, span};
+use super::{control, group, guards, multicom, pieces, span};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
 use crate::code::Shape;
@@ -184,9 +184,12 @@ impl Steps<'_> {
                 } else {
                     Declared::Empty
                 };
-                at.into_iter()
-                    .chain([self.declare(declaration, declared, place)])
-                    .collect()
+                let shared = declaration.shares.and(declaration.ty.as_ref()).map(|ty| {
+                    let bits = guards::bits(&declaration.pattern.variables[0], ty);
+                    quote_spanned!(span=> __chor::Process::shared(__chor_run, #bits);)
+                });
+                let declare = self.declare(declaration, declared, place);
+                quote_spanned!(span=> #at #declare #shared)
             }
             Action::Postponed(Let { pattern, value, .. }, _) => {
                 let at = value.iter().map(|value| begin(place, &value.source));
@@ -214,6 +217,7 @@ impl Steps<'_> {
             Action::Choose(choice) => self.choose(choice, branches, span),
             Action::Loop(..) => self.repeat(action.iterable(), &branches[0], span),
             Action::Members(members, turns, _) => self.members(members, *turns, branches, span),
+            Action::With(with, part) => self.with(with, part, &branches[0], join),
             Action::Try(attempt, part, _) => self.attempt(attempt, part, branches, place),
             Action::Par(par, part, _) => self.par(par, part, branches, place),
             Action::Run(run, position) => self.call(run, *position, span),

@@ -1,6 +1,6 @@
 //! The declarations of the user's variables.
 //!
-//! All are mutable. An `#[allow(unused_mut)]` would clash with a user's `#![forbid]`, so code that never
+//! All but shared values are mutable. An `#[allow(unused_mut)]` would clash with a user's `#![forbid]`, so code that never
 //! runs assigns to each instead. That code ends in `loop {}`, so it has no say in what is borrowed later.
 
 use std::cell::RefCell;
@@ -84,6 +84,7 @@ impl Binder<'_> {
     /// `pattern`, and the statements to put after it.
     pub(super) fn bind(self, pattern: &Pattern, declared: Declared) -> (TokenStream, TokenStream) {
         match pattern.as_variable() {
+            Some(name) if pattern.is_shared => (name.to_token_stream(), mention(name)),
             Some(name) => (self.mutable(name), self.settle(pattern, 0, declared)),
             None => (quiet(pattern), self.bind_again(pattern, declared)),
         }
@@ -92,6 +93,9 @@ impl Binder<'_> {
     /// Makes the variables of `pattern` mutable. A `mut` inside it would change how it binds through a
     /// reference. A capitalised name inside it may be a constant.
     pub(super) fn bind_again(self, pattern: &Pattern, declared: Declared) -> TokenStream {
+        if pattern.is_shared {
+            return mention(&pattern.variables[0]);
+        }
         let is_variable = |(_, name): &(usize, &Ident)| {
             pattern.as_variable().is_some() || !name.to_string().starts_with(char::is_uppercase)
         };
@@ -234,9 +238,15 @@ pub(super) fn quiet(pattern: &Pattern) -> TokenStream {
 
 /// Declares a variable that the user need not use.
 pub(super) fn offer(name: &Ident, value: &impl ToTokens) -> TokenStream {
-    let mention = quote_spanned!(span(name)=> let _ = #name;);
-    let declaration = quote_spanned!(span(name)=> let #name = #value;);
+    let (declaration, mention) = (
+        quote_spanned!(span(name)=> let #name = #value;),
+        mention(name),
+    );
     quote!(#declaration #mention)
+}
+
+fn mention(name: &Ident) -> TokenStream {
+    quote_spanned!(span(name)=> let _ = #name;)
 }
 
 fn type_variable(number: usize) -> Ident {

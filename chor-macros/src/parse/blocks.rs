@@ -66,12 +66,7 @@ impl Parser<'_> {
                 .errors
                 .error(until.place(), "a `try` block has no `until`", help));
         }
-        if cursor.is_word("notify") {
-            let what = "a `try` block tells its verdict to all who need it";
-            self.errors
-                .slip(cursor.here(), what, "remove `notify` and its list");
-            cursor.skip_until(|cursor| cursor.is_group(Delimiter::Brace));
-        }
+        self.needless_notify(cursor, "a `try` block tells its verdict to all who need it");
         let (body, start) = (self.block(cursor)?, cursor.at);
         if !cursor.is_word("catch") || cursor.is_at(1, ".") {
             let help = format!(

@@ -8,7 +8,9 @@ use super::located::Position;
 use super::{Cursor, Parser};
 use crate::code::{Code, Pattern};
 use crate::diagnostics::{Place, Reported, Result};
-use crate::syntax::{Binder, Block, Branch, Choice, Form, Jump, Kind, Notify, Statement, Written};
+use crate::syntax::{
+    Binder, Block, Branch, Choice, Form, Guard, Jump, Kind, Notify, Statement, Written,
+};
 
 impl Parser<'_> {
     /// The statement at the cursor, if it is one of these.
@@ -35,12 +37,8 @@ impl Parser<'_> {
             .filter(|b| is_family(b) || cursor.group_at(4, Delimiter::Brace).is_some())
         {
             cursor.skip(4);
-            if cursor.is_word("notify") {
-                let what = "all processes know the members of a family, so nobody needs telling";
-                self.errors
-                    .slip(cursor.here(), what, "remove `notify` and its list");
-                cursor.skip_until(|cursor| cursor.is_group(Delimiter::Brace));
-            }
+            let why = "all processes know the members of a family, so nobody needs telling";
+            self.needless_notify(cursor, why);
             return Some(self.block(cursor).map(|body| Kind::Members(binder, body)));
         }
         let keyword = cursor.word_at(0)?.to_string();
@@ -110,7 +108,17 @@ impl Parser<'_> {
         } else {
             (Form::If, None)
         };
-        let mut choice = self.guard(cursor, form)?;
+        // Shared values never change, so a `while` would have no use for them.
+        let may_be_shared = is_for || written == Written::Then;
+        let mut choice = match may_be_shared.then(|| self.formula(cursor, form)).flatten() {
+            Some(formula) => Choice {
+                guard: Some(Guard::Shared(formula)),
+                notify: self.notify(cursor)?,
+                form,
+                branches: Vec::new(),
+            },
+            None => self.guard(cursor, form)?,
+        };
         choice
             .branches
             .push(branch(pattern, self.block(cursor)?, written));
@@ -137,14 +145,9 @@ impl Parser<'_> {
 
     /// `p.e notify q, r`, as a choice that has no branches yet.
     fn guard(&mut self, cursor: &mut Cursor, form: Form) -> Result<Choice> {
-        let mut guard = self.located(cursor, Position::Guard).ok();
-        let mut notify = Notify::These(Vec::new());
-        if guard.is_some() && cursor.eat_word("notify") {
-            match self.notify(cursor) {
-                Ok(parsed) => notify = parsed,
-                Err(Reported) => guard = None,
-            }
-        }
+        let located = self.located(cursor, Position::Guard);
+        let head = located.and_then(|guard| Ok((Guard::Located(guard), self.notify(cursor)?)));
+        let (guard, notify) = head.ok().unzip();
         if guard.is_none() {
             cursor.skip_until(|cursor| cursor.is_group(Delimiter::Brace) || cursor.is(";"));
             if !cursor.is_group(Delimiter::Brace) {
@@ -153,13 +156,16 @@ impl Parser<'_> {
         }
         Ok(Choice {
             guard,
-            notify,
+            notify: notify.unwrap_or(Notify::Inferred),
             form,
             branches: Vec::new(),
         })
     }
 
     fn notify(&mut self, cursor: &mut Cursor) -> Result<Notify> {
+        if !cursor.eat_word("notify") {
+            return Ok(Notify::These(Vec::new()));
+        }
         let start = cursor.at;
         let inferred = cursor.eat_word("_");
         let mut names = Vec::new();
@@ -179,6 +185,15 @@ impl Parser<'_> {
         } else {
             Notify::These(names)
         })
+    }
+
+    /// Skips one before a block, which is not needed for the reason `why`.
+    pub(super) fn needless_notify(&mut self, cursor: &mut Cursor, why: &str) {
+        if cursor.is_word("notify") {
+            self.errors
+                .slip(cursor.here(), why, "remove `notify` and its list");
+            cursor.skip_until(|cursor| cursor.is_group(Delimiter::Brace));
+        }
     }
 
     fn matching(&mut self, cursor: &mut Cursor) -> Result<Kind> {

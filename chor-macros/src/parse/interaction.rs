@@ -64,6 +64,11 @@ impl Parser<'_> {
     pub(super) fn selection(&mut self, cursor: &mut Cursor) -> Result<Interaction> {
         let start = cursor.at;
         let (from, to) = (cursor.name_at(0), cursor.name_at(3));
+        if cursor.group_at(5, Delimiter::Bracket).is_some() || cursor.is_at(5, ".") {
+            cursor.skip(3);
+            self.check_unindexed(cursor)?;
+            cursor.at = start;
+        }
         let brackets = cursor.group_at(4, Delimiter::Bracket);
         let (Some(from), Some(to), Some(brackets)) = (from.clone(), to.clone(), brackets) else {
             cursor.skip_until(|cursor| cursor.is(";") || cursor.is(","));
@@ -124,6 +129,7 @@ impl Parser<'_> {
         value: Located,
     ) -> Result<Interaction> {
         cursor.eat("->");
+        self.check_unindexed(cursor)?;
         let start = cursor.at;
         if cursor.name_at(0).is_none() || !cursor.is_at(1, ".") {
             let word = cursor.name_at(0);

@@ -31,6 +31,7 @@ impl Position {
 impl Parser<'_> {
     pub(super) fn located(&mut self, cursor: &mut Cursor, position: Position) -> Result<Located> {
         let whole = cursor.at;
+        self.check_unindexed(cursor)?;
         let Some(process) = cursor.name_at(0).filter(|_| cursor.is_at(1, ".")) else {
             return Err(self.unlocated(cursor, position));
         };

@@ -10,8 +10,10 @@ mod header;
 mod interaction;
 mod located;
 mod run;
+mod share;
 mod statement;
 mod unknown;
+mod with;
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream};
 

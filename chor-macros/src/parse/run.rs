@@ -134,6 +134,7 @@ impl Parser<'_> {
     /// `p(x) -> y: T,`
     fn part(&mut self, cursor: &mut Cursor) -> Result<Part> {
         let start = cursor.at;
+        self.check_unindexed(cursor)?;
         let process = cursor.eat_name();
         let arguments = cursor
             .eat_group(Delimiter::Parenthesis)

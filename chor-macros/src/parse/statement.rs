@@ -104,6 +104,12 @@ impl Parser<'_> {
         if Self::is_par(cursor) {
             return self.par(cursor);
         }
+        if cursor.is_word("with") && cursor.word_at(1).is_some() {
+            return self.with(cursor);
+        }
+        if cursor.is_word("share") && cursor.word_at(1).is_some() {
+            return self.share(cursor);
+        }
         if let Some(control) = self.control(cursor) {
             return control;
         }
@@ -320,7 +326,7 @@ fn is_let_else(cursor: &Cursor) -> bool {
     cursor.is_word("else") && !cursor.follows_brace()
 }
 
-/// Each `p.x` after `let` or `->`, so that later uses of `x` give no second error.
+/// Each `p.x` after `let`, `share` or `->`, so that later uses of `x` give no second error.
 fn possible_declarations(tokens: TokenStream, place: Place) -> Vec<(Ident, Ident)> {
     let mut found = Vec::new();
     let mut cursor = Cursor::new(tokens, place.start);
@@ -328,7 +334,7 @@ fn possible_declarations(tokens: TokenStream, place: Place) -> Vec<(Ident, Ident
         let braces = cursor.eat_group(Delimiter::Brace);
         if let Some(braces) = braces.or_else(|| cursor.eat_group(Delimiter::Parenthesis)) {
             found.extend(possible_declarations(braces.stream(), place));
-        } else if !cursor.eat_word("let") && !cursor.eat("->") {
+        } else if !cursor.eat_word("let") && !cursor.eat_word("share") && !cursor.eat("->") {
             cursor.skip(1);
         } else if let Some(process) = cursor.eat_name() {
             let names: Vec<_> = match cursor.peek(1).filter(|_| cursor.is(".")) {

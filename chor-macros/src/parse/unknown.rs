@@ -6,9 +6,25 @@ use syn::ext::IdentExt;
 use super::{Cursor, Parser};
 use crate::diagnostics::{Reported, closest};
 
-const KEYWORDS: [&str; 15] = [
-    "let", "if", "match", "loop", "while", "for", "return", "def", "run", "process", "family",
-    "type", "try", "par", "fallible",
+const KEYWORDS: [&str; 18] = [
+    "let",
+    "if",
+    "match",
+    "loop",
+    "while",
+    "for",
+    "return",
+    "def",
+    "run",
+    "process",
+    "family",
+    "type",
+    "try",
+    "par",
+    "fallible",
+    "with",
+    "share",
+    "choreography",
 ];
 
 /// The name after each `def` in `tokens`.
@@ -68,7 +84,7 @@ impl Parser<'_> {
             Some(keyword) => format!("did you mean `{keyword}`?"),
             None => format!(
                 "a statement is `{p}.code;`, `{p}.e -> q.y: T;`, `{p} -> q[Label];`, a group in braces, or a call,\n      \
-                 or it starts with `let`, `if`, `match`, `loop`, `while`, `for`, `break`, `continue`, `return`, `def`, `run`, `try` or `par`",
+                 or it starts with `let`, `if`, `match`, `loop`, `while`, `for`, `break`, `continue`, `return`, `def`, `run`, `try`, `par`, `with` or `share`",
                 p = self.some_process()
             ),
         };

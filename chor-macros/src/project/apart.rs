@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use crate::choreography::{Block, Choreography, Expr, Kind, Seat, Told, Who};
+use crate::choreography::{Block, Choreography, Expr, Guard, Kind, Seat, Summary, Told, Who};
 
 /// That code of one process, by its addresses.
 #[derive(Default)]
@@ -53,6 +53,7 @@ struct Search<'c> {
     /// For each `def`, at its start and at its end.
     defs: Vec<[Last; 2]>,
     apart: Vec<Apart>,
+    has_picks: bool,
 }
 
 /// One for each process.
@@ -62,6 +63,9 @@ pub fn find(choreography: &Choreography, told: &Told) -> Vec<Apart> {
         choreography,
         told,
         defs: vec![[Last::Unreached; 2]; choreography.defs.len()],
+        has_picks: !Summary::with_calls(&choreography.body, &choreography.defs)
+            .picked
+            .is_empty(),
         apart: processes.map(|_| Apart::default()).collect(),
     };
     // Each entry of `defs` changes at most twice.
@@ -124,11 +128,18 @@ impl<'c> Search<'c> {
                 Kind::Multisel(_) | Kind::Broken => self.group(last, std::iter::empty()),
                 Kind::Run(run) => self.group(last, run.parts.iter().map(|part| &part.arguments)),
                 Kind::Return(results) => {
-                    self.group(last, results.iter());
+                    // A dismissal may come first.
+                    let start = if self.has_picks {
+                        self.group(last, std::iter::empty())
+                    } else {
+                        last
+                    };
+                    self.group(start, results.iter());
                     Last::Unreached
                 }
                 Kind::Choice(choice) => {
-                    let mut start = self.step(last, &choice.guard);
+                    let guard = choice.guard.code();
+                    let mut start = guard.map_or(last, |guard| self.step(last, guard));
                     if choice.sent(0, self.told).next().is_some() {
                         start = self.group(start, std::iter::empty());
                     }
@@ -137,7 +148,7 @@ impl<'c> Search<'c> {
                 }
                 // A loop awaits in each round anyway, so there is nothing to gain here.
                 Kind::Loop(repeated) => {
-                    let iterable = repeated.iterable().into_iter();
+                    let iterable = repeated.iterable().and_then(Guard::code).into_iter();
                     let start = self.group(last, iterable);
                     self.block(&repeated.body, start);
                     start
@@ -148,6 +159,10 @@ impl<'c> Search<'c> {
                         self.block(&members.body, again);
                     }
                     again
+                }
+                Kind::With(with) => {
+                    let start = self.group(last, [&with.index].into_iter());
+                    self.block(&with.body, start)
                 }
                 // From here on there is no one order.
                 Kind::Try(attempt) => self.unordered(last, [&attempt.body, &attempt.handler]),

@@ -7,17 +7,10 @@ use super::equal::same;
 use super::flow::{NodeId, Op};
 use super::projector::{Position, Projector};
 use crate::behaviour::{Action, ParPart, TryPart};
-use crate::choreography::{Block, Par, Parties, Summary, Try};
+use crate::choreography::{Block, Par, Summary, Try};
 use crate::diagnostics::Place;
 
 impl<'c> Projector<'_, 'c> {
-    fn parties(&self) -> Parties<'_> {
-        Parties {
-            choreography: self.choreography,
-            told: self.told,
-        }
-    }
-
     fn is_named_in(&self, block: &Block) -> bool {
         self.is_named(&Summary::with_calls(block, &self.choreography.defs))
     }

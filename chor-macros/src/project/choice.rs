@@ -1,11 +1,11 @@
-//! The projection of a choice: the decider branches, and every other process merges.
+//! The projection of a choice: those who evaluate its guard branch, and every other process merges.
 
 use super::flow::NodeId;
 use super::merge::{Conflict, Merge, Part};
 use super::projector::{Position, Projector};
 use super::unprojectable::Unprojectable;
 use crate::behaviour::Action;
-use crate::choreography::{Branch, Choice, Selection};
+use crate::choreography::{Branch, Choice, Seat, Selection};
 use crate::syntax::Form;
 
 impl<'c> Projector<'_, 'c> {
@@ -15,7 +15,7 @@ impl<'c> Projector<'_, 'c> {
         position: Position,
         next: NodeId,
     ) -> NodeId {
-        if choice.decider.who == self.me {
+        if choice.guard.is_known_to(self.me) {
             return self.decide(choice, position, next);
         }
         let branches = choice.branches.iter();
@@ -70,7 +70,10 @@ impl<'c> Projector<'_, 'c> {
                 self.add(Action::Select(notices), vec![start], inside.deeper())
             }
         });
-        let starts = starts.collect();
+        let starts: Vec<_> = starts.collect();
+        if choice.guard.shared().is_some() && starts.iter().all(|&start| start == next) {
+            return next;
+        }
         self.add(Action::Choose(choice), starts, position)
     }
 
@@ -92,6 +95,7 @@ impl<'c> Projector<'_, 'c> {
                     branches: None,
                     conflict: *conflict,
                     first: Vec::new(),
+                    obstacle: None,
                 });
                 self.out.flow.broken()
             }
@@ -160,6 +164,7 @@ impl<'c> Projector<'_, 'c> {
             branches,
             conflict,
             first,
+            obstacle: self.obstacle.filter(|_| self.me.seat == Seat::All),
         });
         self.out.flow.broken()
     }

@@ -179,7 +179,8 @@ fn held_at_calls<'c>(
                         .filter(|pattern| !pattern.variables.is_empty())
                         .map(Some),
                 );
-                if !matches!(choice.guard.code.shape, Shape::Variable(_)) {
+                let guard = choice.guard.code();
+                if guard.is_some_and(|guard| !matches!(guard.code.shape, Shape::Variable(_))) {
                     scope.push(None);
                 }
             }

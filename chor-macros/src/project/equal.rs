@@ -1,5 +1,7 @@
 //! When two steps of one process are the same step.
 
+use std::mem::discriminant;
+
 use crate::behaviour::Action;
 use crate::choreography::{Communication, Expr, Par, Run};
 use crate::code::Shape;
@@ -16,8 +18,14 @@ pub fn same<'c>(a: &Action<'c>, b: &Action<'c>, inert: &mut Vec<&'c Expr>) -> bo
             (a.form, &a.guard, a.branches.len()) == (b.form, &b.guard, b.branches.len())
                 && branches.all(|(a, b)| a.pattern == b.pattern && a.condition == b.condition)
         }
-        (Action::Loop(..), Action::Loop(..)) => {
-            a.level() == b.level() && a.iterable() == b.iterable()
+        (Action::Loop(a, a_part), Action::Loop(b, b_part)) => {
+            let [a_served, b_served] =
+                [a_part, b_part].map(|part| part.dismissals.iter().map(|item| item.to.who));
+            (a.level, a_part.iterable) == (b.level, b_part.iterable) && a_served.eq(b_served)
+        }
+        // It may stand in a `def` that both branches call.
+        (Action::With(a, a_part), Action::With(b, b_part)) => {
+            a.number == b.number && discriminant(a_part) == discriminant(b_part)
         }
         (Action::Members(a, a_turns, _), Action::Members(b, b_turns, _)) => {
             (a.level, &a.member, &a.index, a_turns) == (b.level, &b.member, &b.index, b_turns)

@@ -5,9 +5,8 @@
 use super::around::Future;
 use super::flow::NodeId;
 use super::projector::{Position, Projector};
-use crate::behaviour::Action;
+use crate::behaviour::{Action, LoopPart};
 use crate::choreography::{Call, Kind, Loop, Seat, Summary, Who, walk};
-use crate::diagnostics::Place;
 
 impl<'c> Projector<'_, 'c> {
     fn makes_no_difference(&self, exit: &Action<'_>, next: NodeId) -> bool {
@@ -52,32 +51,48 @@ impl<'c> Projector<'_, 'c> {
     pub(super) fn repeat(
         &mut self,
         repeated: &'c Loop,
-        place: Place,
         position: Position,
         next: NodeId,
     ) -> NodeId {
+        let (me, place) = (self.me, repeated.place);
         let summary = Summary::with_calls(&repeated.body, &self.choreography.defs);
-        let mut takes_part = self.takes_part(&summary, next);
+        let mut has_an_exit = summary.returns || repeated.ends;
+        let mut is_concerned = summary.returns && !self.is_idle(next);
         walk(&repeated.body, false, &mut |statement, _| {
             if let Kind::Jump(jump, level) = statement.kind
                 && level < repeated.level
             {
-                takes_part |= !self.makes_no_difference(&Action::Jump(jump, level, place), next);
+                has_an_exit = true;
+                is_concerned |= !self.makes_no_difference(&Action::Jump(jump, level, place), next);
             }
         });
+        let outside = self.obstacle;
+        if summary.picked.contains(&me.process) && me.seat == Seat::All {
+            if is_concerned {
+                self.told.insert((repeated.id, me));
+            }
+            match self.parties().service(repeated, me.process) {
+                _ if summary.broken => return self.out.flow.broken(),
+                Ok(service) => return self.serve(repeated, (service, has_an_exit), position, next),
+                Err(obstacle) => self.obstacle = Some(obstacle),
+            }
+        }
+        let takes_part = is_concerned || self.is_named(&summary);
         let body = takes_part.then(|| {
             self.round(&repeated.body, repeated.level, place, position, next)
                 .0
         });
+        self.obstacle = outside;
         match body {
             _ if summary.broken => self.out.flow.broken(),
             Some(body) => {
+                let mut part = LoopPart::new(repeated, me);
+                if !summary.picked.is_empty() {
+                    part.dismissals = self.parties().dismissals(repeated);
+                    part.dismissals.retain(|item| item.from.who == me);
+                }
                 let successors = [body].into_iter().chain(repeated.ends.then_some(next));
-                self.add(
-                    Action::Loop(repeated, self.me, place),
-                    successors.collect(),
-                    position,
-                )
+                self.add(Action::Loop(repeated, part), successors.collect(), position)
             }
             None => next,
         }

@@ -4,7 +4,8 @@
 use std::collections::BTreeSet;
 
 use crate::choreography::{
-    Actor, Block, Choreography, Communication, DefId, Kind, Run, Selection, Statement, Told,
+    Actor, Block, Choreography, Communication, DefId, Kind, Parties, Run, Selection, Statement,
+    Told, With,
 };
 use crate::diagnostics::{Diagnostics, list};
 use crate::syntax::{Path, fallible};
@@ -72,6 +73,10 @@ impl<'c> Search<'_, 'c> {
             }
             Kind::Loop(repeated) => self.due.push(&repeated.body),
             Kind::Members(members) => self.due.push(&members.body),
+            Kind::With(with) => {
+                self.with(with);
+                self.due.push(&with.body);
+            }
             Kind::Try(attempt) => self.due.push(&attempt.handler),
             Kind::Par(par) => self.due.extend(&par.blocks),
             Kind::Call(call) if self.called.insert(call.def) => {
@@ -79,6 +84,24 @@ impl<'c> Search<'_, 'c> {
             }
             Kind::Run(run) => self.run(run),
             _ => {}
+        }
+    }
+
+    fn with(&mut self, with: &With) {
+        let (choreography, told, picker) = (self.choreography, self.told, &with.picker);
+        let mut victims = Parties { choreography, told }.index_receivers(with);
+        victims.insert(with.family());
+        let victims = victims
+            .iter()
+            .map(|who| &choreography.header.processes[who.process]);
+        let victims: BTreeSet<_> = victims
+            .filter(|victim| !victim.is_fallible)
+            .map(|victim| &victim.name)
+            .collect();
+        if self.is_fallible(picker) && !victims.is_empty() {
+            let what = self.harm(picker, &list(victims), "pick");
+            let help = "let a process that is not fallible pick, or put this in the first block of `try p { … } catch { … }`";
+            self.errors.error(with.index.code.place, what, help);
         }
     }
 
@@ -136,7 +159,7 @@ impl<'c> Search<'_, 'c> {
         } else {
             "put `try` before the group".to_owned()
         };
-        let help = if item.filter.is_some() {
+        let help = if item.filter.is_some() || item.target.pattern().is_shared {
             format!("put it in the first block of {block}")
         } else {
             format!(

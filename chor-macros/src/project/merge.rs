@@ -237,11 +237,13 @@ impl<'c> Walk<'_, 'c> {
             .flat_map(|expr| &expr.code.facts.reads);
         let mut names: Vec<_> = reads.map(|read| &read.name).collect();
         names.extend(action.stores());
+        names.extend(action.shared_values());
         if let Action::Call(procedure, _) = action {
             let defs = &self.merge.procedures.entries[*procedure].defs;
-            let uses = defs.iter().flat_map(|def| &def.uses);
-            let own = uses.filter(|(who, _)| who.process == self.merge.me.process);
-            names.extend(own.map(|(_, name)| name));
+            names.extend(
+                defs.iter()
+                    .flat_map(|def| def.uses_at(self.merge.me.process)),
+            );
         }
         names
     }

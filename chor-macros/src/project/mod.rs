@@ -7,6 +7,7 @@ mod choice;
 mod constants;
 mod copies;
 mod cycles;
+mod dismissals;
 mod equal;
 mod exits;
 mod fallible;
@@ -21,6 +22,7 @@ mod stacks;
 mod turns;
 mod unmerged;
 mod unprojectable;
+mod with;
 
 pub use self::apart::Apart;
 pub use self::fallible::Exposed;
@@ -89,6 +91,7 @@ pub fn project<'c>(
         })?;
         let inlined = inline::inline(&behaviour);
         let (mut body, dropped_early) = inlined.map_err(|overflow| report(&overflow, errors))?;
+        dismissals::insert(&mut body);
         let merged = &projection.flow.merged;
         apart[process].follow(&merged.first_code());
         let mut proofs = merged.proofs();

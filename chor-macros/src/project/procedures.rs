@@ -64,20 +64,13 @@ impl<'c> Procedures<'c> {
             hidden,
             ..
         } = &self.entries[id];
-        let shadowing = defs.iter().flat_map(|def| &def.shadowing);
-        let own = shadowing.filter(|(owner, _)| owner.is_none_or(|who| who.process == process));
-        let mut variables: Vec<_> = own
-            .map(|(_, variable)| variable)
-            .chain(hidden.iter().copied())
-            .collect();
+        let shadowing = defs.iter().flat_map(|def| def.shadowing_at(process));
+        let mut variables: Vec<_> = shadowing.chain(hidden.iter().copied()).collect();
         if let Source::Merge(pair, ..) = source {
             variables.extend(pair.iter().flat_map(|&part| self.hidden(part, process)));
         }
-        let uses = defs
-            .iter()
-            .flat_map(|def| &def.uses)
-            .filter(|(who, _)| who.process == process);
-        let used: HashSet<_> = uses.map(|(_, name)| &name.text).collect();
+        let uses = defs.iter().flat_map(|def| def.uses_at(process));
+        let used: HashSet<_> = uses.map(|name| &name.text).collect();
         let mut seen = HashSet::new();
         variables.retain(|&variable| {
             let name = Name::from(variable);

@@ -10,7 +10,8 @@ use super::procedures::{Procedures, Source};
 use super::unprojectable::Unprojectable;
 use crate::behaviour::{Action, Turns};
 use crate::choreography::{
-    Block, ChoiceId, Choreography, Kind, Members, ProcessId, Seat, Statement, Summary, Told, Who,
+    Block, ChoiceId, Choreography, Kind, Members, Obstacle, Parties, ProcessId, Seat, Statement,
+    Summary, Told, Who, has_inner,
 };
 use crate::diagnostics::Place;
 use crate::syntax::Jump;
@@ -29,6 +30,8 @@ pub(super) struct Projector<'t, 'c> {
     pub(super) me: Who,
     pub(super) told: &'t mut Told,
     pub(super) around: Around,
+    /// Why the family does not serve the innermost loop that has a `with` of it, for errors.
+    pub(super) obstacle: Option<Obstacle>,
     pub(super) out: Projection<'c>,
 }
 
@@ -68,6 +71,7 @@ pub fn project<'c>(
         me,
         told,
         around: Around::default(),
+        obstacle: None,
         out: Projection::default(),
     };
     (this.out.start, _) = this.body(&choreography.body, true);
@@ -152,8 +156,9 @@ impl<'c> Projector<'_, 'c> {
         match &statement.kind {
             Kind::Broken => self.out.flow.broken(),
             Kind::Choice(choice) => self.choice(choice, position, next),
-            Kind::Loop(repeated) => self.repeat(repeated, place, position, next),
+            Kind::Loop(repeated) => self.repeat(repeated, position, next),
             Kind::Members(members) => self.members(members, place, position, next),
+            Kind::With(with) => self.with(with, position, next),
             Kind::Try(attempt) => self.attempt(attempt, place, position, next),
             Kind::Par(par) => self.par(par, place, position, next),
             Kind::Call(call) => self.call(call, position, next),
@@ -183,17 +188,10 @@ impl<'c> Projector<'_, 'c> {
         if me != Who::all(member.process) {
             return self.turns(members, &[me], Turns::Every, place, position, next);
         }
-        let inner = Who {
-            seat: Seat::Inner,
-            ..member
-        };
-        let has_pairs = members.body.iter().any(|statement| {
-            matches!(&statement.kind, Kind::Members(nested) if nested.member.who == inner)
-        });
-        if has_pairs {
+        if has_inner(&members.body, member) {
             self.turns(
                 members,
-                &[member, inner],
+                &[member, member.in_seat(Seat::Inner)],
                 Turns::OwnAndOthers,
                 place,
                 position,
@@ -271,6 +269,13 @@ impl<'c> Projector<'_, 'c> {
         let start = self.block(body, inside, end);
         self.around.leave();
         (start, end)
+    }
+
+    pub(super) fn parties(&self) -> Parties<'c, '_> {
+        Parties {
+            choreography: self.choreography,
+            told: self.told,
+        }
     }
 
     pub(super) fn is_named(&self, summary: &Summary) -> bool {

@@ -5,7 +5,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::projector::action;
-use crate::behaviour::{Action, Block, ParPart, Step, TryPart, Turns};
+use crate::behaviour::{Action, Block, LoopPart, ParPart, Step, TryPart, Turns, WithPart};
 use crate::choreography::{self, Choreography, DefId, Kind, ProcessId, Seat, Statement, Who};
 
 pub fn steps(choreography: &Choreography, process: ProcessId) -> Block<'_> {
@@ -29,6 +29,17 @@ impl<'c> Reader<'c> {
             .collect()
     }
 
+    /// A block for one member of `family`, in each seat that `me` could have there.
+    fn turns(&mut self, body: &'c choreography::Block, family: ProcessId, me: Who) -> Block<'c> {
+        let seats = if me == Who::all(family) {
+            vec![me.in_seat(Seat::Outer), me.in_seat(Seat::Inner)]
+        } else {
+            vec![me]
+        };
+        let turn = |seat| Step::Scope(None, self.block(body, seat));
+        seats.into_iter().map(turn).collect()
+    }
+
     fn statement(&mut self, statement: &'c Statement, me: Who) -> Block<'c> {
         let place = statement.place;
         let (action, blocks) = match &statement.kind {
@@ -37,28 +48,34 @@ impl<'c> Reader<'c> {
                     .branches
                     .iter()
                     .map(|branch| self.block(&branch.body, me));
-                if choice.decider.who != me {
+                if !choice.guard.is_known_to(me) {
                     return blocks.map(|block| Step::Scope(None, block)).collect();
                 }
                 (Action::Choose(choice), blocks.collect())
             }
             Kind::Loop(repeated) => (
-                Action::Loop(repeated, me, place),
+                Action::Loop(repeated, LoopPart::new(repeated, me)),
                 vec![self.block(&repeated.body, me)],
             ),
-            Kind::Members(members) => {
-                let process = members.member.who.process;
-                let seats = match [Seat::Outer, Seat::Inner].map(|seat| Who { process, seat }) {
-                    seats if me == Who::all(process) => seats.to_vec(),
-                    _ => vec![me],
+            Kind::Members(members) => (
+                Action::Members(members, Turns::Every, place),
+                vec![self.turns(&members.body, members.member.who.process, me)],
+            ),
+            Kind::With(with) => {
+                let part = if me == with.picker.who {
+                    let (receivers, forwarded) = Default::default();
+                    WithPart::Picker {
+                        tells_all: false,
+                        receivers,
+                        forwarded,
+                    }
+                } else {
+                    WithPart::Other {
+                        gets_the_index: true,
+                    }
                 };
-                let turns = seats
-                    .into_iter()
-                    .map(|seat| Step::Scope(None, self.block(&members.body, seat)));
-                (
-                    Action::Members(members, Turns::Every, place),
-                    vec![turns.collect()],
-                )
+                let body = self.turns(&with.body, with.family().process, me);
+                (Action::With(with, part), vec![body])
             }
             Kind::Try(attempt) => {
                 let part = TryPart {

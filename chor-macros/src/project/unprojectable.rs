@@ -1,11 +1,14 @@
 //! The error for a choice that some process cannot know of.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::ptr;
 
 use super::merge::Conflict;
 use crate::behaviour::{Action, Printer};
-use crate::choreography::{self, Choice, Choreography, Kind, Seat, Who};
+use crate::choreography::{
+    self, Actor, Choice, Choreography, Guard, Kind, Obstacle, Seat, SharedGuard, Who,
+};
 use crate::diagnostics::{Diagnostics, list};
 use crate::limits;
 use crate::syntax::{Form, Written};
@@ -18,6 +21,8 @@ pub struct Unprojectable<'c> {
     pub conflict: Conflict<'c>,
     /// The first step that the process has in each branch.
     pub first: Vec<Option<Action<'c>>>,
+    /// Why the family does not serve a loop around the choice.
+    pub obstacle: Option<Obstacle>,
 }
 
 /// Gives one error for each choice, however many processes it leaves guessing.
@@ -43,13 +48,19 @@ pub fn report(
             group,
             names,
         };
+        let (which_way, fix) = match &choice.guard {
+            Guard::Located(decider, _) => {
+                (format!("`{decider}` decides here"), report.fix(decider))
+            }
+            Guard::Shared(guard) => ("this guard goes".to_owned(), report.how_to_share(guard)),
+        };
         let what = format!(
-            "{} cannot know which way `{}` decides here{}",
+            "{} cannot know which way {which_way}{}{}",
             list(&report.names),
-            choice.decider,
-            report.explain()
+            report.explain(),
+            report.obstacles()
         );
-        errors.error(choice.place, what, report.fix());
+        errors.error(choice.place, what, fix);
     }
 }
 
@@ -107,8 +118,12 @@ impl Report<'_> {
         }
         if let [Some(a), Some(b)] = steps
             && printer.action(a) == printer.action(b)
+            && !matches!(a, Action::With(..))
         {
             text += "\nnote: these look alike, but differ in a type or in what a name refers to";
+        }
+        if let [Some(Action::With(..)), Some(Action::With(..))] = steps {
+            text += "\nnote: a pick names its `with`, so two of them never merge";
         }
         if steps
             .iter()
@@ -149,9 +164,29 @@ impl Report<'_> {
         }
     }
 
+    fn obstacles(&self) -> String {
+        let notes = self.group.iter().zip(&self.names).filter_map(|(failure, name)| {
+            let Obstacle(place, what) = failure.obstacle?;
+            Some(format!(
+                "\nnote: `{name}` need not be told of a loop in which one process only picks them, but line {} {what}",
+                place.line()
+            ))
+        });
+        notes.collect()
+    }
+
+    fn how_to_share(&self, guard: &SharedGuard) -> String {
+        let fixes = guard.values().filter_map(|value| {
+            let all = self.group.iter().map(|failure| failure.who);
+            let lacking: Vec<_> = all.filter(|who| !value.holders.contains(who)).collect();
+            (!lacking.is_empty()).then(|| value.how_to_get(&self.choreography.header, &lacking))
+        });
+        Vec::from_iter(fixes.collect::<BTreeSet<_>>()).join(";\n      ")
+    }
+
     /// `notify` always works. A conditional is also given the selections to add: if one branch
     /// already starts by telling everyone, only the other needs any.
-    fn fix(&self) -> String {
+    fn fix(&self, decider: &Actor) -> String {
         let (choice, names) = (self.choice, self.names.join(", "));
         let mut text = if choice.branches[0].notices.is_empty() {
             format!("add `notify {names}` after the guard")
@@ -168,11 +203,11 @@ impl Report<'_> {
                 |failure: &Unprojectable<'_>| failure.first.get(side)?.as_ref()?.offered_to();
             self.group
                 .iter()
-                .all(|failure| offered(failure) == Some(choice.decider.who))
+                .all(|failure| offered(failure) == Some(decider.who))
         };
         let _ = write!(text, ", or tell {} with a selection:", list(&self.names));
         for side in (0..2).filter(|&side| !told(side) || told(1 - side)) {
-            let line = self.selections(&self.fresh_label(["Yes", "No"][side]));
+            let line = self.selections(decider, &self.fresh_label(["Yes", "No"][side]));
             let _ = match choice.branches[side].written {
                 Written::Then => write!(text, "\n  start the `if` branch with `{line}`"),
                 Written::ElseIf => {
@@ -201,8 +236,7 @@ impl Report<'_> {
             .unwrap_or_default()
     }
 
-    fn selections(&self, label: &str) -> String {
-        let from = &self.choice.decider;
+    fn selections(&self, from: &Actor, label: &str) -> String {
         let selections =
             self.group
                 .iter()

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use tracing::level_filters::LevelFilter;
@@ -123,6 +124,13 @@ impl Process {
     fn select_now(&mut self, to: usize, label: Label, then: Then) -> Result<(), BoxError> {
         let sent = self.carrier.select(Self::route(to), label, then, self.site);
         self.sent(sent.map_err(Trouble::Peer), "select", to, label)
+    }
+
+    /// Takes what a guard that stands at no process has given.
+    #[inline]
+    pub fn evaluated(&mut self, range: Option<Range<usize>>) -> Result<Range<usize>, BoxError> {
+        const CAUSE: &str = "a guard overflows, or divides by zero";
+        range.ok_or_else(|| self.refuse(ErrorKind::Failed, CAUSE.to_owned()))
     }
 
     /// Starts a `run` statement.

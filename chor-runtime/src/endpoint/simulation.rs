@@ -65,6 +65,18 @@ impl Process {
         self.simulate(|sim| sim.chose(position, outcome));
     }
 
+    /// Says which member it has picked.
+    #[inline]
+    pub(super) fn picked(&self, index: usize) {
+        self.simulate(|sim| sim.picked(index));
+    }
+
+    /// Says what value it is about to share.
+    #[inline]
+    pub fn shared(&self, bits: u128) {
+        self.simulate(|sim| sim.shared(bits));
+    }
+
     /// Comes first in each poll of a join.
     #[inline]
     pub(super) fn poll_group_start(&self, cx: &Context<'_>) -> Poll<()> {

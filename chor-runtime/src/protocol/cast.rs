@@ -46,6 +46,20 @@ impl Role {
         Family(self.size)
     }
 
+    /// The view that local code has of it at the member numbered `process`.
+    #[inline]
+    #[must_use]
+    pub fn as_member(self, process: usize) -> Member {
+        Member(self.family(), self.index_of(process))
+    }
+
+    /// Its size, as a guard takes it.
+    #[inline]
+    #[must_use]
+    pub fn bits(self) -> u128 {
+        self.size as u128
+    }
+
     /// The indices of the members.
     #[inline]
     #[must_use]
@@ -80,6 +94,30 @@ impl Family {
     #[must_use]
     pub const fn is_empty(self) -> bool {
         self.0 == 0
+    }
+}
+
+/// What the name of a family means in local code at one of its members.
+#[derive(Clone, Copy, Debug)]
+pub struct Member(Family, usize);
+
+impl Member {
+    /// The number of members.
+    #[must_use]
+    pub const fn len(self) -> usize {
+        self.0.len()
+    }
+
+    /// Never true here.
+    #[must_use]
+    pub const fn is_empty(self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The index of this member.
+    #[must_use]
+    pub const fn index(self) -> usize {
+        self.1
     }
 }
 

@@ -7,6 +7,7 @@
 )]
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use crate::error::Site;
@@ -28,6 +29,8 @@ pub struct Description {
     pub has_blocks: bool,
     /// All that two peers must agree on, as text; see `docs/wire.md`.
     pub shape: &'static str,
+    /// The values of the constants in the guards of the shape.
+    pub constants: &'static [fn() -> String],
     /// For each class of parts that could change places, their marks; see there too.
     pub order: &'static [(u64, &'static [u128])],
     /// Who may send to whom, leaving aside `run` statements.
@@ -135,7 +138,7 @@ pub const fn tolerates(fallible: &[usize], given: &[usize]) -> bool {
 pub type Block = &'static [Statement];
 
 /// A declaration, and 0 for all of it, or 1 or 2 for the member that the outer or the inner `for`
-/// block over it is at.
+/// or `with` block over it is at.
 pub type Actor = (usize, usize);
 
 pub enum Statement {
@@ -154,14 +157,13 @@ pub enum Statement {
         is_match: bool,
         branches: &'static [Branch],
     },
-    /// A guarded one holds just a choice, whose second branch is a `break`.
-    Loop {
-        site: Site,
-        level: usize,
-        is_guarded: bool,
-        body: Block,
-    },
+    /// A conditional that stands at no process.
+    If(Site, Guard, [Block; 2]),
+    Loop(&'static Loop),
     Members(Site, Actor, Block),
+    With(&'static With),
+    /// The start of a `share`, with the number by which guards know its value. Its multicom follows.
+    Share(Site, Actor, usize),
     /// `continue` or `break`, to the loop of this `level`.
     Jump {
         site: Site,
@@ -173,6 +175,46 @@ pub enum Statement {
     Run(Site, Callee, &'static [Actor]),
     /// With those who give a result, as written.
     Return(Site, &'static [Actor]),
+}
+
+pub struct Loop {
+    pub site: Site,
+    pub level: usize,
+    pub form: LoopForm,
+    /// For each family that serves it, unless that serves a loop around it.
+    pub dismissals: &'static [Arrow],
+    pub body: Block,
+}
+
+pub enum LoopForm {
+    Bare,
+    /// It holds just a choice, whose second branch is a `break`.
+    Guarded,
+    /// A `for` loop that stands at no process. If its variable has a name, guards know it by this number.
+    Counted(&'static [usize], Guard),
+}
+
+/// One that stands at no process.
+pub struct Guard {
+    pub inputs: &'static [Input],
+    /// Gives nothing if it overflows. A condition is false if its range is empty.
+    pub evaluate: fn(&[u128]) -> Option<Range<usize>>,
+}
+
+pub enum Input {
+    Value(usize),
+    /// That of a family.
+    Size(usize),
+}
+
+pub struct With {
+    /// From the picker to the member.
+    pub pick: Arrow,
+    /// To the others who need the index. These are one group.
+    pub indices: &'static [Arrow],
+    /// To the member, with the indices of binders around it. Each is a group.
+    pub forwarded: &'static [Arrow],
+    pub body: Block,
 }
 
 /// An item of a group.

@@ -2,7 +2,7 @@
 
 use std::iter::{empty, once, repeat};
 
-use super::description::{Actor, Arrow, Block, Branch, Protocol, Statement};
+use super::description::{Actor, Arrow, Block, Branch, Loop, LoopForm, Protocol, Statement, With};
 use super::mermaid::{Diagram, Shape};
 use crate::error::{Site, source};
 
@@ -15,6 +15,8 @@ struct Drawing<'p> {
     /// Whether each `def` has been drawn. It is at its first call, and later ones name it.
     drawn: Vec<bool>,
     depth: usize,
+    /// The families that serve a loop around the statement.
+    serving: Vec<Actor>,
 }
 
 impl Protocol {
@@ -41,6 +43,7 @@ fn draw(protocol: &Protocol) -> String {
         diagram: Diagram::new(names),
         drawn: vec![false; protocol.0.defs.len()],
         depth: 0,
+        serving: Vec::new(),
     };
     drawing.block(protocol.0.body);
     drawing.diagram.finish()
@@ -53,7 +56,7 @@ impl Drawing<'_> {
 
     fn statement(&mut self, statement: &Statement) {
         match *statement {
-            Statement::Local(site, actor) => {
+            Statement::Local(site, actor) | Statement::Share(site, actor, _) => {
                 let code = self.without_process(site, actor);
                 self.diagram.note(once(actor.0), &code);
             }
@@ -85,27 +88,15 @@ impl Drawing<'_> {
             } => {
                 self.choice(site, decider, is_match, branches);
             }
-            Statement::Loop {
-                site,
-                is_guarded: true,
-                body:
-                    [
-                        Statement::Choice {
-                            decider,
-                            branches: [round, exit],
-                            ..
-                        },
-                    ],
-                ..
-            } => {
-                self.diagram.open("loop", guard(site));
-                self.branch(round, *decider);
-                self.diagram.close();
-                self.notify(exit);
+            Statement::If(site, _, [then, []]) => self.frame("opt", source(site), then),
+            Statement::If(site, _, [then, otherwise]) => {
+                self.sections([
+                    ("alt", source(site), then),
+                    ("else", "otherwise", otherwise),
+                ]);
             }
-            Statement::Loop { site, body, .. } => {
-                self.frame("loop", source(site).trim_end_matches("loop"), body);
-            }
+            Statement::Loop(repeated) => self.repeat(repeated),
+            Statement::With(with) => self.with(with),
             Statement::Members(site, _, body) => self.frame("loop", source(site), body),
             Statement::Jump { site, .. } | Statement::Return(site, _) => {
                 self.diagram.note(empty(), source(site));
@@ -116,6 +107,44 @@ impl Drawing<'_> {
                     .note(parts.iter().map(|part| part.0), source(site));
             }
         }
+    }
+
+    fn repeat(&mut self, repeated: &Loop) {
+        let outside = self.serving.len();
+        let mut dismissals: Vec<_> = repeated.dismissals.iter().collect();
+        dismissals.retain(|arrow| !self.serving.contains(&arrow.to));
+        self.serving.extend(dismissals.iter().map(|arrow| arrow.to));
+        match (&repeated.form, repeated.body) {
+            (
+                LoopForm::Guarded,
+                [
+                    Statement::Choice {
+                        decider,
+                        branches: [round, exit],
+                        ..
+                    },
+                ],
+            ) => {
+                self.diagram.open("loop", guard(repeated.site));
+                self.branch(round, *decider);
+                self.diagram.close();
+                self.arrows(exit.notices, Shape::Label);
+            }
+            (LoopForm::Bare, body) => {
+                self.frame("loop", source(repeated.site).trim_end_matches("loop"), body);
+            }
+            (_, body) => self.frame("loop", source(repeated.site), body),
+        }
+        self.serving.truncate(outside);
+        self.arrows(dismissals, Shape::Label);
+    }
+
+    fn with(&mut self, with: &With) {
+        self.diagram.open("opt", source(with.pick.site));
+        self.arrows([&with.pick], Shape::Label);
+        self.arrows(with.indices.iter().chain(with.forwarded), Shape::Value);
+        self.block(with.body);
+        self.diagram.close();
     }
 
     /// The note stands over the process, and so need not name it.
@@ -169,18 +198,18 @@ impl Drawing<'_> {
         self.diagram.close();
     }
 
-    /// With a `par` in every branch, these would crowd out what the user wrote.
-    fn notify(&mut self, branch: &Branch) {
+    /// Those that the user did not write. With a `par` around each group, they would crowd out the rest.
+    fn arrows<'a>(&mut self, arrows: impl IntoIterator<Item = &'a Arrow>, shape: Shape) {
         for Arrow {
             from, to, label, ..
-        } in branch.notices
+        } in arrows
         {
-            self.diagram.arrow(from.0, to.0, Shape::Label, label);
+            self.diagram.arrow(from.0, to.0, shape, label);
         }
     }
 
     fn branch(&mut self, branch: &Branch, decider: Actor) {
-        self.notify(branch);
+        self.arrows(branch.notices, Shape::Label);
         self.block(branch.body);
         if is_empty(branch) {
             // Mermaid cannot lay out a frame with nothing in it.

@@ -20,6 +20,9 @@ fn hash(protocol: &'static Protocol) -> u128 {
     let reached = protocol.reached();
     for instance in &reached {
         feed(instance.description().shape);
+        for constant in instance.description().constants {
+            feed(&constant());
+        }
         for (callee, _) in instance.callees() {
             let number = reached.iter().take_while(|other| **other != callee).count();
             feed(&number.to_string());

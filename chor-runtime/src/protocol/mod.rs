@@ -6,6 +6,7 @@ mod description;
 mod diagram;
 #[cfg(feature = "net")]
 mod fingerprint;
+pub(crate) mod guard;
 mod instance;
 pub(crate) mod mermaid;
 #[cfg(feature = "net")]
@@ -17,7 +18,8 @@ pub(crate) use self::cast::{Cast, Name};
 pub use self::cast::{Family, Role, family};
 pub(crate) use self::description::{Actor, Block};
 pub use self::description::{
-    Arrow, Branch, Cache, Callee, Description, Protocol, Statement, cache, protocol, tolerates,
+    Arrow, Branch, Cache, Callee, Description, Guard, Input, Loop, LoopForm, Protocol, Statement,
+    With, cache, protocol, tolerates,
 };
 #[cfg(feature = "net")]
 pub(crate) use self::fingerprint::ProcessKey;

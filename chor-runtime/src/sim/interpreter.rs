@@ -1,11 +1,13 @@
 //! The paper's sequential semantics without the memory: it says whose step is next, and the
 //! deciders tell it their choices.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::error::Site;
-use crate::protocol::{Actor, Arrow, Block, Branch, Cast, Instance, Role, Statement};
+use crate::protocol::{
+    Actor, Arrow, Block, Cast, Guard, Input, Instance, Loop, LoopForm, Role, Statement, With,
+};
 
 /// So many rounds and calls in a row with no step in them are taken for a loop that has none.
 const MAX_IDLE: usize = 1 << 20;
@@ -29,10 +31,15 @@ pub(super) struct Item {
 /// What is left to do, innermost last.
 enum Work {
     Block(Block),
-    Notices(&'static [Arrow]),
+    /// Messages that the user did not write.
+    Group(Vec<&'static Arrow>),
+    /// The same for the labels of a `with`, and for its index.
+    Pick(&'static With),
+    Index(&'static With),
     /// Local code, for these processes.
     Local(Site, Range<usize>),
-    Loop(usize, Block),
+    /// With the numbers that are left to count, and the dismissals that are its own.
+    Loop(&'static Loop, Range<usize>, Vec<&'static Arrow>),
     /// The members that have yet to have their turn.
     Members(Actor, Range<usize>, Block),
     /// The bottom of a callee.
@@ -43,18 +50,20 @@ enum Work {
 struct Scope {
     instance: Instance,
     roles: Vec<Role>,
-    /// For each declaration, the members that its `for` blocks are at.
+    /// For each declaration, the members that its `for` and `with` blocks are at.
     bound: Vec<[usize; 2]>,
+    /// The shared values.
+    values: BTreeMap<usize, u128>,
 }
 
 pub(super) struct Interpreter {
     stack: Vec<Work>,
     scope: Scope,
     callers: Vec<Scope>,
-    /// Those of the choice that is being made.
-    branches: &'static [Branch],
+    /// The last one whose step was due, and which may wait for what that step finds.
+    current: Option<&'static Statement>,
     idle: usize,
-    /// Whether it has come to a statement that has no one order.
+    /// Whether it has come to a statement that has no one order, or to a guard that fails.
     is_stuck: bool,
 }
 
@@ -65,6 +74,7 @@ impl Scope {
             instance,
             roles,
             bound,
+            values: BTreeMap::new(),
         }
     }
 
@@ -79,19 +89,27 @@ impl Scope {
         self.role(actor).numbers()
     }
 
+    fn evaluate(&self, guard: &Guard) -> Option<Range<usize>> {
+        let inputs = guard.inputs.iter().map(|input| match input {
+            Input::Value(number) => self.values.get(number).copied(),
+            Input::Size(family) => Some(self.roles[*family].bits()),
+        });
+        (guard.evaluate)(&inputs.collect::<Option<Vec<_>>>()?)
+    }
+
     /// Senders come first, so that their code runs in the order written.
-    fn group(&self, arrows: &[Arrow]) -> NextStep {
+    fn group<'a>(&self, arrows: impl IntoIterator<Item = &'a Arrow>) -> NextStep {
         let item = |arrow: &Arrow| Item {
             site: arrow.site,
             from: self.numbers(arrow.from),
             to: self.numbers(arrow.to),
         };
-        let items: Vec<_> = arrows.iter().map(item).collect();
+        let items: Vec<_> = arrows.into_iter().map(item).collect();
         let senders = items.iter().flat_map(|item| item.from.clone());
         let all = senders.chain(items.iter().flat_map(|item| item.to.clone()));
         let mut seen = BTreeSet::new();
         NextStep {
-            site: arrows.first().map_or("", |first| first.site),
+            site: items.first().map_or("", |first| first.site),
             processes: all.filter(|&process| seen.insert(process)).collect(),
             items,
         }
@@ -104,7 +122,7 @@ impl Interpreter {
             stack: vec![Work::Block(cast.protocol.0.body)],
             scope: Scope::new(Instance::of(cast.protocol), cast.roles().to_vec()),
             callers: Vec::new(),
-            branches: &[],
+            current: None,
             idle: 0,
             is_stuck: false,
         }
@@ -115,10 +133,31 @@ impl Interpreter {
         self.stack.is_empty() && !self.is_stuck
     }
 
+    /// Goes on with the branch or the member at `position`.
     pub(super) fn choose(&mut self, position: usize) {
-        let branch = &self.branches[position];
-        self.push(branch.body);
-        self.stack.push(Work::Notices(branch.notices));
+        match self.current {
+            Some(Statement::Choice { branches, .. }) => {
+                self.push(branches[position].body);
+                let notices = branches[position].notices.iter();
+                self.stack.push(Work::Group(notices.collect()));
+            }
+            Some(Statement::With(with)) => {
+                let (family, level) = with.pick.to;
+                self.scope.bound[family][level - 1] = position;
+                self.push(with.body);
+                let forwarded = with.forwarded.iter().rev();
+                self.stack
+                    .extend(forwarded.map(|arrow| Work::Group(vec![arrow])));
+                self.stack.extend([Work::Index(with), Work::Pick(with)]);
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn share(&mut self, bits: u128) {
+        if let Some(&Statement::Share(.., number)) = self.current {
+            self.scope.values.insert(number, bits);
+        }
     }
 
     pub(super) fn next(&mut self) -> Option<NextStep> {
@@ -146,17 +185,31 @@ impl Interpreter {
                 self.push(rest);
                 return self.statement(first);
             }
-            Work::Notices(arrows) => return self.scope.group(arrows),
+            Work::Group(arrows) => return self.scope.group(arrows),
+            Work::Pick(with) => return self.pick(&with.pick),
+            Work::Index(with) => {
+                let mut step = self.scope.group(with.indices);
+                let member = self.scope.numbers(with.pick.to);
+                step.processes.retain(|process| !member.contains(process));
+                return step;
+            }
             Work::Local(site, mut processes) => {
                 if let Some(process) = processes.next() {
                     self.stack.push(Work::Local(site, processes));
                     return next_step(site, [process]);
                 }
             }
-            Work::Loop(_, body) => {
+            Work::Loop(repeated, mut counts, dismissals) => {
+                if let LoopForm::Counted(numbers, _) = repeated.form {
+                    let Some(count) = counts.next() else {
+                        return self.scope.group(dismissals);
+                    };
+                    let values = numbers.iter().map(|&number| (number, count as u128));
+                    self.scope.values.extend(values);
+                }
                 self.idle += 1;
-                self.stack.push(work);
-                self.push(body);
+                self.stack.push(Work::Loop(repeated, counts, dismissals));
+                self.push(repeated.body);
             }
             Work::Members(actor @ (family, level), mut members, body) => {
                 let bound = &mut self.scope.bound[family];
@@ -176,29 +229,43 @@ impl Interpreter {
     }
 
     fn statement(&mut self, statement: &'static Statement) -> NextStep {
+        self.current = Some(statement);
         match *statement {
-            Statement::Local(site, actor) => self.local(site, &[actor]),
+            Statement::Local(site, actor) | Statement::Share(site, actor, _) => {
+                self.local(site, &[actor])
+            }
             Statement::Multicom(arrows) | Statement::Multisel(arrows) => {
                 return self.scope.group(arrows);
             }
-            Statement::Choice {
-                site,
-                decider,
-                branches,
+            Statement::Choice { site, decider, .. }
+            | Statement::With(&With {
+                pick:
+                    Arrow {
+                        site,
+                        from: decider,
+                        ..
+                    },
                 ..
-            } => {
-                self.branches = branches;
+            }) => {
                 return next_step(site, self.scope.numbers(decider));
             }
+            Statement::If(_, ref guard, blocks) => match self.scope.evaluate(guard) {
+                Some(range) => self.push(blocks[usize::from(range.is_empty())]),
+                None => self.is_stuck = true,
+            },
             Statement::Tried(..) | Statement::Try(..) | Statement::Par(..) => self.is_stuck = true,
-            Statement::Loop { level, body, .. } => self.stack.push(Work::Loop(level, body)),
+            Statement::Loop(repeated) => self.start(repeated),
             Statement::Members(_, actor, body) => {
                 let members = self.scope.roles[actor.0].indices();
                 self.stack.push(Work::Members(actor, members, body));
             }
             Statement::Jump { level, repeats, .. } => {
-                self.unwind(|work| matches!(work, Work::Loop(own, _) if *own == level));
-                self.stack.pop_if(|_| !repeats);
+                let is_target =
+                    |work: &Work| matches!(work, Work::Loop(own, ..) if own.level == level);
+                let kept =
+                    self.stack.iter().rposition(is_target).unwrap_or(0) + usize::from(repeats);
+                let dismissals = self.unwind(kept);
+                self.stack.extend(dismissals);
             }
             Statement::Call(def) => {
                 self.idle += 1;
@@ -221,8 +288,9 @@ impl Interpreter {
                 return step;
             }
             Statement::Return(site, results) => {
-                self.unwind(|work| matches!(work, Work::Run));
+                let dismissals = self.unwind(self.bottom());
                 self.local(site, results);
+                self.stack.extend(dismissals);
             }
         }
         NextStep::default()
@@ -236,11 +304,63 @@ impl Interpreter {
         self.stack.extend(stack);
     }
 
-    /// Drops all above the innermost work that is `wanted`, or all.
-    fn unwind(&mut self, wanted: impl Fn(&Work) -> bool) {
-        let found = self.stack.iter().rposition(wanted);
-        self.stack
-            .truncate(found.map_or(0, |position| position + 1));
+    fn start(&mut self, repeated: &'static Loop) {
+        let counts = match &repeated.form {
+            LoopForm::Counted(_, guard) => self.scope.evaluate(guard),
+            _ => Some(0..0),
+        };
+        self.is_stuck |= counts.is_none();
+        let own = repeated
+            .dismissals
+            .iter()
+            .filter(|arrow| !self.serves(arrow.to.0));
+        let work = Work::Loop(repeated, counts.unwrap_or(0..0), own.collect());
+        self.stack.push(work);
+    }
+
+    /// Whether `family` serves a loop that is running.
+    fn serves(&self, family: usize) -> bool {
+        self.stack[self.bottom()..].iter().any(|work| {
+            matches!(work, Work::Loop(.., dismissals) if dismissals.iter().any(|arrow| arrow.to.0 == family))
+        })
+    }
+
+    /// Unless the family serves a loop, all hear of a pick, but a member that the block around has bound.
+    fn pick(&self, pick: &Arrow) -> NextStep {
+        let (family, level) = pick.to;
+        if self.serves(family) {
+            return self.scope.group([pick]);
+        }
+        let mut step = self.scope.group([&Arrow {
+            to: (family, 0),
+            ..*pick
+        }]);
+        let (picker, outer) = (
+            self.scope.numbers(pick.from),
+            self.scope.numbers((family, 1)),
+        );
+        let is_told =
+            |process: &usize| level == 1 || picker.contains(process) || !outer.contains(process);
+        step.processes.retain(is_told);
+        step
+    }
+
+    /// Where the work of the current choreography starts.
+    fn bottom(&self) -> usize {
+        let run = self
+            .stack
+            .iter()
+            .rposition(|work| matches!(work, Work::Run));
+        run.map_or(0, |position| position + 1)
+    }
+
+    /// Drops all work but the first `kept`, and gives the dismissals that are then due, the last first.
+    fn unwind(&mut self, kept: usize) -> Vec<Work> {
+        let dismiss = |work| match work {
+            Work::Loop(.., dismissals) => Some(Work::Group(dismissals)),
+            _ => None,
+        };
+        self.stack.drain(kept..).filter_map(dismiss).collect()
     }
 }
 

@@ -3,6 +3,7 @@
 use std::task::{Context, Poll, Waker, ready};
 
 use super::Sim;
+use super::interpreter::Interpreter;
 use super::state::{Doing, Gate, Mode, Progress, State, Want};
 use super::trace::{Act, Half};
 use crate::error::{Delivery, Site};
@@ -71,6 +72,22 @@ impl Strand {
             state.trace.set_outcome(step, outcome);
             if let Mode::Sequential(interpreter, _) = &mut state.mode {
                 interpreter.choose(position);
+            }
+        });
+    }
+
+    pub(crate) fn picked(&self, index: usize) {
+        self.inform(|interpreter| interpreter.choose(index));
+    }
+
+    pub(crate) fn shared(&self, bits: u128) {
+        self.inform(|interpreter| interpreter.share(bits));
+    }
+
+    fn inform(&self, tell: impl FnOnce(&mut Interpreter)) {
+        self.with(|state, _| {
+            if let Mode::Sequential(interpreter, _) = &mut state.mode {
+                tell(interpreter);
             }
         });
     }

@@ -126,8 +126,14 @@ impl Instance {
             Action::Loop(..) => {
                 let mut steps = Vec::new();
                 if let Some(iterable) = action.iterable() {
-                    let limit =
-                        model::Expr::parse(iterable.code.key.trim_start_matches(['0', '.', ' ']));
+                    let limit = model::Expr::parse(
+                        iterable
+                            .code()
+                            .unwrap()
+                            .code
+                            .key
+                            .trim_start_matches(['0', '.', ' ']),
+                    );
                     steps.push(Step::Let("limit".to_owned(), self.binders.expr(&limit)));
                     steps.push(Step::Let("next".to_owned(), model::Expr::Literal(0)));
                 }
@@ -139,7 +145,8 @@ impl Instance {
                 self.members(process(&members.member), *turns, branches)
             }
             Action::Return(result, _) => Step::Return(result.map(|result| self.expr(result))),
-            Action::Try(..)
+            Action::With(..)
+            | Action::Try(..)
             | Action::Par(..)
             | Action::Call(..)
             | Action::Jump(..)
@@ -156,7 +163,7 @@ impl Instance {
         let variable = |name: &str| Box::new(model::Expr::Variable(name.to_owned()));
         let bind = |name: &str| Step::Let("k".to_owned(), *variable(name));
         match choice.form {
-            Form::If | Form::IfLet => Step::If(self.expr(&choice.guard), branches),
+            Form::If | Form::IfLet => Step::If(self.expr(choice.guard.code().unwrap()), branches),
             Form::Next => {
                 let advance = Assign("next".to_owned(), Box::new(Successor(variable("next"))));
                 branches[0].splice(..0, [bind("next"), Step::Local(advance)]);
@@ -167,7 +174,10 @@ impl Instance {
                 branches[2].insert(0, bind("matched"));
                 let rest = vec![Step::If(below(2), branches.split_off(1))];
                 branches.push(rest);
-                let value = Step::Let("matched".to_owned(), self.expr(&choice.guard));
+                let value = Step::Let(
+                    "matched".to_owned(),
+                    self.expr(choice.guard.code().unwrap()),
+                );
                 Step::Block(None, vec![vec![value, Step::If(below(1), branches)]])
             }
         }

@@ -150,7 +150,7 @@ impl Strand<'_> {
                 }
             }
             Action::Choose(choice) => {
-                let position = self.evaluate(&choice.guard).await?;
+                let position = self.evaluate(choice.guard.code().unwrap()).await?;
                 return self.block(&blocks[position as usize]).await;
             }
             Action::Loop(..) => loop {

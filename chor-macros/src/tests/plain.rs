@@ -35,6 +35,9 @@ fn endpoints_drop_move_and_infer_as_plain_rust_does() {
     }
     for shape in [
         "run trade",
+        "run via::<mod trade",
+        "run via::<mod onward",
+        "run onward",
         "if let",
         "match",
         "drop(",

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Block, Form, PROCESSES, Process, Program, Statement};
+use super::{Block, Form, PROCESSES, Process, Program, Statement, TRADES};
 
 pub fn program(seed: u64) -> Program {
     let mut rng = Rng::with_seed(seed);
@@ -156,6 +156,7 @@ impl Generator {
                     .find(p, Kind::Token, true)
                     .unwrap_or_else(|| self.token(p));
                 return Statement::Run(
+                    TRADES[self.count as usize % TRADES.len()],
                     pair,
                     token,
                     [self.declare(p, Kind::Token), self.declare(q, Kind::Text)],

@@ -13,6 +13,14 @@ pub const SUPPORT: &str = include_str!("support.rs");
 
 pub const PROCESSES: usize = 3;
 
+/// Ways to run `trade`: itself, as the argument of another choreography, and as one that is passed on.
+pub const TRADES: [&str; 4] = [
+    "trade",
+    "via::<mod trade>",
+    "onward::<String, mod trade>",
+    "via::<mod onward::<String, mod trade>>",
+];
+
 type Process = usize;
 type Block = Vec<Statement>;
 
@@ -30,8 +38,8 @@ enum Statement {
     Local(Process, String),
     /// A `String`, and the variable that it declares.
     Send([Process; 2], String, String),
-    /// The first hands over a token and gets another, and the second gets a `String`.
-    Run([Process; 2], String, [String; 2]),
+    /// The first hands over a token and gets another, and the second gets a `String`. It has one of the [`TRADES`].
+    Run(&'static str, [Process; 2], String, [String; 2]),
     /// To both other processes.
     Select(Process, usize),
     Choice(Process, Form, [Block; 2]),

@@ -31,7 +31,7 @@ impl Program {
                 format!("let mut {name} = {value};")
             }
             Statement::Local(_, code) => format!("{code};"),
-            Statement::Run([a, b], token, [new, text]) => {
+            Statement::Run(_, [a, b], token, [new, text]) => {
                 format!("let (mut {new}, mut {text}) = traded(w{a}, {token}, w{b});")
             }
             Statement::Select(..) => String::new(),
@@ -56,8 +56,8 @@ fn choreography(statement: &Statement) -> String {
         Statement::Let(p, name, value) => format!("let p{p}.{name} = {value};"),
         Statement::Local(p, code) => format!("p{p}.{code};"),
         Statement::Send([p, q], value, name) => format!("p{p}.{value} -> p{q}.{name}: String;"),
-        Statement::Run([a, b], token, [new, text]) => {
-            format!("run trade(p{a}(w{a}, {token}) -> {new}, p{b}(w{b}) -> {text});")
+        Statement::Run(callee, [a, b], token, [new, text]) => {
+            format!("run {callee}(p{a}(w{a}, {token}) -> {new}, p{b}(w{b}) -> {text});")
         }
         Statement::Select(p, label) => {
             let [q, r] = [1, 2].map(|step| (p + step) % PROCESSES);

@@ -59,7 +59,24 @@ chor::choreography! {
     return a.world.token(old.1 + 1000), b.text;
 }
 
-/// The sequential reading of `trade`.
+chor::choreography! {
+    pub mod via;
+    choreography Trade(a(world: &'w World, old: Token<'w>) -> Token<'w>, b(world: &World) -> String);
+    process a(world: &'w World, old: Token<'w>) -> Token<'w>, b(world: &World) -> String;
+    run Trade(a(world, old) -> new, b(world) -> text);
+    return a.new, b.text;
+}
+
+chor::choreography! {
+    pub mod onward;
+    type T: From<String>;
+    choreography Trade(a(world: &'w World, old: Token<'w>) -> Token<'w>, b(world: &World) -> String);
+    process a(world: &'w World, old: Token<'w>) -> Token<'w>, b(world: &World) -> T;
+    run via::<mod Trade>(a(world, old) -> new, b(world) -> text);
+    return a.new, b.text.into();
+}
+
+/// The sequential reading of all three.
 pub fn traded<'w>(a: &'w World, old: Token<'w>, b: &World) -> (Token<'w>, String) {
     let _lock = b.token(0);
     (a.token(old.1 + 1000), old.1.to_string())

@@ -2,10 +2,13 @@
 
 use std::fmt::Write;
 
-use chor_testkit::model::sequential;
+use chor_testkit::model::binders::Binders;
+use chor_testkit::model::print::name;
+use chor_testkit::model::{Program, SECOND, generate, sequential};
 use chor_testkit::scratch::{Scratch, root};
 
-use super::network::{Case, INPUTS, cases};
+use super::features;
+use super::network::{Case, INPUTS, case};
 
 const SUPPORT: &str = "
 #![allow(unused)]
@@ -33,15 +36,16 @@ fn log(value: u32, world: &mut World) {
     world::log(value, world);
 }
 
-/// Prints the trace as the model does, which knows nothing of `notify` or of empty groups.
-fn print_trace(singles: usize) {
+/// Prints the trace as the model does, which knows nothing of `notify`, of what a `with` tells, or of empty groups.
+fn print_trace(singles: usize, second: usize) {
     let (Some(sim), logs) = std::mem::take(&mut *LOGS.lock().unwrap()) else { return };
     let number = |name: &str| {
         let digits: usize = name.trim_matches(|c: char| !c.is_numeric()).parse().unwrap();
-        if name.starts_with('f') { singles + digits } else { digits }
+        digits + if name.starts_with('f') { singles } else if name.starts_with('g') { second } else { 0 }
     };
     let (trace, mut lines) = (sim.trace(), Vec::new());
-    for step in trace.steps().iter().filter(|step| !step.source().starts_with(\"notify\")) {
+    let is_added = |source: &str| source.starts_with(\"notify\") || source.starts_with(\"with \");
+    for step in trace.steps().iter().filter(|step| !is_added(step.source())) {
         let mut words: Vec<_> = step.messages().map(|(p, q, x)| format!(\"{}>{}={x}\", number(p), number(q))).collect();
         words.sort();
         if words.is_empty() && step.source().contains(\" -> \") { continue }
@@ -75,15 +79,25 @@ macro_rules! spawn {
 const MODES: std::ops::Range<usize> = 0..5;
 const SEQUENTIAL: usize = 3;
 
-#[test]
-fn compiled_endpoints_follow_the_sequential_semantics() {
+/// So many short programs with this `shape`, from the seeds at `first` on.
+fn having(
+    generate: fn(u64) -> Program,
+    shape: &str,
+    first: u64,
+    count: usize,
+) -> impl Iterator<Item = Case> {
+    let is_a_feature = features::ALL.contains(&shape);
+    let programs = (first..).map(move |seed| (seed, generate(seed)));
+    let programs = programs.filter(move |(_, program)| {
+        let source = program.to_string();
+        source.len() < 1800 && (is_a_feature || source.contains(shape))
+    });
+    let cases = programs.filter_map(|(seed, program)| case(seed, program));
+    cases.filter(move |case| case.has(shape)).take(count)
+}
+
+fn batch() -> Vec<Case> {
     let per_shape = super::batch_unit();
-    let having = |shape: &'static str, seeds| {
-        let fits = move |source: &str| source.contains(shape) && source.len() < 1800;
-        cases(seeds)
-            .filter(move |case| fits(&case.program.to_string()))
-            .take(per_shape)
-    };
     let shapes = [
         "def Y",
         "[T",
@@ -99,25 +113,48 @@ fn compiled_endpoints_follow_the_sequential_semantics() {
     let batch = shapes
         .into_iter()
         .zip(1..)
-        .flat_map(|(shape, n)| having(shape, n * 1_000_000..));
-    let batch: Vec<Case> = batch.collect();
+        .flat_map(|(shape, n)| having(generate::program, shape, n * 1_000_000, per_shape));
+    let shapes = [
+        "if n <",
+        "..n ",
+        "index(z)",
+        ".index()",
+        "as usize % 3",
+        "if j != c",
+    ];
+    let picking = features::ALL.into_iter().chain(shapes).zip(20..);
+    let picking = picking.flat_map(|(shape, n)| {
+        having(
+            generate::picking,
+            shape,
+            n * 1_000_000,
+            per_shape.div_ceil(6),
+        )
+    });
+    batch.chain(picking).collect()
+}
 
+#[test]
+fn compiled_endpoints_follow_the_sequential_semantics() {
+    let batch = batch();
     let mut source = SUPPORT.to_owned();
     let mut main = String::new();
     for Case { seed, program, .. } in &batch {
-        let contexts: Vec<_> = (0..program.results.len())
-            .map(|p| format!("c{p}"))
-            .collect();
-        let singles = program.singles();
-        let tasks = (0..singles).map(|p| format!("spawn!(m{seed}::run_p{p}, c{p}, seed, {p})"));
+        let contexts: Vec<_> = program.declared().into_iter().map(name).collect();
+        let (singles, binders) = (program.singles(), Binders::new(program));
+        let second = binders.members(SECOND).start;
+        let tasks = (0..singles).map(|p| format!("spawn!(m{seed}::run_p{p}, p{p}, seed, {p})"));
         let (contexts, tasks) = (contexts.join(", "), tasks.collect::<Vec<_>>().join(", "));
-        let (sizes, members) = program.family.map_or(Default::default(), |size| {
-            let spawn = format!("|(ctx, p)| spawn!(m{seed}::run_f, ctx, seed, p)");
-            (
-                format!(", {size}"),
-                format!("tasks.extend(c{singles}.into_iter().zip({singles}..).map({spawn}));"),
-            )
-        });
+        let (mut sizes, mut members) = (String::new(), String::new());
+        for &family in &program.declared()[singles..] {
+            let (name, numbers) = (name(family), binders.members(family));
+            let spawn = format!("|(ctx, p)| spawn!(m{seed}::run_{name}, ctx, seed, p)");
+            let _ = write!(sizes, ", {}", numbers.len());
+            let _ = write!(
+                members,
+                "tasks.extend({name}.into_iter().zip({numbers:?}).map({spawn}));"
+            );
+        }
         let _ = write!(
             source,
             "chor::choreography! {{ mod m{seed};\n{program} }}
@@ -129,7 +166,7 @@ fn compiled_endpoints_follow_the_sequential_semantics() {
                 let mut tasks = vec![{tasks}];
                 {members}
                 for task in tasks {{ println!(\"{{}}\", task.await.unwrap()); }}
-                print_trace({singles});
+                print_trace({singles}, {second});
             }}\n"
         );
         let _ = writeln!(

@@ -2,6 +2,8 @@
 
 mod compiled;
 mod faulty;
+mod features;
+mod instance;
 mod mutation;
 mod network;
 mod paper;

@@ -58,9 +58,35 @@ const WITH_BLOCKS: &str = r"
     return a.x;
 ";
 
+const WITH_PICKS: &str = r"
+    pub mod picks;
+    type T: Clone;
+    choreography Ask(c(x: &T) -> u8, family all, fallible d);
+    choreography Plain(one);
+    process a(n: usize, on: bool) -> u8, b;
+    fallible process c;
+    family g(v: u8), h;
+    share a.n: usize with b, g, h;
+    share a.on: bool with g, b;
+    def X { with s = g[a.(n % g.len())] { s.(v + g.index() as u8) -> b.y: u8; with t = g[a.f(s)] { s.v -> t.u: u8; } } }
+    'o: for k in 1..=n * MAX + h.len() {
+        i.1 -> j.v for i in g for j in g if j == (i + k) % n;
+        while a.go() notify b, h {
+            for e in h { X; with s = g[a.0] { s.v -> e._: u8; } }
+            if b.stop() notify _ { continue 'o; }
+        }
+    }
+    if !g.is_empty() && (on || -1 < n as i8) { g.f(); } else if u8::MAX > 3 { X; }
+    try a { with s = h[b.next()?] { par { s.f(); } and { a.f(s); } } } catch {}
+    run Ask(a(&t()) -> r: u8, g, c);
+    run x::<u8, mod y::<mod z>, mod Plain, mod self::<T, mod Ask, mod Plain>>(a, b(1) -> w);
+    loop { with s = h[a.1] { a.n -> s._: usize; } if a.done() { return a.r; } }
+";
+
 const WORDS: &str = "; , . -> : :: = ! ? & < > # 'a _ if else let def return process mod pub mut \
                      as await loop break for in notify run family type match while => self r#x p0 p1 X 7 \"{a}\" 1.5 () [] {} \
-                     try catch until within unless fallible par and sharing a g s";
+                     try catch until within unless fallible par and sharing a g s \
+                     with share choreography .. ..= usize len index Ask n";
 
 fn mutate(tokens: TokenStream, words: &[TokenTree], rng: &mut Rng) -> TokenStream {
     let mut tokens: Vec<_> = tokens.into_iter().collect();
@@ -101,13 +127,16 @@ fn mutate(tokens: TokenStream, words: &[TokenTree], rng: &mut Rng) -> TokenStrea
 fn mutated_programs_never_panic_the_macro() {
     assert_eq!(compile(HAND_WRITTEN, |_, _| ()), Ok(()));
     assert_eq!(compile(WITH_BLOCKS, |_, _| ()), Ok(()));
+    assert_eq!(compile(WITH_PICKS, |_, _| ()), Ok(()));
     let words: Vec<_> = WORDS.parse::<TokenStream>().unwrap().into_iter().collect();
-    for seed in seeds(3000) {
+    for seed in seeds(3600) {
         let mut rng = Rng::with_seed(seed);
-        let source = match seed % 6 {
+        let source = match seed % 9 {
             0 => generate::program(seed).to_string(),
             1 => faulty::program(seed).to_string(),
             2 | 3 => WITH_BLOCKS.to_owned(),
+            4 | 5 => WITH_PICKS.to_owned(),
+            6 => generate::picking(seed).to_string(),
             _ => HAND_WRITTEN.to_owned(),
         };
         let mut tokens = source.parse().unwrap();

@@ -55,7 +55,10 @@ impl<'a> Strand<'a> {
             Some((member, _)) if member.who == part.me => {
                 vec![self.with(OUTER, self.me - self.family)]
             }
-            Some(_) => (0..self.binders.size)
+            Some(_) => self
+                .binders
+                .candidates(OUTER)
+                .into_iter()
                 .map(|index| self.with(OUTER, index))
                 .collect(),
         };

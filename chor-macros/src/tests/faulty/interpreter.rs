@@ -7,13 +7,13 @@ use std::rc::Rc;
 use chor_testkit::faulty::channels::Port;
 use chor_testkit::faulty::schedule::{Network, Task};
 use chor_testkit::faulty::world::{self, World};
-use chor_testkit::model::expand::Binders;
+use chor_testkit::model::binders::Binders;
 use chor_testkit::model::print::named;
 use chor_testkit::model::{FAMILY, INNER, OUTER, Process};
 
 use crate::behaviour::{Action, Block, Label, Step, Turns};
 use crate::choreography::{Expr, Seat, Who};
-use crate::tests::network::turn;
+use crate::tests::instance::turn;
 
 /// One process in the run, or in one block.
 #[derive(Clone)]
@@ -175,7 +175,7 @@ impl Strand<'_> {
     }
 
     async fn members(&self, binder: Process, turns: Turns, bodies: &[Block<'_>]) -> Outcome<()> {
-        for index in 0..self.binders.size {
+        for index in self.binders.candidates(binder) {
             if let Some(body) = turn(
                 &self.binders.with(binder, index),
                 binder,

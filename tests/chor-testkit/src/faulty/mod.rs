@@ -12,7 +12,7 @@ pub mod schedule;
 pub mod world;
 
 pub use self::generate::program;
-use crate::model::expand::Binders;
+use crate::model::binders::Binders;
 use crate::model::{FAMILY, Process};
 
 /// What a crate needs to run compiled programs: [`world`], and the harness that uses it.
@@ -43,7 +43,7 @@ impl Program {
     }
 
     pub fn binders(&self) -> Binders {
-        Binders::of(self.singles(), self.family.unwrap_or(0))
+        Binders::of(self.singles(), self.family.as_slice())
     }
 
     /// For each process, members too, whether it is fallible.

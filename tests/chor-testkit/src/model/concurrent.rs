@@ -32,7 +32,7 @@ pub struct Configuration<'p> {
 
 impl<'p> Configuration<'p> {
     pub fn new(program: &'p Resolved, seed: u32) -> Self {
-        let memory = Memory::initial(program.processes, seed);
+        let memory = Memory::initial(program.processes + 1, seed);
         Self {
             program,
             term: program.body.clone(),
@@ -105,6 +105,7 @@ impl<'p> Configuration<'p> {
             let step = rng.choice(self.steps());
             self = self.after(step.unwrap_or_else(|| panic!("stuck at {:?}", self.term)));
         }
+        self.memory.truncate(self.program.processes);
         self.memory
     }
 

@@ -1,119 +1,13 @@
 //! Reduces a program to plain processes, conditionals and `loop`s, by writing out what families and
 //! the other forms stand for. Selections leave memory alone, so `notify` stands for nothing here.
 
+use super::binders::{Binders, switch};
 use super::{
-    Block, Choice, Communication, Expr, FAMILY, Form, I, INNER, J, OUTER, Process, Program,
-    Selection, Statement,
+    Block, Choice, Communication, Expr, Filter, Form, NOBODY, Process, Selection, Statement, With,
 };
 
-/// What the binders stand for.
-#[derive(Clone)]
-pub struct Binders {
-    /// The number of the first member.
-    first: Process,
-    pub size: usize,
-    indices: Vec<(Process, usize)>,
-}
-
 impl Binders {
-    pub fn new(program: &Program) -> Self {
-        Self::of(program.singles(), program.family.unwrap_or(0))
-    }
-
-    /// For a family of this `size` after so many `singles`.
-    pub fn of(singles: usize, size: usize) -> Self {
-        Self {
-            first: singles,
-            size,
-            indices: Vec::new(),
-        }
-    }
-
-    #[must_use]
-    pub fn with(&self, binder: Process, index: usize) -> Self {
-        let mut binders = self.clone();
-        binders.indices.push((binder, index));
-        binders
-    }
-
-    pub fn index(&self, binder: Process) -> Option<usize> {
-        self.indices
-            .iter()
-            .rfind(|(other, _)| *other == binder)
-            .map(|(_, index)| *index)
-    }
-
-    pub fn process(&self, process: Process) -> Process {
-        self.index(process)
-            .map_or(process, |index| self.first + index)
-    }
-
-    /// One copy for each member if `process` is the family or the binder of a comprehension.
-    pub fn each(&self, process: Process) -> Vec<Self> {
-        match process {
-            FAMILY | I | J => (0..self.size)
-                .map(|index| self.with(process, index))
-                .collect(),
-            _ => vec![self.clone()],
-        }
-    }
-
-    /// The numbers of all for whom `process` stands.
-    pub fn processes(&self, process: Process) -> Vec<Process> {
-        let each = self.each(process);
-        each.iter().map(|each| each.process(process)).collect()
-    }
-
-    pub fn expr(&self, expr: &Expr) -> Expr {
-        let literal = |value: usize| Expr::Literal(value.try_into().unwrap());
-        let mut expr = expr.clone();
-        expr.visit(&mut |expr| match expr {
-            Expr::Index(FAMILY) => *expr = literal(self.size),
-            // A mutation may have moved it out of its block; then no name resolves it.
-            Expr::Index(binder) => {
-                *expr = self
-                    .index(*binder)
-                    .map_or(Expr::Variable(String::new()), literal);
-            }
-            Expr::Fold(name) => {
-                let elements =
-                    (0..self.size).map(|index| Expr::Variable(format!("{name}[{index}]")));
-                *expr = elements.fold(Expr::Literal(0), |a, b| Expr::Mix(Box::new(a), Box::new(b)));
-            }
-            _ => {}
-        });
-        expr
-    }
-
-    /// The messages that `item` stands for, in order.
-    pub fn messages(&self, item: &Communication) -> Vec<Communication> {
-        let pairs = self
-            .each(item.from)
-            .into_iter()
-            .flat_map(|binders| binders.each(item.to));
-        let passes = |binders: &Self| {
-            let [i, j] = [I, J].map(|binder| binders.index(binder).unwrap_or(0));
-            item.filter
-                .is_none_or(|filter| filter.passes(i, j, self.size))
-        };
-        let message = |binders: Self| Communication {
-            from: binders.process(item.from),
-            value: binders.expr(&item.value),
-            to: binders.process(item.to),
-            variable: match binders
-                .index(item.from)
-                .filter(|_| item.from == I && item.filter.is_none())
-            {
-                Some(index) => format!("{}[{index}]", item.variable),
-                None => item.variable.clone(),
-            },
-            declares: item.declares,
-            filter: None,
-        };
-        pairs.filter(passes).map(message).collect()
-    }
-
-    pub fn block(&self, block: &Block) -> Block {
+    pub(super) fn block(&self, block: &Block) -> Block {
         block
             .iter()
             .flat_map(|statement| self.statement(statement))
@@ -123,7 +17,7 @@ impl Binders {
     fn at(&self, process: Process, expr: &Expr) -> impl Iterator<Item = (Process, Expr)> {
         self.each(process)
             .into_iter()
-            .map(move |binders| (binders.process(process), binders.expr(expr)))
+            .map(move |binders| (binders.process(process), binders.expr(process, expr)))
     }
 
     fn statement(&self, statement: &Statement) -> Block {
@@ -140,9 +34,17 @@ impl Binders {
                     .map(|(p, e)| Statement::Local(p, e))
                     .collect();
             }
-            Statement::Multicom(items) => {
-                Statement::Multicom(items.iter().flat_map(|item| self.messages(item)).collect())
+            Statement::Multicom(items) => return self.multicom(items),
+            Statement::Share(p, name, others) => {
+                let anew =
+                    Statement::Let(self.process(*p), name.clone(), Expr::Variable(name.clone()));
+                let others = others
+                    .iter()
+                    .chain(&[NOBODY])
+                    .flat_map(|&q| self.processes(q));
+                return vec![anew, spread(self.process(*p), name, others)];
             }
+            Statement::With(with) => scope(self.picked(with)),
             Statement::Multisel(items) => {
                 let selections = items.iter().flat_map(|item| {
                     self.each(item.to).into_iter().map(|binders| Selection {
@@ -155,15 +57,15 @@ impl Binders {
             }
             Statement::If(p, guard, then, otherwise) => Statement::If(
                 self.process(*p),
-                self.expr(guard),
+                self.expr(*p, guard),
                 self.block(then),
                 self.block(otherwise),
             ),
             Statement::Choice(choice) => scope(self.choice(choice)),
             Statement::Members(binder, body) => {
-                let others = (0..self.size)
-                    .filter(|&index| *binder != INNER || Some(index) != self.index(OUTER));
-                return others
+                return self
+                    .candidates(*binder)
+                    .into_iter()
                     .map(|index| scope(self.with(*binder, index).block(body)))
                     .collect();
             }
@@ -176,8 +78,41 @@ impl Binders {
         }]
     }
 
+    fn multicom(&self, items: &[Communication]) -> Block {
+        let group = |shared| {
+            let messages = items.iter().flat_map(|item| self.messages(item, shared));
+            vec![Statement::Multicom(messages.collect())]
+        };
+        match items.iter().find_map(|item| item.filter?.shared()) {
+            Some(value) => switch(
+                &value,
+                0..Filter::VALUES,
+                group,
+                conditional(self.process(NOBODY)),
+            ),
+            None => group(0),
+        }
+    }
+
+    fn picked(&self, with: &With) -> Block {
+        let (p, index) = (
+            self.process(with.picker),
+            self.expr(with.picker, &with.index),
+        );
+        let chain = switch(
+            &Expr::Variable("picked".to_owned()),
+            self.candidates(with.binder),
+            |index| self.with(with.binder, index).block(&with.body),
+            conditional(p),
+        );
+        [vec![Statement::Let(p, "picked".to_owned(), index)], chain].concat()
+    }
+
     fn choice(&self, choice: &Choice) -> Block {
-        let (p, value) = (self.process(choice.decider), self.expr(&choice.value));
+        let (p, value) = (
+            self.process(choice.decider),
+            self.expr(choice.decider, &choice.value),
+        );
         let branch = |position: usize| self.block(&choice.branches[position]);
         let variable = |name: &str| Expr::Variable(name.to_owned());
         let declare = |name: &str, value| Statement::Let(p, name.to_owned(), value);
@@ -193,6 +128,26 @@ impl Binders {
                 )],
             )
         };
+        let count = |label, counter, start, limit, body: Block| {
+            let step = Expr::Assign(
+                "next".to_owned(),
+                Box::new(Expr::Successor(Box::new(variable("next")))),
+            );
+            let body = [
+                vec![
+                    declare(counter, variable("next")),
+                    Statement::Local(p, step),
+                ],
+                body,
+            ]
+            .concat();
+            let guard = less(variable("next"), variable("limit"));
+            vec![
+                declare("limit", limit),
+                declare("next", Expr::Literal(start)),
+                repeat(label, guard, body),
+            ]
+        };
         match &choice.form {
             Form::If => vec![Statement::If(p, value, branch(0), branch(1))],
             Form::While(label) => vec![repeat(label, value, branch(0))],
@@ -205,25 +160,36 @@ impl Binders {
                     Statement::If(p, below(1), branch(0), vec![rest]),
                 ]
             }
-            Form::For(label) => {
-                let step = Expr::Assign(
-                    "next".to_owned(),
-                    Box::new(Expr::Successor(Box::new(variable("next")))),
-                );
-                let body = [
-                    vec![declare("k", variable("next")), Statement::Local(p, step)],
-                    branch(0),
-                ]
-                .concat();
-                let guard = less(variable("next"), variable("limit"));
-                vec![
-                    declare("limit", value),
-                    declare("next", Expr::Literal(0)),
-                    repeat(label, guard, body),
-                ]
+            Form::For(label) => count(label, "k", 0, value, branch(0)),
+            Form::Count {
+                label,
+                counter,
+                start,
+                is_inclusive,
+            } => {
+                let body = [vec![spread(p, counter, 0..self.count())], branch(0)].concat();
+                let limit = value.plus(Expr::Literal((*is_inclusive).into()));
+                count(label, counter, *start, limit, body)
             }
         }
     }
+}
+
+fn conditional(decider: Process) -> impl Fn(Expr, Block, Block) -> Statement {
+    move |guard, then, otherwise| Statement::If(decider, guard, then, otherwise)
+}
+
+/// Declares the variable `name` of `from` at the `others` too.
+fn spread(from: Process, name: &str, others: impl Iterator<Item = Process>) -> Statement {
+    let message = |to| Communication {
+        from,
+        value: Expr::Variable(name.to_owned()),
+        to,
+        variable: name.to_owned(),
+        declares: true,
+        filter: None,
+    };
+    Statement::Multicom(others.map(message).collect())
 }
 
 /// Runs `body` once, with a scope of its own.

@@ -1,6 +1,6 @@
 //! The paper's σ, and the evaluation of expressions.
 
-use super::world::{World, inputs, log, mix, odd, pick};
+use super::world::{World, inputs, log, mix, odd, pick, rem, sum};
 use super::{Expr, INPUTS};
 
 /// The memory of one process. Variables form a stack, in which the last of a name counts.
@@ -50,7 +50,11 @@ impl Memory {
             Expr::Pick(e) => pick(self.evaluate(e)),
             Expr::Less(a, b) => (self.evaluate(a) < self.evaluate(b)).into(),
             Expr::Successor(e) => self.evaluate(e) + 1,
-            Expr::Index(_) | Expr::Fold(_) => panic!("not expanded"),
+            Expr::Sum(a, b) => sum(self.evaluate(a), self.evaluate(b)),
+            Expr::Rem(a, b) => rem(self.evaluate(a), self.evaluate(b)),
+            Expr::Index(_) | Expr::Own(_) | Expr::Counter(_) | Expr::Fold(_) => {
+                panic!("not expanded")
+            }
             Expr::Draw => self.world.draw(),
             Expr::More => self.world.more().into(),
             Expr::Assign(name, e) => {

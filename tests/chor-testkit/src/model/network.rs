@@ -63,7 +63,11 @@ pub fn run(behaviours: &[Behaviour], seed: u32, rng: &mut Rng) -> Result<Vec<Mem
             }
             for (index, (to, _)) in actor.outgoing.iter().enumerate() {
                 let first = actor.outgoing[..index].iter().all(|(other, _)| other != to);
-                if first && actors[*to].awaited.contains(&process) {
+                if first
+                    && actors
+                        .get(*to)
+                        .is_some_and(|to| to.awaited.contains(&process))
+                {
                     moves.push((process, Some(index)));
                 }
             }

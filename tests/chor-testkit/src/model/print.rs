@@ -3,45 +3,63 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::{
-    Block, Choice, Communication, Expr, FAMILY, Form, I, INNER, J, OUTER, Process, Program,
-    Selection, Statement,
+    Block, COUNTERS, Choice, Communication, Expr, FAMILY, Form, I, INNER, J, NOBODY, OUTER,
+    Process, Program, SECOND, Selection, Statement, With, binder_of, family_of, is_each,
 };
 
-const NAMES: [(Process, &str); 5] = [
-    (FAMILY, "f"),
-    (OUTER, "s"),
-    (INNER, "r"),
-    (I, "i"),
-    (J, "j"),
+/// In the first family, and in the second.
+const NAMES: [(Process, [&str; 2]); 5] = [
+    (FAMILY, ["f", "g"]),
+    (OUTER, ["s", "c"]),
+    (INNER, ["r", "d"]),
+    (I, ["i", "e"]),
+    (J, ["j", "h"]),
 ];
 
+fn names() -> impl Iterator<Item = (Process, &'static str)> {
+    let both = |(binder, names)| [binder, binder_of(SECOND, binder)].into_iter().zip(names);
+    NAMES.into_iter().flat_map(both)
+}
+
+fn family(binder: Process) -> String {
+    name(family_of(binder).unwrap())
+}
+
+fn list(processes: &[Process]) -> String {
+    processes
+        .iter()
+        .map(|&p| name(p))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
 pub fn name(process: Process) -> String {
-    let special = NAMES.iter().find(|(other, _)| *other == process);
-    special.map_or(format!("p{process}"), |(_, name)| (*name).to_owned())
+    let special = names().find(|(other, _)| *other == process);
+    special.map_or(format!("p{process}"), |(_, name)| name.to_owned())
 }
 
 /// The process or binder with this name.
 pub fn named(name: &str) -> Process {
-    let special = NAMES.iter().find(|(_, other)| *other == name);
-    special.map_or_else(|| name[1..].parse().unwrap(), |(process, _)| *process)
+    let special = names().find(|(_, other)| *other == name);
+    special.map_or_else(|| name[1..].parse().unwrap(), |(process, _)| process)
 }
 
 /// The `for … in f` of those `ends` that are binders of a comprehension.
 pub fn binders(ends: &[Process]) -> String {
-    let binders = ends.iter().filter(|end| [I, J].contains(end));
+    let binders = ends.iter().filter(|&&end| is_each(end));
     binders
-        .map(|&binder| [" for ", &name(binder), " in f"].concat())
+        .map(|&binder| [" for ", &name(binder), " in ", &family(binder)].concat())
         .collect()
 }
 
 impl Display for Program {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        for (process, &result) in self.results.iter().enumerate() {
+        for (process, &result) in self.declared().into_iter().zip(&self.results) {
             let result = if result { " -> u32" } else { "" };
             let head = if process < self.singles() {
                 format!("process p{process}")
             } else {
-                "family f".to_owned()
+                format!("family {}", name(process))
             };
             writeln!(f, "{head}(w: &mut World, a: u32, b: u32){result};")?;
         }
@@ -93,7 +111,35 @@ impl Display for Statement {
             Self::Loop(label, body) => write!(f, "{label}: loop {}", braces(body)),
             Self::Break(label) => write!(f, "break {label};"),
             Self::Continue(label) => write!(f, "continue {label};"),
-            Self::Members(binder, body) => write!(f, "for {} in f {}", name(*binder), braces(body)),
+            Self::Members(binder, body) => write!(
+                f,
+                "for {} in {} {}",
+                name(*binder),
+                family(*binder),
+                braces(body)
+            ),
+            Self::With(With {
+                binder,
+                picker,
+                index,
+                body,
+            }) => {
+                let (member, picker) = (name(*binder), name(*picker));
+                write!(
+                    f,
+                    "with {member} = {}[{picker}.slot({index})] {}",
+                    family(*binder),
+                    braces(body)
+                )
+            }
+            Self::Share(process, variable, others) => {
+                write!(
+                    f,
+                    "share {}.{variable}: u32 with {};",
+                    name(*process),
+                    list(others)
+                )
+            }
             Self::Choice(choice) => choice.fmt(f),
             Self::Call(name) => write!(f, "{name};"),
             Self::Return(results) => {
@@ -112,13 +158,14 @@ impl Display for Choice {
         let notify = match &self.notify {
             None => " notify _".to_owned(),
             Some(told) if told.is_empty() => String::new(),
-            Some(told) => format!(
-                " notify {}",
-                told.iter().map(|&p| name(p)).collect::<Vec<_>>().join(", ")
-            ),
+            Some(told) => format!(" notify {}", list(told)),
         };
         let (decider, value) = (name(self.decider), &self.value);
-        let guard = format!("{decider}.{value}{notify}");
+        let guard = if self.decider == NOBODY {
+            formula(value)
+        } else {
+            format!("{decider}.{value}{notify}")
+        };
         let body = |position: usize| braces(&self.branches[position]);
         match &self.form {
             Form::If => write!(f, "if {guard} {} else {}", body(0), body(1)),
@@ -135,8 +182,46 @@ impl Display for Choice {
                 "{label}: for k in {decider}.(0..{value}){notify} {}",
                 body(0)
             ),
+            Form::Count {
+                label,
+                counter,
+                start,
+                is_inclusive,
+            } => {
+                let dots = if *is_inclusive { "..=" } else { ".." };
+                write!(
+                    f,
+                    "{label}: for {counter} in {start}{dots}{guard} {}",
+                    body(0)
+                )
+            }
         }
     }
+}
+
+/// A guard at no process. Shared values are cast if it has a `usize` in it.
+fn formula(guard: &Expr) -> String {
+    fn term(expr: &Expr, is_wide: bool) -> String {
+        let binary = |a, sign, b| format!("{} {sign} {}", term(a, is_wide), term(b, is_wide));
+        match expr {
+            Expr::Less(a, b) => match (&**a, &**b) {
+                (Expr::Literal(0), Expr::Index(family)) => format!("!{}.is_empty()", name(*family)),
+                _ => binary(a, "<", b),
+            },
+            Expr::Sum(a, b) => format!("({})", binary(a, "+", b)),
+            Expr::Rem(a, b) => binary(a, "%", b),
+            Expr::Literal(2) if is_wide => "TWO".to_owned(),
+            Expr::Variable(name) if is_wide => format!("({name} as usize)"),
+            Expr::Index(family) => format!("{}.len()", name(*family)),
+            Expr::Counter(name) => name.clone(),
+            _ => expr.to_string(),
+        }
+    }
+    let mut is_wide = false;
+    guard
+        .clone()
+        .visit(&mut |expr| is_wide |= matches!(expr, Expr::Index(_) | Expr::Counter(_)));
+    term(guard, is_wide)
 }
 
 impl Display for Communication {
@@ -191,10 +276,14 @@ impl Display for Expr {
             Self::Assign(name, e) => write!(f, "{{ {name} = {e}; }}"),
             Self::Log(e) => write!(f, "log({e}, w)"),
             Self::Pick(e) => write!(f, "pick({e})"),
-            Self::Index(FAMILY) => write!(f, "index(f.len())"),
+            Self::Sum(a, b) => write!(f, "sum({a}, {b})"),
+            Self::Rem(a, b) => write!(f, "rem({a}, {b})"),
+            Self::Index(family @ (FAMILY | SECOND)) => write!(f, "index({}.len())", name(*family)),
+            Self::Own(family) => write!(f, "index({}.index())", name(*family)),
+            Self::Counter(name) => write!(f, "index({name})"),
             Self::Index(binder) => write!(f, "index({})", name(*binder)),
             Self::Fold(name) => write!(f, "fold(&{name})"),
-            Self::Less(..) | Self::Successor(_) => panic!("only expansion makes these"),
+            Self::Less(..) | Self::Successor(_) => panic!("not in local code"),
             Self::Draw => write!(f, "w.draw()"),
             Self::More => write!(f, "w.more()"),
         }
@@ -215,9 +304,13 @@ impl Expr {
                 "mix" => Expr::Mix(inner(words), inner(words)),
                 "pick" => Expr::Pick(inner(words)),
                 "fold" => Expr::Fold(words.next().unwrap().to_owned()),
-                "index" => match named(words.next().unwrap()) {
-                    FAMILY => then(Expr::Index(FAMILY), words),
-                    binder => Expr::Index(binder),
+                "sum" => Expr::Sum(inner(words), inner(words)),
+                "rem" => Expr::Rem(inner(words), inner(words)),
+                "slot" => expr(words),
+                "index" => match words.next().unwrap() {
+                    name if COUNTERS.contains(&name) => Expr::Counter(name.to_owned()),
+                    name @ ("f" | "g") if words.next() == Some("index") => Expr::Own(named(name)),
+                    name => Expr::Index(named(name)),
                 },
                 "odd" => Expr::Odd(inner(words)),
                 "slow" => then(Expr::Slow(inner(words)), words),

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::expand::Binders;
+use super::binders::Binders;
 use super::{Block, Expr, INPUTS, Process, Program, Statement};
 
 pub struct Resolved {
+    /// This is also the number of [`NOBODY`](super::NOBODY), who comes after them.
     pub processes: usize,
     pub body: Block,
     pub defs: HashMap<String, Block>,
@@ -13,7 +14,7 @@ pub struct Resolved {
 
 /// `None` if the program uses a name that is not in scope.
 pub fn resolve(program: &Program) -> Option<Resolved> {
-    let processes = program.singles() + program.family.unwrap_or(0);
+    let processes = Binders::new(program).count();
     let inputs = (0..processes).flat_map(|p| INPUTS.map(|x| (Some(p), x.to_owned(), x.to_owned())));
     let mut resolver = Resolver {
         scope: inputs.collect(),
@@ -74,7 +75,10 @@ impl Resolver {
             }
             Statement::Multisel(_) | Statement::Break(_) | Statement::Continue(_) => {}
             Statement::Loop(_, body) => *body = self.block(body.clone()),
-            Statement::Choice(_) | Statement::Members(..) => panic!("not expanded"),
+            Statement::Choice(_)
+            | Statement::Members(..)
+            | Statement::With(_)
+            | Statement::Share(..) => panic!("not expanded"),
             Statement::If(process, guard, then, otherwise) => {
                 self.expr(*process, guard);
                 *then = self.block(then.clone());

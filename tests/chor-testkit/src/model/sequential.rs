@@ -12,13 +12,19 @@ pub fn run(program: &Resolved, seed: u32) -> Option<Vec<Memory>> {
 /// The same, with a line in `trace` for each step that was written: the process and what it logs,
 /// or the messages of a group, sorted.
 pub fn traced(program: &Resolved, seed: u32, trace: &mut Vec<String>) -> Option<Vec<Memory>> {
-    let mut memory = Memory::initial(program.processes, seed);
+    let mut memory = Memory::initial(program.processes + 1, seed);
+    let is_real = |process: &Process| *process < program.processes;
     let mut rest: Vec<_> = program.body.iter().rev().collect();
     for _ in 0..3000 {
         let Some(statement) = rest.pop() else {
+            memory.pop();
             return Some(memory);
         };
-        trace.extend(written_at(statement).map(|process| process.to_string()));
+        trace.extend(
+            written_at(statement)
+                .filter(is_real)
+                .map(|process| process.to_string()),
+        );
         match statement {
             Statement::Let(process, name, value) => {
                 let value = memory[*process].evaluate(value);
@@ -38,7 +44,9 @@ pub fn traced(program: &Resolved, seed: u32, trace: &mut Vec<String>) -> Option<
                 let mut messages = Vec::new();
                 for (item, value) in items.iter().zip(values.collect::<Vec<_>>()) {
                     memory[item.to].store(&item.variable, value, item.declares);
-                    messages.push(format!("{}>{}={value}", item.from, item.to));
+                    if [item.from, item.to].iter().all(is_real) {
+                        messages.push(format!("{}>{}={value}", item.from, item.to));
+                    }
                 }
                 trace.extend(group(messages));
             }
@@ -66,7 +74,10 @@ pub fn traced(program: &Resolved, seed: u32, trace: &mut Vec<String>) -> Option<
                     .rposition(|other| matches!(other, Statement::Loop(name, _) if name == label));
                 rest.truncate(target? + usize::from(matches!(statement, Statement::Continue(_))));
             }
-            Statement::Choice(_) | Statement::Members(..) => panic!("not expanded"),
+            Statement::Choice(_)
+            | Statement::Members(..)
+            | Statement::With(_)
+            | Statement::Share(..) => panic!("not expanded"),
             Statement::Call(name) => rest.extend(program.defs[name].iter().rev()),
             Statement::Return(results) => {
                 for (process, value) in results {
@@ -93,7 +104,7 @@ fn written_at(statement: &Statement) -> Option<Process> {
             .any(|kind| name.split('#').next() == Some(kind))
     };
     match statement {
-        Statement::Let(_, name, _) if is(name, &["next", "limit", "k"]) => None,
+        Statement::Let(_, name, _) if is(name, &["next", "limit", "k", "picked"]) => None,
         Statement::Local(_, Expr::Assign(name, _)) if is(name, &["next"]) => None,
         Statement::If(_, Expr::Less(_, limit), ..) if matches!(**limit, Expr::Literal(_)) => None,
         Statement::Let(process, ..) | Statement::Local(process, _) | Statement::If(process, ..) => {

@@ -58,6 +58,21 @@ pub fn index(index: usize) -> u32 {
     index.try_into().unwrap()
 }
 
+pub fn slot(index: u32) -> usize {
+    index.try_into().unwrap()
+}
+
+pub fn sum(a: u32, b: u32) -> u32 {
+    a + b
+}
+
+pub fn rem(a: u32, b: u32) -> u32 {
+    a % b
+}
+
+/// For guards that name a constant.
+pub const TWO: usize = 2;
+
 pub fn fold(values: &[u32]) -> u32 {
     values.iter().copied().fold(0, mix)
 }

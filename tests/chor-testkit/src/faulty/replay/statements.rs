@@ -4,8 +4,8 @@ use super::logs::{Duty, Key};
 use super::{Breach, Judged, Replay};
 use crate::faulty::world::{has_cuts, is_calm};
 use crate::faulty::{Block, Choice, Clauses, Code, Form, Message, Site, Statement, Tag, Try};
-use crate::model::expand::Binders;
-use crate::model::{INNER, OUTER, Process};
+use crate::model::binders::Binders;
+use crate::model::{OUTER, Process};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Flow {
@@ -81,9 +81,7 @@ impl<'r> Replay<'r> {
             Statement::Def(tag, body) => drop(self.defs.insert(*tag, body)),
             Statement::Call(tag, _) => return self.block(self.defs[tag], binders, duty),
             Statement::Members(binder, body) => {
-                let is_other =
-                    |&index: &usize| *binder != INNER || binders.index(OUTER) != Some(index);
-                for index in (0..binders.size).filter(is_other) {
+                for index in binders.candidates(*binder) {
                     self.block(body, &binders.with(*binder, index), duty)?;
                 }
             }
@@ -92,7 +90,7 @@ impl<'r> Replay<'r> {
                 let turn = |this: &mut Self, index| {
                     this.block(&par.blocks[0], &binders.with(OUTER, index), duty)
                 };
-                self.in_any_order(0..binders.size, turn)?;
+                self.in_any_order(binders.candidates(OUTER), turn)?;
             }
             Statement::Par(par) => drop(
                 self.in_any_order(&par.blocks, |this, block| this.block(block, binders, duty))?,

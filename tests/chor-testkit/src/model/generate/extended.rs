@@ -1,16 +1,13 @@
 //! What the generator makes beyond the paper: loops, jumps, `match`, `notify` and a family.
 
 use super::Generator;
-use crate::model::{
-    Block, Choice, Communication, Expr, FAMILY, Filter, Form, I, INNER, J, OUTER, Process,
-    Statement,
-};
+use crate::model::{Block, Choice, Expr, FAMILY, Form, INNER, OUTER, Process, Statement};
 
 impl Generator {
     pub(super) fn extended(&mut self, depth: u8) -> Block {
         match self.rng.u8(..10) {
-            0..4 if self.family_is_free() => self.comprehension(),
-            4 | 5 if self.family_is_free() => vec![self.members(OUTER, depth)],
+            0..4 if self.free().contains(&FAMILY) => self.comprehension(),
+            4 | 5 if self.free().contains(&FAMILY) => vec![self.members(OUTER, depth)],
             0..7 if self.rng.bool() => vec![self.repeat(depth)],
             _ => {
                 let form = self.rng.choice([Form::If, Form::Match]).unwrap();
@@ -30,7 +27,7 @@ impl Generator {
     }
 
     /// `None` is `notify _`.
-    fn notify(&mut self, decider: Process) -> Option<Vec<Process>> {
+    pub(super) fn notify(&mut self, decider: Process) -> Option<Vec<Process>> {
         let mut others = self.listeners(decider);
         match self.rng.u8(..10) {
             _ if self.always_infer => None,
@@ -48,6 +45,7 @@ impl Generator {
             Form::Match => (Expr::Pick(value), 3),
             Form::While(_) => (Expr::More, 1),
             Form::For(_) => (Expr::Pick(value), 1),
+            Form::Count { .. } => panic!("it has no decider"),
         };
         let mut branches: Vec<Block> = Vec::new();
         for position in 0..count {
@@ -73,10 +71,11 @@ impl Generator {
         })
     }
 
-    fn repeat(&mut self, depth: u8) -> Statement {
+    pub(super) fn repeat(&mut self, depth: u8) -> Statement {
         let label = format!("'l{}", self.loops.len());
         self.loops.push(label.clone());
-        let statement = match self.rng.u8(..3) {
+        let statement = match self.rng.u8(..3 + u8::from(self.picking)) {
+            3 => self.count(label, depth),
             0 => self.choice(Form::While(label), depth),
             1 => self.choice(Form::For(label), depth),
             _ => {
@@ -114,76 +113,5 @@ impl Generator {
         self.binders.pop();
         self.loops = loops;
         Statement::Members(binder, body)
-    }
-
-    fn comprehension(&mut self) -> Block {
-        let single = self.process();
-        let (from, to) = self
-            .rng
-            .choice([(single, J), (I, single), (I, J), (I, J)])
-            .unwrap();
-        let receiver = if to == J { FAMILY } else { to };
-        let mut item = |filter, variable: &str| {
-            let mut value = self.value(if from == I { FAMILY } else { from });
-            if let Some(binder) = self
-                .rng
-                .choice([from, to])
-                .filter(|end| [I, J].contains(end))
-            {
-                value = Expr::Mix(Box::new(value), Box::new(Expr::Index(binder)));
-            }
-            if self.chance(20) && !format!("{value}").contains("draw") {
-                value = Expr::Slow(Box::new(value));
-            }
-            Communication {
-                from,
-                value,
-                to,
-                variable: variable.to_owned(),
-                declares: false,
-                filter,
-            }
-        };
-        let (gathered, scattered) = (item(None, "xs"), item(None, "x"));
-        let rings = [
-            item(Some(Filter::Ring), "x"),
-            item(Some(Filter::RingBack), "y"),
-        ];
-        let filtered = item(
-            Some(if from == I {
-                Filter::Next
-            } else {
-                Filter::Even
-            }),
-            "y",
-        );
-        let declare = |name: &str, value| Statement::Let(receiver, name.to_owned(), value);
-        let mut block = vec![
-            declare("x", Expr::Literal(1)),
-            declare("y", Expr::Literal(2)),
-        ];
-        match (from, to, self.rng.u8(..3)) {
-            (I, J, 0) => block.push(Statement::Multicom(rings.into())),
-            (_, J, 1) => block.push(Statement::Multicom(vec![filtered])),
-            (I, ..) => {
-                let variable = format!("xs{}", self.rng.u8(..));
-                let item = Communication {
-                    variable: variable.clone(),
-                    declares: true,
-                    ..gathered
-                };
-                block.extend([
-                    Statement::Multicom(vec![item]),
-                    declare("x", Expr::Fold(variable)),
-                ]);
-            }
-            _ => block.push(Statement::Multicom(vec![scattered])),
-        }
-        let [x, y] = ["x", "y"].map(|name| Box::new(Expr::Variable(name.to_owned())));
-        block.push(Statement::Local(
-            receiver,
-            Expr::Log(Box::new(Expr::Mix(x, y))),
-        ));
-        block
     }
 }

@@ -2,31 +2,51 @@
 //! compiler's refusals are tested along with what it accepts.
 
 mod extended;
+mod messages;
 mod mutate;
+mod picks;
+mod shared;
 
 use fastrand::Rng;
 
+use self::shared::Shared;
 use super::{
-    Block, Choice, Communication, Expr, FAMILY, Form, INPUTS, J, Process, Program, Selection,
-    Statement,
+    Block, Choice, Expr, FAMILY, Form, INPUTS, J, Process, Program, SECOND, Selection, Statement,
+    binder_of, family_of,
 };
 
 /// Even seeds keep to the paper's calculus.
 pub fn program(seed: u64) -> Program {
-    generate(seed, false)
+    generate(seed, false, false)
 }
 
 /// A program whose every choice has `notify _`.
 pub fn inferring(seed: u64) -> Program {
-    generate(seed | 1, true)
+    generate(seed | 1, true, false)
 }
 
-fn generate(seed: u64, always_infer: bool) -> Program {
+/// A program with one or two families, `with` and `share`. For odd seeds every choice has `notify _`, and all hold
+/// every shared value.
+pub fn picking(seed: u64) -> Program {
+    generate(seed, seed % 2 == 1, true)
+}
+
+fn generate(seed: u64, always_infer: bool, picking: bool) -> Program {
     let mut rng = Rng::with_seed(seed);
-    let extended = seed % 2 == 1;
-    let family = (extended && rng.bool()).then(|| rng.usize(..4));
-    let singles = rng.usize(2..=4 - usize::from(family.is_some()));
-    let declared: Vec<_> = (0..singles).chain(family.map(|_| FAMILY)).collect();
+    let extended = picking || seed % 2 == 1;
+    let families: Vec<_> = if picking {
+        let count = rng.usize(1..=2);
+        (0..count)
+            .map(|_| rng.choice([0, 1, 2, 2, 3, 3, 3]).unwrap())
+            .collect()
+    } else {
+        Vec::from_iter((extended && rng.bool()).then(|| rng.usize(..4)))
+    };
+    let singles = rng.usize(2..=4 - usize::from(!families.is_empty()));
+    let sizes: Vec<_> = [FAMILY, SECOND].into_iter().zip(families.clone()).collect();
+    let declared: Vec<_> = (0..singles)
+        .chain(sizes.iter().map(|(family, _)| *family))
+        .collect();
     let results: Vec<_> = declared.iter().map(|_| rng.u8(..4) == 0).collect();
     let mut generator = Generator {
         variables: declared
@@ -42,14 +62,22 @@ fn generate(seed: u64, always_infer: bool) -> Program {
         rng,
         extended,
         always_infer,
+        picking,
         singles,
-        has_family: family.is_some(),
+        sizes,
+        budget: 12,
+        shared: Vec::new(),
+        served: Vec::new(),
         binders: Vec::new(),
         loops: Vec::new(),
         callable: Vec::new(),
         recursive: Vec::new(),
     };
-    let mut body = generator.block(3, false);
+    let mut body = Vec::new();
+    if picking && generator.rng.bool() {
+        body.extend(generator.share().unwrap_or_default());
+    }
+    body.extend(generator.block(3, false));
     for process in declared {
         if generator.rng.bool() {
             body.push(Statement::Local(
@@ -58,10 +86,13 @@ fn generate(seed: u64, always_infer: bool) -> Program {
             ));
         }
     }
+    if picking && generator.chance(15) {
+        body.extend(generator.last_service());
+    }
     body.push(generator.exit());
     Program {
         results,
-        family,
+        families,
         body,
     }
 }
@@ -70,11 +101,19 @@ struct Generator {
     rng: Rng,
     extended: bool,
     always_infer: bool,
+    picking: bool,
     singles: usize,
-    has_family: bool,
+    /// Each family, with its size.
+    sizes: Vec<(Process, usize)>,
+    /// How many more statements of a picking program may have blocks. Long ones are seldom accepted.
+    budget: u8,
+    /// The shared values in scope, the latest last.
+    shared: Vec<Shared>,
+    /// The families that are meant to serve a loop around what is being made, each with its picker.
+    served: Vec<(Process, Process)>,
     with_result: Vec<Process>,
     variables: Vec<(Process, &'static str)>,
-    /// The binders of the `for` blocks, and the labels of the loops, around what is being made.
+    /// The binders of the blocks, and the labels of the loops, around what is being made.
     binders: Vec<Process>,
     loops: Vec<String>,
     /// The `def`s that may be called anywhere, and those that may be called only last.
@@ -87,8 +126,28 @@ impl Generator {
         self.rng.u8(..100) < percent
     }
 
-    fn family_is_free(&self) -> bool {
-        self.has_family && self.binders.is_empty()
+    fn any<T: Copy>(&mut self, items: &[T]) -> T {
+        *self.rng.choice(items).unwrap()
+    }
+
+    /// The depth that the budget leaves for one more statement.
+    fn spend(&mut self, depth: u8) -> u8 {
+        self.budget = self.budget.saturating_sub(depth.min(1));
+        depth.min(self.budget)
+    }
+
+    /// The families that no block around has a member of.
+    fn unbound(&self) -> Vec<Process> {
+        let is_bound = |family| self.binders.iter().any(|&it| family_of(it) == Some(family));
+        let families = self.sizes.iter().map(|(family, _)| *family);
+        families.filter(|&family| !is_bound(family)).collect()
+    }
+
+    /// Those that may act as a whole.
+    fn free(&self) -> Vec<Process> {
+        let mut families = self.unbound();
+        families.retain(|family| self.served.iter().all(|(served, _)| served != family));
+        families
     }
 
     /// A process or a member.
@@ -103,14 +162,13 @@ impl Generator {
         others
     }
 
-    /// All whom `decider` could tell, with the family last.
+    /// All whom `decider` could tell, with the families last.
     fn listeners(&mut self, decider: Process) -> Vec<Process> {
-        let family = self.family_is_free().then_some(FAMILY);
-        self.others(decider).into_iter().chain(family).collect()
+        [self.others(decider), self.free()].concat()
     }
 
     fn variable(&mut self, process: Process) -> String {
-        let sees = |owner: Process| owner == process || (owner == FAMILY && process > FAMILY);
+        let sees = |owner: Process| owner == process || Some(owner) == family_of(process);
         let own: Vec<_> = self
             .variables
             .iter()
@@ -120,8 +178,14 @@ impl Generator {
     }
 
     fn pure(&mut self, process: Process) -> Expr {
+        if self.picking
+            && self.chance(30)
+            && let Some(expr) = self.known_to(process)
+        {
+            return expr;
+        }
         match self.rng.u8(..6) {
-            0 if self.has_family => {
+            0 if !self.sizes.is_empty() => {
                 Expr::Index(self.rng.choice(&self.binders).copied().unwrap_or(FAMILY))
             }
             0 => Expr::Literal(self.rng.u32(..4)),
@@ -143,7 +207,9 @@ impl Generator {
 
     fn scoped(&mut self, generate: impl FnOnce(&mut Self) -> Block) -> Block {
         let (variables, callable) = (self.variables.len(), self.callable.len());
+        let shared = self.shared.len();
         let block = generate(self);
+        self.shared.truncate(shared);
         self.variables.truncate(variables);
         self.callable.truncate(callable);
         block
@@ -153,6 +219,18 @@ impl Generator {
     fn block(&mut self, depth: u8, tail: bool) -> Block {
         let mut block = Vec::new();
         for _ in 0..self.rng.u8(depth / 2..=depth + 1) {
+            let depth = if self.picking {
+                self.spend(depth)
+            } else {
+                depth
+            };
+            if self.picking
+                && self.chance(60)
+                && let Some(statements) = self.picks(depth)
+            {
+                block.extend(statements);
+                continue;
+            }
             match self.rng.u8(..100) {
                 0..25 if depth > 0 => block.push(self.conditional(depth - 1, false)),
                 25..35 if depth > 0 => block.extend(self.defs(depth - 1)),
@@ -179,10 +257,10 @@ impl Generator {
     }
 
     fn simple(&mut self) -> Statement {
-        let process = if self.family_is_free() && self.chance(20) {
-            FAMILY
-        } else {
-            self.process()
+        let process = match self.free()[..] {
+            [family] if self.chance(20) => family,
+            [first, second] if self.chance(20) => self.any(&[first, second]),
+            _ => self.process(),
         };
         match self.rng.u8(..10) {
             0 | 1 => {
@@ -200,45 +278,6 @@ impl Generator {
             3 | 4 => Statement::Local(process, Expr::Log(Box::new(self.value(process)))),
             _ => self.multicom(),
         }
-    }
-
-    fn multicom(&mut self) -> Statement {
-        let mut items: Vec<Communication> = Vec::new();
-        let mut declared = Vec::new();
-        for _ in 0..self.rng.choice([1, 1, 1, 2, 3, 5]).unwrap() {
-            let from = self.process();
-            let to = self.others(from)[0];
-            let value = match self.rng.u8(..8) {
-                0 => Expr::Borrow(self.variable(from)),
-                1 => Expr::Slow(Box::new(self.pure(from))),
-                _ => self.value(from),
-            };
-            let fresh = self.rng.choice(["t", "u", "v"]).unwrap();
-            let declares = self.chance(40) && !self.variables.contains(&(to, fresh));
-            let variable = if declares {
-                fresh.to_owned()
-            } else {
-                self.variable(to)
-            };
-            let item = Communication {
-                from,
-                value,
-                to,
-                variable,
-                declares,
-                filter: None,
-            };
-            if items
-                .iter()
-                .all(|other| fit(other, &item) && fit(&item, other))
-                || self.chance(3)
-            {
-                declared.extend(declares.then_some((to, fresh)));
-                items.push(item);
-            }
-        }
-        self.variables.extend(declared);
-        Statement::Multicom(items)
     }
 
     fn exit(&mut self) -> Statement {
@@ -410,17 +449,11 @@ impl Generator {
     }
 }
 
-/// Whether `b` may be in one multicom with `a`, as far as `a`'s receiver is concerned.
-fn fit(a: &Communication, b: &Communication) -> bool {
-    let mut read = false;
-    b.value.clone().visit(&mut |expr| {
-        read |= matches!(expr, Expr::Variable(name) | Expr::Borrow(name) if *name == a.variable);
-    });
-    let clash = a.to == b.to && (a.from == b.from || a.variable == b.variable);
-    !(clash || (a.to == b.from && read))
-}
-
 /// A selection reaches a family through a comprehension.
 fn target(listener: Process) -> Process {
-    if listener == FAMILY { J } else { listener }
+    if family_of(listener) == Some(listener) {
+        binder_of(listener, J)
+    } else {
+        listener
+    }
 }

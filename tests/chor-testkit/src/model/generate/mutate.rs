@@ -24,6 +24,7 @@ impl Generator {
                 }
             }
             Statement::Def(_, body) if kind < 8 => self.mutate(body, decider),
+            Statement::With(with) if kind < 4 => self.mutate(&mut with.body, decider),
             Statement::Multicom(items) if kind < 4 => self.rng.shuffle(items),
             _ if kind < 8 => {
                 let end = self.rng.usize(at..block.len());

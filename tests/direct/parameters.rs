@@ -6,9 +6,11 @@ use std::error::Error;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use chor::{Check, Sim};
+use chor::Sim;
 use futures_util::future::try_join_all;
 use tokio::{spawn, try_join};
+
+use crate::messages;
 
 /// Fails so many times, and then answers.
 struct Db(AtomicU32);
@@ -131,13 +133,8 @@ async fn arguments_nest_and_are_passed_on_at_no_cost_in_messages() {
         let p = spawn(nested::run_p(p)).await.unwrap();
         Ok::<_, chor::Error>((p?, q.await.unwrap()?))
     };
-    assert_eq!(Check::new().run(scenario).await, ([4, 14], 20));
-    let sim = Sim::sequential();
-    scenario(&sim).await.unwrap();
-    let trace = sim.trace();
-    let messages = trace.steps().iter().flat_map(chor::Step::messages);
     // Twelve exchanges, and four labels of `repeat`.
-    assert_eq!(messages.count(), 2 * 12 + 4);
+    assert_eq!(messages(scenario, ([4, 14], 20)).await.len(), 2 * 12 + 4);
 }
 
 type Predicate = Box<dyn Fn(&str) -> bool + Send + Sync>;

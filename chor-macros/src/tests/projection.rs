@@ -359,3 +359,18 @@ fn the_behaviour_shows_try_and_par() {
     ];
     assert_eq!(behaviours(source), expected);
 }
+
+#[test]
+fn a_family_that_is_sent_an_index_does_not_serve_the_loop() {
+    let source = |notify| {
+        format!(
+            "process p; family f, g;
+            while p.more() {notify} {{ with c = g[p.0] {{ for d in g {{ with s = f[p.0] {{ s.work(); }} }} }} }}"
+        )
+    };
+    refused(
+        &source("notify g"),
+        "picks a member whose index they all need",
+    );
+    assert!(!behaviours(&source("notify _"))[1].contains("no more"));
+}

@@ -86,7 +86,7 @@ fn having(
     first: u64,
     count: usize,
 ) -> impl Iterator<Item = Case> {
-    let is_a_feature = features::ALL.contains(&shape);
+    let is_a_feature = features::is_one(shape);
     let programs = (first..).map(move |seed| (seed, generate(seed)));
     let programs = programs.filter(move |(_, program)| {
         let source = program.to_string();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::behaviour::{Action, Block, Step, WithPart};
+use crate::behaviour::{Action, Block, Step, WithPart, walk};
 use crate::choreography::{Seat, With};
 use crate::project::Endpoint;
 
@@ -21,7 +21,18 @@ pub const ALL: [&str; 12] = [
     "a dismissal before a jump",
 ];
 
-type Features = BTreeSet<&'static str>;
+/// Only a program with `try` or `par` has these.
+const OF_BLOCKS: [&str; 3] = [
+    "a dismissal after a verdict",
+    "a pick in a `try`",
+    "a pick in a `par`",
+];
+
+pub type Features = BTreeSet<&'static str>;
+
+pub fn is_one(shape: &str) -> bool {
+    ALL.contains(&shape) || OF_BLOCKS.contains(&shape)
+}
 
 pub fn of(endpoints: &[Endpoint<'_>]) -> Features {
     let mut search = Search::default();
@@ -40,7 +51,7 @@ struct Search {
 
 impl Search {
     fn note(&mut self, is_there: bool, feature: &'static str) {
-        assert!(ALL.contains(&feature));
+        assert!(is_one(feature));
         self.features.extend(is_there.then_some(feature));
     }
 
@@ -48,6 +59,13 @@ impl Search {
         for (position, step) in block.iter().enumerate() {
             match step {
                 Step::Do(Action::With(with, part), _) => self.with(with, part),
+                Step::Do(Action::Try(..), blocks) => {
+                    self.note(blocks.len() > 2, "a dismissal after a verdict");
+                    self.note(has_a_pick(&blocks[0]), "a pick in a `try`");
+                }
+                Step::Do(Action::Par(..), blocks) => {
+                    self.note(blocks.iter().any(has_a_pick), "a pick in a `par`")
+                }
                 // The one after a loop that has ended is no such.
                 Step::Do(Action::Select(items), _) if items[0].label == "no more" => {
                     let is_exit = !matches!(block[..position].last(), Some(Step::Scope(..)));
@@ -105,4 +123,12 @@ impl Search {
             "a served pick with an index of another family",
         );
     }
+}
+
+fn has_a_pick(block: &Block<'_>) -> bool {
+    let mut is_found = false;
+    walk(block, &mut |action| {
+        is_found |= matches!(action, Action::With(..))
+    });
+    is_found
 }

@@ -1,13 +1,12 @@
 //! Generated programs that the compiler accepts, each with its real projection as a network of the model.
 
-use std::collections::BTreeSet;
-
 use chor_testkit::model::binders::Binders;
 use chor_testkit::model::memory::Memory;
 use chor_testkit::model::network::Behaviour;
 use chor_testkit::model::resolve::{Resolved, resolve};
 use chor_testkit::model::{Program, sequential};
 
+use super::features::Features;
 use super::instance::Instance;
 use super::{compile, features};
 
@@ -21,8 +20,7 @@ pub struct Case {
     pub resolved: Resolved,
     pub network: Vec<Behaviour>,
     pub source: String,
-    /// Those of [`features::ALL`] that its projection has.
-    pub features: BTreeSet<&'static str>,
+    pub features: Features,
     /// The final memory under the sequential semantics, for each of [`INPUTS`].
     pub expected: Vec<Vec<Memory>>,
 }

@@ -10,7 +10,7 @@ use chor_testkit::faulty::schedule::Task;
 use chor_testkit::model::{OUTER, Process};
 
 use super::interpreter::{Flow, Outcome, Strand};
-use crate::behaviour::{Block, ParPart, TryPart};
+use crate::behaviour::{Block, ParPart, Step, TryPart};
 use crate::choreography::{Par, Try, Who};
 
 /// A process in a block. Its channels end when this is dropped.
@@ -94,10 +94,18 @@ impl<'a> Strand<'a> {
                 .await?
         };
         drop(inside);
-        match verdict {
-            Some(flow) => Ok(flow),
-            None => self.block(&blocks[1]).await,
+        let Some(flow) = verdict else {
+            return self.block(&blocks[1]).await;
+        };
+        // The dismissals that have waited for the verdict. Those for a `return` end in no jump.
+        let is_due = |steps: &&Block<'_>| match steps.last() {
+            Some(Step::Leave(label)) => flow == Flow::Leave(*label),
+            _ => matches!(flow, Flow::Return(_)),
+        };
+        if let Some(steps) = blocks[2..].iter().find(is_due) {
+            self.block(steps).await?;
         }
+        Ok(flow)
     }
 
     /// The report or verdict of `peer`, unless that is gone.

@@ -9,7 +9,8 @@ use chor_testkit::model::print::name;
 use chor_testkit::scratch::Scratch;
 
 use super::{SHAPES, assert_varied};
-use crate::tests::{batch_unit, compile};
+use crate::project::Endpoint;
+use crate::tests::{batch_unit, compile, features};
 
 /// The capacity of the channels, or the simulator.
 const CARRIERS: [Option<usize>; 4] = [Some(0), Some(1), Some(64), None];
@@ -31,7 +32,12 @@ fn batch() -> Vec<(u64, Program)> {
         let fits = move |(_, program): &(u64, Program)| {
             let source = program.to_string();
             let has_blocks = source.len() < 3000 && depth(&source) > first % 2;
-            has_blocks && source.contains(shape) && compile(&source, |_, _| ()).is_ok()
+            let is_written = source.contains(shape);
+            let is_likely = is_written || (features::is_one(shape) && source.contains("with s"));
+            let has_it = |_: &_, endpoints: &[Endpoint<'_>]| {
+                is_written || features::of(endpoints).contains(shape)
+            };
+            has_blocks && is_likely && compile(&source, has_it) == Ok(true)
         };
         let programs = (first * 1_000_000..).map(|seed| (seed, program(seed)));
         programs.filter(fits).take(batch_unit().div_ceil(6))

@@ -77,13 +77,18 @@ impl Strand<'_> {
         }
     }
 
-    /// A guard gives the position of its branch.
-    pub async fn evaluate(&self, expr: &Expr) -> Outcome<u32> {
-        let (w, words) = (self.world, words(expr));
-        let tag = words[1].parse().unwrap();
+    /// The tag and the index under which `expr` logs.
+    pub fn site(&self, expr: &Expr) -> (u32, usize) {
+        let words = words(expr);
         let index = words[2]
             .parse()
             .unwrap_or_else(|_| self.binders.index(named(words[2])).unwrap());
+        (words[1].parse().unwrap(), index)
+    }
+
+    /// A guard gives the position of its branch.
+    pub async fn evaluate(&self, expr: &Expr) -> Outcome<u32> {
+        let (w, words, (tag, index)) = (self.world, words(expr), self.site(expr));
         match words[0] {
             "flip" => return Ok((!world::flip(w, tag, index)).into()),
             "more" | "rounds" => return Ok((!world::more(w, tag, index)).into()),
@@ -163,6 +168,7 @@ impl Strand<'_> {
                 self.members(self.seat(members.member.who), *turns, blocks)
                     .await?;
             }
+            Action::With(with, part) => self.pick(with, part, &blocks[0]).await?,
             Action::Try(attempt, part, _) => return self.attempt(attempt, part, blocks).await,
             Action::Par(par, part, _) => self.par(par, part, blocks).await?,
             Action::Return(Some(result), _) => {

@@ -18,7 +18,7 @@ struct Expected {
 }
 
 impl Strand<'_> {
-    async fn send(&self, to: Process, payload: Payload) -> Outcome<()> {
+    pub async fn send(&self, to: Process, payload: Payload) -> Outcome<()> {
         let port = self.port(to);
         self.network.channels.borrow_mut().send(port, payload);
         self.network
@@ -124,7 +124,7 @@ impl Strand<'_> {
         Ok(())
     }
 
-    async fn receive_value(&self, from: Process) -> Outcome<u32> {
+    pub async fn receive_value(&self, from: Process) -> Outcome<u32> {
         Ok(match self.receive(from).await? {
             Payload::Value(value) => value,
             label @ Payload::Label(_) => self.misfit(&label, u32::MAX),

@@ -5,11 +5,12 @@ mod compiled;
 mod interpreter;
 mod messages;
 mod model;
+mod with;
 
 use chor_testkit::faulty::replay::Tally;
 
-/// What must be in the source of some of the programs.
-const SHAPES: [&str; 13] = [
+/// What must be in the source of some of the programs, or among the features of their projections.
+const SHAPES: [&str; 18] = [
     "fallible family",
     "par for",
     "sharing",
@@ -23,6 +24,11 @@ const SHAPES: [&str; 13] = [
     "[L1]",
     "for i in f for j in f",
     "for r in f",
+    "a served pick",
+    "a forwarded index",
+    "a dismissal after a verdict",
+    "a pick in a `try`",
+    "a pick in a `par`",
 ];
 
 /// Asserts that each kind of outcome has come about at `least` so often.
@@ -38,6 +44,8 @@ fn assert_varied(tally: &Tally, least: usize) {
         "bad verdict in a failed block",
         "failure with `?`",
         "crash",
+        "pick",
+        "pick in a failed block",
         "failure of a fallible process",
     ];
     println!("{tally:#?}");

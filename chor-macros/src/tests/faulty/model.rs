@@ -12,7 +12,8 @@ use chor_testkit::faulty::{Program, program};
 use super::interpreter::{Flow, Strand};
 use super::{SHAPES, assert_varied};
 use crate::project::Endpoint;
-use crate::tests::{compile, seeds};
+use crate::tests::features::Features;
+use crate::tests::{compile, features, seeds};
 
 /// Each degree of trouble, with each size of channel.
 const SCHEDULES: u64 = 12;
@@ -69,12 +70,12 @@ fn run(
         .collect()
 }
 
-/// The runs of the program with this `seed` that go wrong, each with a report. The error is the compiler's.
+/// The runs of the program with this `seed` that go wrong, each with a report, and its features. The error is the compiler's.
 fn breaches(
     seed: u64,
     flaw: Option<Flaw>,
     tally: &mut Tally,
-) -> Result<Vec<(Breach, String)>, Vec<String>> {
+) -> Result<(Vec<(Breach, String)>, Features), Vec<String>> {
     let program = program(seed);
     compile(&program.to_string(), |_, endpoints| {
         let breach = |schedule| {
@@ -86,9 +87,11 @@ fn breaches(
                 format!("seed {seed}, schedule {schedule}: {report}"),
             ))
         };
-        (seed * SCHEDULES..(seed + 1) * SCHEDULES)
-            .filter_map(breach)
-            .collect()
+        let schedules = seed * SCHEDULES..(seed + 1) * SCHEDULES;
+        (
+            schedules.filter_map(breach).collect(),
+            features::of(endpoints),
+        )
     })
 }
 
@@ -96,9 +99,11 @@ fn breaches(
 fn the_living_finish_agree_and_take_only_their_own_messages() {
     let (seeds, mut tally, mut accepted) = (seeds(200), Tally::new(), Vec::new());
     for seed in seeds.clone() {
-        match breaches(seed, None, &mut tally).as_deref() {
-            Ok([]) => accepted.push(program(seed).to_string()),
-            Ok([(_, report), ..]) => panic!("{report}"),
+        match breaches(seed, None, &mut tally) {
+            Ok((found, features)) if found.is_empty() => {
+                accepted.push((program(seed).to_string(), features))
+            }
+            Ok((found, _)) => panic!("{}", found[0].1),
             // These are the rules that the generator sometimes breaks.
             Err(errors) => {
                 let rules = ["cannot know", "a crash of", "uses the whole family"];
@@ -116,7 +121,7 @@ fn the_living_finish_agree_and_take_only_their_own_messages() {
     for shape in SHAPES {
         let count = accepted
             .iter()
-            .filter(|source| source.contains(shape))
+            .filter(|(source, features)| source.contains(shape) || features.contains(shape))
             .count();
         assert!(count >= 5, "only {count} programs have {shape}");
     }
@@ -125,8 +130,11 @@ fn the_living_finish_agree_and_take_only_their_own_messages() {
 
 #[track_caller]
 fn assert_shows(flaw: Flaw, expected: Breach) {
-    let mut found =
-        (0..400).flat_map(|seed| breaches(seed, Some(flaw), &mut Tally::new()).unwrap_or_default());
+    let mut found = (0..400).flat_map(|seed| {
+        breaches(seed, Some(flaw), &mut Tally::new())
+            .unwrap_or_default()
+            .0
+    });
     assert!(
         found.any(|(breach, _)| breach == expected),
         "{flaw:?} goes unnoticed"

@@ -8,6 +8,7 @@ use chor_testkit::model::network::{self, Behaviour};
 use chor_testkit::model::print::named;
 use chor_testkit::model::{self, Filter, Process};
 
+pub use self::with::labels;
 use crate::behaviour::{Action, Block, Step, Turns};
 use crate::choreography::{Actor, Choice, Communication, Expr, Target};
 use crate::syntax::Form;

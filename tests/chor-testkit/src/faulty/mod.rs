@@ -77,6 +77,7 @@ enum Statement {
     /// With those who log something in the `def`.
     Call(Tag, Vec<Process>),
     Members(Process, Block),
+    With(With),
     Try(Try),
     Par(Par),
 }
@@ -159,6 +160,14 @@ enum Notify {
     These(Vec<Process>),
     /// By selections at the start of each branch.
     Labels(Vec<Process>),
+}
+
+struct With {
+    binder: Process,
+    picker: Process,
+    /// Where the picker logs the index.
+    site: Site,
+    body: Block,
 }
 
 struct Try {

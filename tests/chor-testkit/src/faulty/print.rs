@@ -3,10 +3,11 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::{
-    Block, Choice, Clauses, Code, Form, Manner, Message, Notify, Par, Program, Site, Statement, Try,
+    Block, Choice, Clauses, Code, Form, Manner, Message, Notify, Par, Program, Site, Statement,
+    Try, With,
 };
 use crate::model::print::{binders, name};
-use crate::model::{FAMILY, I, J, Process};
+use crate::model::{FAMILY, I, INNER, J, Process};
 
 impl Display for Program {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -223,6 +224,21 @@ impl Display for Statement {
             Self::Call(tag, _) => write!(f, "X{tag};"),
             Self::Members(binder, body) => {
                 write!(f, "for {} in f {}", name(*binder), braced("", body))
+            }
+            Self::With(With {
+                binder,
+                picker,
+                site,
+                body,
+            }) => {
+                let around = if *binder == INNER { "s" } else { "" };
+                let index = format!("{}.member({site}, f.len(), &[{around}])", name(*picker));
+                write!(
+                    f,
+                    "with {} = f[{index}] {}",
+                    name(*binder),
+                    braced("", body)
+                )
             }
             Self::Try(attempt) => attempt.fmt(f),
             Self::Par(par) => par.fmt(f),

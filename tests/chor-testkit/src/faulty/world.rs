@@ -126,6 +126,20 @@ pub fn pick(w: &World, tag: u32, index: usize) -> u32 {
     w.give(tag, index, w.below(3))
 }
 
+/// Gives and logs the index of a member, which is not that of the block `around`.
+pub fn member(w: &World, tag: u32, index: usize, size: usize, around: &[usize]) -> usize {
+    let free = (0..size).filter(|member| !around.contains(member));
+    let member = w
+        .state
+        .lock()
+        .unwrap()
+        .rng
+        .choice(free.collect::<Vec<_>>())
+        .unwrap();
+    w.give(tag, index, member.try_into().unwrap());
+    member
+}
+
 /// True only a few times, which bounds loops and recursion.
 pub fn more(w: &World, tag: u32, index: usize) -> bool {
     let mut state = w.state.lock().unwrap();

@@ -17,8 +17,9 @@ impl Scope {
     }
 
     /// In a block for one member.
-    fn with_a_member(&self) -> Self {
+    pub(super) fn with_a_member(&self) -> Self {
         let mut scope = self.closed();
+        scope.cast.extend(scope.served.take().map(|_| FAMILY));
         for process in scope.cast.iter_mut().chain(&mut scope.knowing) {
             *process = if *process == FAMILY { OUTER } else { *process };
         }
@@ -27,8 +28,19 @@ impl Scope {
     }
 }
 
+impl Try {
+    /// Works out who is `marked`.
+    pub(super) fn mark(&mut self) {
+        self.marked = loggers(&self.body, &[]);
+        if !self.marked.contains(&self.decider) {
+            self.marked.push(self.decider);
+        }
+    }
+}
+
 impl Generator<'_> {
     pub(super) fn attempt(&mut self, scope: &Scope) -> Option<Statement> {
+        let scope = &scope.without_picks();
         let may_decide = |&&process: &&Process| process != FAMILY && !self.is_fallible(process);
         let deciders: Vec<_> = scope.cast.iter().filter(may_decide).copied().collect();
         let (decider, clauses, site) =
@@ -46,22 +58,21 @@ impl Generator<'_> {
         };
         self.perhaps_exit(&mut body, &inside);
         self.perhaps_exit(&mut handler, scope);
-        let mut marked = loggers(&body, &[]);
-        if !marked.contains(&decider) {
-            marked.push(decider);
-        }
-        Some(Statement::Try(Try {
+        let mut attempt = Try {
             decider,
             clauses,
             site,
-            marked,
+            marked: Vec::new(),
             body,
             handler,
-        }))
+        };
+        attempt.mark();
+        Some(Statement::Try(attempt))
     }
 
     /// Only one block may call the `def`s around it, since two calls at once would log alike.
     pub(super) fn par(&mut self, scope: &Scope) -> Statement {
+        let scope = &scope.without_picks();
         let sharing = self.some(&scope.counters);
         let other = Scope {
             counters: sharing.clone(),
@@ -92,7 +103,10 @@ impl Generator<'_> {
             .contains(&FAMILY)
             .then(|| scope.with_a_member())?;
         let mut body = self.block(&inside);
-        if self.rng.bool() {
+        if self.one_in(4) {
+            let second = self.second_pick(&inside, None);
+            body.splice(..0, second);
+        } else if self.rng.bool() {
             inside.cast.push(INNER);
             let pairs = Statement::Members(INNER, self.block(&inside));
             body.insert(self.rng.usize(..=body.len()), pairs);

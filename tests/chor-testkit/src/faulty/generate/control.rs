@@ -6,7 +6,7 @@ use crate::model::{FAMILY, Process};
 
 impl Generator<'_> {
     /// Who decides a choice, and the scope of its branches. Outside a `try`, only the fallible may wait for such.
-    fn decider(&mut self, scope: &Scope) -> Option<(Process, Scope)> {
+    pub(super) fn decider(&mut self, scope: &Scope) -> Option<(Process, Scope)> {
         let mut deciders = scope.cast.clone();
         let is_bold = scope.is_in_a_try || self.one_in(3);
         deciders.retain(|&process| process != FAMILY && (is_bold || !self.is_fallible(process)));

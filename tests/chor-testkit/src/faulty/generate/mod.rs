@@ -3,6 +3,7 @@
 mod blocks;
 mod control;
 mod messages;
+mod picks;
 
 use fastrand::Rng;
 
@@ -41,6 +42,15 @@ pub fn program(seed: u64) -> Program {
         budget: 30,
     };
     let mut body = generator.statements(&scope, 3);
+    if family.is_some() && generator.one_in(3) {
+        body.extend(generator.service(
+            &Scope {
+                depth: 2,
+                ..scope.clone()
+            },
+            true,
+        ));
+    }
     body.push(generator.results(&scope));
     program.body = body;
     program
@@ -72,6 +82,8 @@ struct Scope {
     defs: Vec<Def>,
     /// The binder of a `par for`.
     index: Option<Process>,
+    /// The picker, if the family is meant to serve a loop around this. It is then not in the cast.
+    served: Option<Process>,
     depth: usize,
     may_return: bool,
     is_in_a_try: bool,
@@ -188,7 +200,12 @@ impl Generator<'_> {
     fn statement(&mut self, scope: &Scope) -> Statement {
         self.budget = self.budget.saturating_sub(1);
         let nests = scope.depth > 0 && self.budget > 0;
-        let statement = match self.rng.u8(..if nests { 24 } else { 9 }) {
+        let kinds = match nests {
+            false => 9,
+            true if scope.may_pick() => 30,
+            true => 24,
+        };
+        let statement = match self.rng.u8(..kinds) {
             0 | 1 => None,
             2 => self.rng.choice(&scope.defs).map(Def::call),
             3..9 => self.group(scope),
@@ -197,7 +214,11 @@ impl Generator<'_> {
             14..17 => Some(self.par(scope)),
             17..20 => self.branches(scope),
             20..23 => self.repeat(scope),
-            _ => self.members(scope),
+            23 => self.members(scope),
+            24..27 if scope.served.is_none() && (!scope.is_in_a_try || self.rng.bool()) => {
+                self.service(scope, false)
+            }
+            _ => self.with(scope),
         };
         statement.unwrap_or_else(|| {
             let process = self.any(&scope.cast);
@@ -235,6 +256,14 @@ fn loggers(block: &Block, bound: &[Process]) -> Vec<Process> {
                 &[]
             },
         ),
+        Statement::With(with) => {
+            let bound = if with.binder == OUTER {
+                &[OUTER, INNER][..]
+            } else {
+                &[]
+            };
+            [vec![with.picker], loggers(&with.body, bound)].concat()
+        }
         Statement::Try(attempt) => {
             [attempt.marked.clone(), loggers(&attempt.handler, &[])].concat()
         }

@@ -3,7 +3,7 @@
 use super::logs::{Duty, Key};
 use super::{Breach, Judged, Replay};
 use crate::faulty::world::{has_cuts, is_calm};
-use crate::faulty::{Block, Choice, Clauses, Code, Form, Message, Site, Statement, Tag, Try};
+use crate::faulty::{Block, Choice, Clauses, Code, Form, Message, Site, Statement, Tag, Try, With};
 use crate::model::binders::Binders;
 use crate::model::{OUTER, Process};
 
@@ -85,6 +85,7 @@ impl<'r> Replay<'r> {
                     self.block(body, &binders.with(*binder, index), duty)?;
                 }
             }
+            Statement::With(with) => self.with(with, binders, duty)?,
             Statement::Try(attempt) => return self.attempt(attempt, binders, duty),
             Statement::Par(par) if par.is_for => {
                 let turn = |this: &mut Self, index| {
@@ -186,6 +187,21 @@ impl<'r> Replay<'r> {
             Some(branch) => self.block(branch, binders, duty),
             None => Ok(Flow::Break(choice.guard.tag)),
         }
+    }
+
+    /// If the picker has been stopped, those who go on have the same steps for all members.
+    fn with(&mut self, with: &'r With, binders: &Binders, duty: Duty) -> Judged<()> {
+        let picked = self.value(keys(with.picker, with.site, binders)[0], duty)?;
+        if picked.is_some() {
+            self.count(if duty == Duty::Nobody {
+                "pick in a failed block"
+            } else {
+                "pick"
+            });
+        }
+        let index = picked.map_or(binders.candidates(with.binder)[0], |index| index as usize);
+        self.block(&with.body, &binders.with(with.binder, index), duty)
+            .map(drop)
     }
 
     fn repeat(

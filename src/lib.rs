@@ -47,6 +47,8 @@ pub use chor_runtime::{Node, NodeBuilder, Transport};
 /// Compiles a choreography to one `async fn` for each of its processes.
 ///
 #[doc = include_str!("../docs/language.md")]
+#[doc = include_str!("../docs/picks.md")]
+#[doc = include_str!("../docs/shared-values.md")]
 #[doc = include_str!("../docs/faults.md")]
 #[doc = include_str!("../docs/concurrency.md")]
 #[macro_export]

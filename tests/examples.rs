@@ -2,7 +2,7 @@
 //! something are compared with plain sequential Rust.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use chor_testkit::ports::reserve;
 use chor_testkit::program::Program;
@@ -245,6 +245,42 @@ fn saga() {
         "{output}"
     );
     assert!(example.complains(&["shipping"]).contains("usage"));
+}
+
+#[test]
+fn sharded() {
+    let (mut rng, mut table) = (fastrand::Rng::with_seed(1), HashMap::new());
+    let (mut arguments, mut expected) = (vec!["8".to_owned()], String::new());
+    for value in 0..60 {
+        let key = format!("k{}", rng.u8(..12));
+        let (request, found) = if rng.bool() {
+            (format!("{key}={value}"), table.insert(key, value))
+        } else {
+            (key.clone(), table.get(&key).copied())
+        };
+        let found = found.map_or("nothing".to_owned(), |value| value.to_string());
+        expected.extend([&request, ": found ", &found, "\n"]);
+        arguments.push(request);
+    }
+    let example = Example::new("sharded");
+    let arguments: Vec<_> = arguments.iter().map(String::as_str).collect();
+    assert_eq!(example.prints(&arguments), expected);
+    assert!(example.complains(&["0"]).contains("usage"));
+}
+
+#[test]
+fn all_reduce() {
+    let example = Example::new("all_reduce");
+    for (nodes, length) in [(0, 3), (1, 3), (2, 0), (5, 3), (4, 9_u16)] {
+        let factor: u16 = (1..=nodes).sum();
+        let sum: Vec<_> = (1..=length).map(|n| f32::from(n * factor)).collect();
+        let lines = (0..nodes).map(|node| format!("node {node} has {sum:?}\n"));
+        assert_eq!(
+            example.prints(&[&nodes.to_string(), &length.to_string()]),
+            lines.collect::<Vec<_>>().concat()
+        );
+    }
+    assert!(example.complains(&["many"]).contains("usage"));
 }
 
 #[test]

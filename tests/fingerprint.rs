@@ -17,6 +17,8 @@ mod new {
     chor::choreography! { pub mod callee; type T: chor::Message + Default; process a, b; b.T::default() -> a.x: T; }
 }
 
+chor::choreography! { mod wrapper; choreography Inner(a, b); process a, b; run Inner(b, a); }
+
 /// Released peers depend on this number. It is the hash of the text in `docs/wire.md`.
 #[test]
 fn version_1_is_pinned() {
@@ -50,6 +52,58 @@ fn version_3_is_pinned() {
         par { p -> q[A]; } and { par for s in f { p -> s[B]; } }
     };
     assert_eq!(blocks, documented("fallible family f;"));
+}
+
+/// The same for `with`, `share` and parameters.
+#[test]
+fn picks_shared_values_and_arguments_are_pinned() {
+    const LIMIT: u8 = 3;
+    let direct = of! {
+        family f(x: u8) -> u8;
+        process p(n: usize), q;
+        share p.n: usize with f;
+        for i in 1..n + LIMIT as usize { a.1 -> b.x for a in f for b in f if b == a + i; }
+        while p.false notify q { with s = f[p.0] { with t = f[p.1] { s.1 -> t._: u8; t.1 -> q._: u8; } } }
+        run wrapper::<mod old::callee::<u8>>(p, q);
+        return f.x;
+    };
+    assert_eq!(direct, documented("family f;"));
+}
+
+#[test]
+fn guards_and_arguments_count_but_not_their_names() {
+    const TWO: usize = 2;
+    const ALSO_TWO: usize = 2;
+    const THREE: usize = 3;
+    let named = of! { process p(n: u8), q; share p.n: u8 with q; for i in 0..TWO { if i < n as usize { p -> q[A]; } } };
+    assert_eq!(
+        named,
+        of! { process p(m: u8), q; for _ in 0..9 { p.println!(); } share p.m: u8 with q; for j in 0..ALSO_TWO { if (j < m as usize) { p -> q[A]; } } }
+    );
+    assert_distinct(vec![
+        named,
+        of! { process p(n: u8), q; share p.n: u8 with q; for i in 0..THREE { if i < n as usize { p -> q[A]; } } },
+        of! { process p(n: u8), q; share p.n: u8 with q; for i in 0..=TWO { if i < n as usize { p -> q[A]; } } },
+        of! { process p(n: u8), q; share p.n: u8 with q; for i in 0..TWO { if i > n as usize { p -> q[A]; } } },
+        of! { process p(n: u8), q; share p.n: u8 with q; for i in 0..TWO { if (n as usize) < i { p -> q[A]; } } },
+        of! { process p, q; run wrapper::<mod old::callee::<u8>>(p, q); },
+        of! { process p, q; run wrapper::<mod old::callee::<u16>>(p, q); },
+        of! { process p, q; run wrapper::<mod new::callee::<u8>>(p, q); },
+        of! { process p, q; run wrapper::<mod wrapper::<mod new::callee::<u8>>>(p, q); },
+        of! { process p, q; family f; with s = f[p.0] { q.println!(); } },
+        of! { process p, q; family f; with s = f[p.0] { q.println!("{s}"); } },
+        of! { process p, q; family f; with s = f[q.0] {} },
+        of! { process p, q; family f; loop { with s = f[p.0] {} } },
+        of! { process p, q; family f; loop { with s = f[p.0] {} f.println!(); } },
+    ]);
+}
+
+#[track_caller]
+fn assert_distinct(mut all: Vec<u128>) {
+    let count = all.len();
+    all.sort_unstable();
+    all.dedup();
+    assert_eq!(all.len(), count);
 }
 
 /// The hash of the lines in `docs/wire.md` that have this `start`.
@@ -92,7 +146,7 @@ fn local_code_comments_and_names_of_variables_do_not_count() {
 
 #[test]
 fn everything_that_shows_on_the_wire_counts() {
-    let mut all = vec![
+    assert_distinct(vec![
         of! { process p, q; },
         of! { process p, r; },
         of! { process p; family q; },
@@ -120,11 +174,7 @@ fn everything_that_shows_on_the_wire_counts() {
         of! { process p, q; run self(q, p); },
         of! { family f(x: u8) -> u8; i.1 -> j.x for i in f for j in f if i < j; return f.x; },
         of! { family f(x: u8) -> u8; i.1 -> j.x for i in f for j in f if j < i; return f.x; },
-    ];
-    let count = all.len();
-    all.sort_unstable();
-    all.dedup();
-    assert_eq!(all.len(), count);
+    ]);
     // Local code changes whom `notify _` tells.
     assert_ne!(
         of! { process p, q; if p.true notify _ {} },

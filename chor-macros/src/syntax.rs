@@ -24,7 +24,8 @@ impl Header {
         let generics = if self.parameters.is_empty() {
             "write all type arguments, as in `run name::<u8>(…)`"
         } else {
-            "write all types, and then a module for each choreography, as in `run name::<u8, mod other>(…)`"
+            "write all types, and then for each choreography a module with just its processes, inputs and \
+             results, as in `run name::<u8, mod other>(…)`"
         };
         format!(
             "give `run` one of your own for each, in that order: a family for a family, and a process \
@@ -38,7 +39,7 @@ impl Header {
         let parameters = self.parameters.iter();
         list(
             types
-                .chain(parameters.map(|parameter| format!("choreography {}", parameter.name)))
+                .chain(parameters.map(|parameter| parameter.source.to_string()))
                 .chain(self.processes.iter().map(Process::describe)),
         )
     }
@@ -53,6 +54,8 @@ pub fn fallible(processes: &[Process]) -> impl Iterator<Item = usize> {
 pub struct Parameter {
     pub name: Ident,
     pub processes: Vec<Process>,
+    /// Its line, as written.
+    pub source: Source,
 }
 
 /// `type T: Bounds;`

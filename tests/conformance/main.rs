@@ -5,6 +5,7 @@ mod attempts;
 #[path = "../support/authority.rs"]
 mod authority;
 mod concurrency;
+mod direct;
 mod downgrade;
 mod missing;
 mod networks;
@@ -68,6 +69,22 @@ conform_everywhere! {
     version_2: Network::Version(2),
 }
 
+/// These need nothing of the wire that version 1 lacks.
+mod plain {
+    conform_everywhere! {
+        [
+            direct:
+                members_serve_their_picks_in_run_after_run
+                a_bad_pick_reaches_the_members_that_wait
+                a_shared_value_steers_loops_and_filters
+                an_argument_has_its_channels;
+        ] and
+        version_1: Network::Version(1),
+        sequential: Network::Sim(None),
+        seed_1: Network::Sim(Some(1)),
+    }
+}
+
 mod blocks {
     conform_everywhere! {
         [
@@ -89,6 +106,8 @@ mod blocks {
                 a_queue_outlives_its_workers
                 a_failed_block_ends_the_others
                 a_loop_round_a_block_waits_for_its_receiver;
+            direct:
+                each_client_has_the_shards_serve_it_in_a_block;
         ] and
         sequential: Network::Sim(None),
         seed_1: Network::Sim(Some(1)),

@@ -61,7 +61,10 @@ async fn the_outermost_loop_is_served_also_through_calls() {
         Ok(try_join!(run_p(p), members(f, run_f))?.1)
     };
     let sent = messages(scenario, vec![vec![1; 6], vec![2]]).await;
-    assert_eq!((count(&sent, "pick"), count(&sent, "no more"), sent.len()), (7, 4, 11));
+    assert_eq!(
+        (count(&sent, "pick"), count(&sent, "no more"), sent.len()),
+        (7, 4, 11)
+    );
 }
 
 #[tokio::test]
@@ -82,7 +85,10 @@ async fn a_def_tells_all_where_no_loop_is_served() {
         Ok(try_join!(run_p(p), members(f, run_f))?.1)
     };
     let sent = messages(scenario, vec![0, 5, 0]).await;
-    assert_eq!(["pick", "skip", "no more"].map(|text| count(&sent, text)), [5, 4, 3]);
+    assert_eq!(
+        ["pick", "skip", "no more"].map(|text| count(&sent, text)),
+        [5, 4, 3]
+    );
 }
 
 #[tokio::test]
@@ -110,7 +116,13 @@ async fn every_way_out_dismisses_the_members_once() {
     for (exit, result, rounds) in [(0, 0, 1), (1, 1, 1), (2, 0, 2), (3, 3, 1), (4, 1, 2)] {
         let scenario = async |sim: &Sim| {
             let (q, p, f, g) = simulated(sim, 2, 2);
-            Ok(try_join!(run_q(q, exit), run_p(p), members(f, run_f), members(g, run_g))?.0)
+            Ok(try_join!(
+                run_q(q, exit),
+                run_p(p),
+                members(f, run_f),
+                members(g, run_g)
+            )?
+            .0)
         };
         let sent = messages(scenario, result).await;
         let last = &sent[sent.len() - 4..];
@@ -139,7 +151,10 @@ async fn an_inner_loop_is_served_where_an_exit_concerns_the_members() {
             Ok(log)
         };
         let sent = messages(scenario, expected).await;
-        assert_eq!((count(&sent, "no more"), sent.len()), (1, 5 - usize::from(stops)));
+        assert_eq!(
+            (count(&sent, "no more"), sent.len()),
+            (1, 5 - usize::from(stops))
+        );
     }
 }
 
@@ -262,7 +277,10 @@ async fn a_member_that_reads_the_count_follows_the_loop() {
         Ok(try_join!(run_p(p), members(f, run_f))?.1)
     };
     let sent = messages(scenario, vec![vec![0, 7], vec![1, 7]]).await;
-    assert_eq!(["pick", "skip", "no more"].map(|text| count(&sent, text)), [4, 2, 2]);
+    assert_eq!(
+        ["pick", "skip", "no more"].map(|text| count(&sent, text)),
+        [4, 2, 2]
+    );
 }
 
 #[tokio::test]
@@ -283,5 +301,8 @@ async fn the_others_serve_on_without_a_dead_member() {
     let (p, mut f) = local(3);
     drop(f.remove(1));
     let (p, f) = join!(run_p(p), members(f, run_f));
-    assert_eq!((p.unwrap(), f.unwrap().len()), (vec![Some(0), None, Some(2), None], 2));
+    assert_eq!(
+        (p.unwrap(), f.unwrap().len()),
+        (vec![Some(0), None, Some(2), None], 2)
+    );
 }

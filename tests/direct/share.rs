@@ -54,7 +54,13 @@ async fn guards_read_shared_values_counters_sizes_and_constants() {
     ] {
         let scenario = async |sim: &Sim| {
             let (p, q, idle, f) = simulated(sim, 2);
-            Ok(try_join!(run_p(p, rounds, verbose), run_q(q), run_idle(idle), members(f, run_f))?.1)
+            Ok(try_join!(
+                run_p(p, rounds, verbose),
+                run_q(q),
+                run_idle(idle),
+                members(f, run_f)
+            )?
+            .1)
         };
         assert_eq!(messages(scenario, log).await.len(), 4 + values);
     }
@@ -177,13 +183,20 @@ async fn a_guard_that_overflows_fails_the_run_in_every_build() {
         }
         for _ in 0..m { q.() -> p._: (); }
     }
-    for (n, m, is_sound) in [(2, 1, true), (0, 1, false), (8, 1, false), (2, -1, false), (2, 1 << 64, false)] {
+    for (n, m, is_sound) in [
+        (2, 1, true),
+        (0, 1, false),
+        (8, 1, false),
+        (2, -1, false),
+        (2, 1 << 64, false),
+    ] {
         for (p, q) in [local(), simulated(&Sim::sequential())] {
             let (p, q) = join!(spawn(run_p(p, n, m)), spawn(run_q(q)));
             for error in [p, q].map(|outcome| outcome.unwrap().err()) {
                 assert_eq!(error.is_none(), is_sound);
                 assert!(error.is_none_or(|error| {
-                    error.kind() == ErrorKind::Failed && error.to_string().contains("a guard overflows")
+                    error.kind() == ErrorKind::Failed
+                        && error.to_string().contains("a guard overflows")
                 }));
             }
         }

@@ -28,11 +28,24 @@ async fn all_members_hear_of_a_pick_and_only_those_who_need_it_get_the_index() {
     }
     let scenario = async |sim: &Sim| {
         let (p, peer, reader, bystander, f) = simulated(sim, 3);
-        try_join!(run_p(p), run_peer(peer), run_reader(reader), run_bystander(bystander), members(f, run_f))
+        try_join!(
+            run_p(p),
+            run_peer(peer),
+            run_reader(reader),
+            run_bystander(bystander),
+            members(f, run_f)
+        )
     };
     assert_eq!(
         messages(scenario, ((), 10, 1, 1, vec![0, 1, 0])).await,
-        ["p>f[0] [skip 1]", "p>f[1] [pick 1]", "p>f[2] [skip 1]", "p>peer 1", "p>reader 1", "f[1]>peer 10"]
+        [
+            "p>f[0] [skip 1]",
+            "p>f[1] [pick 1]",
+            "p>f[2] [skip 1]",
+            "p>peer 1",
+            "p>reader 1",
+            "f[1]>peer 10"
+        ]
     );
 }
 
@@ -50,7 +63,11 @@ async fn an_index_that_is_out_of_range_or_taken_fails_the_run() {
         (2, [2, 0], "`f[2]`: the size of the family is 2"),
         (0, [0, 0], "`f[0]`: the size of the family is 0"),
         (2, [0, usize::MAX], "the size of the family is 2"),
-        (2, [1, 1], "`f[1]`: the block around it has that member already"),
+        (
+            2,
+            [1, 1],
+            "`f[1]`: the block around it has that member already",
+        ),
     ] {
         let (p, f) = local(size);
         let (p, f) = join!(run_p(p, first, second), join_all(f.into_iter().map(run_f)));
@@ -218,7 +235,10 @@ async fn a_pick_that_fails_is_caught() {
     }
     let (p, f) = local(3);
     let (p, f) = join!(run_p(p), members(f, run_f));
-    assert_eq!((p.unwrap(), f.unwrap().len()), (vec![Some(0), Some(1), None, Some(2)], 3));
+    assert_eq!(
+        (p.unwrap(), f.unwrap().len()),
+        (vec![Some(0), Some(1), None, Some(2)], 3)
+    );
 }
 
 #[tokio::test]

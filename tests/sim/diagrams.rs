@@ -27,6 +27,39 @@ chor::choreography! {
 }
 
 #[test]
+fn the_diagram_shows_picks_and_shared_values() {
+    chor::choreography! {
+        process p(n: usize), q;
+        family f;
+
+        share p.n: usize with q;
+        for i in 0..n {
+            if i > 0 { with s = f[p.i] { s.1 -> q._: u8; } } else { p -> q[First]; }
+        }
+    }
+    let expected = "sequenceDiagram
+    participant p0 as p
+    participant p1 as q
+    participant p2 as f[…]
+    Note over p0: share p.n: usize with q
+    p0->>p1: n: usize
+    loop for i in 0..n
+        alt if i > 0
+            opt with s = f[p.i]
+                p0-->>p2: pick s
+                p0->>p1: index of s
+                p2->>p1: 1 → _: u8
+            end
+        else otherwise
+            p0-->>p1: [First]
+        end
+    end
+    p0-->>p2: [no more]
+";
+    assert_eq!(PROTOCOL.mermaid(), expected);
+}
+
+#[test]
 fn the_diagram_of_a_protocol_has_every_construct_and_escapes_text() {
     let expected = r##"sequenceDiagram
     participant p0 as end

@@ -13,6 +13,7 @@ use std::sync::{Arc, Mutex};
 #[expect(dead_code, reason = "`main` is not called")]
 #[path = "../../examples"]
 mod examples {
+    mod all_reduce;
     mod bookseller;
     mod debug;
     mod exchange;
@@ -22,6 +23,7 @@ mod examples {
     mod mergesort;
     mod search;
     mod secure_sum;
+    mod sharded;
     mod two_phase_commit;
     mod word_count;
 }

@@ -3,7 +3,7 @@ chor::choreography! {
     process p(x: Option<u8>), q;
     if let p.Some(n) = p.x {}
     for n p.(0..3) {}
-    for n in 0..3 {}
+    for n in [0, 1] {}
     for n in x {}
     while p.true notify {}
     if p.true notify q, _ {}

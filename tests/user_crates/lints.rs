@@ -86,6 +86,54 @@ dance::choreography! {
     return boss.0;
 }
 
+const LAPS: u32 = 2;
+
+dance::choreography! {
+    /// Picks, shared values and parameters.
+    pub mod direct;
+    choreography Inner(lender(item: &u8, text: &str) -> u8, family rest);
+    process hub(laps: u8, wide: bool), watcher;
+    family spokes(heard: usize);
+    share hub.laps: u8 with spokes, watcher;
+    share hub.wide: bool with spokes;
+    for lap in 0..=(laps as u32 + LAPS) {
+        if wide && -1 < 1 << lap || !spokes.is_empty() {
+            i.(spokes.index()) -> j.heard for i in spokes for j in spokes if j == i + lap;
+        }
+        while hub.(spokes.len() > lap) notify watcher {
+            with a = spokes[hub.0] { with b = spokes[hub.lap] { a.heard -> b._: usize; b.() -> watcher._: (); } }
+        }
+    }
+    with s = spokes[watcher.0] { hub.println!(); }
+    run Inner(hub(&1, \"\"), spokes);
+}
+
+dance::choreography! {
+    /// Signatures that are hard to write a second time.
+    pub mod signatures;
+    type T: ?Sized;
+    process first(x: <u8 as Table>::Row<'_>, y: &&T, f: &dyn Fn(&str) -> &str, g: fn(&u8) -> &u8, h: Box<dyn Fn() + '_>);
+    process second(items: impl Iterator<Item = &u8>, text: &str) -> &str;
+    #[allow(unknown_lints, mismatched_lifetime_syntaxes)]
+    process third(text: &str) -> std::borrow::Cow<str>;
+    first.drop((x, y, f, g, h));
+    second.drop(items);
+    return second.text, third.text.into();
+}
+
+/// Its row may have no use for the lifetime.
+pub trait Table {
+    /// A row.
+    type Row<'r>;
+}
+
+impl Table for u8 {
+    type Row<'r> = u8;
+}
+
+dance::choreography! { pub mod given; process p, q; family f; run direct::<mod lending>(p(1, true), q, f(0)); }
+dance::choreography! { mod lending; process p(item: &u8, text: &str) -> u8; family f; return p.(item + u8::from(text.is_empty())); }
+
 mod private {
     struct Secret;
     dance::choreography! { process only(_secret: Secret); }

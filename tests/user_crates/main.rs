@@ -16,17 +16,35 @@ fn a_choreography_runs_one_from_another_crate() {
         process a(x: T) -> T, b(x: T) -> T;
         { a.x -> b.y, b.x -> a.y }
         return a.y, b.y;
+    }
+    chor::choreography! {
+        pub mod logged;
+        type T;
+        choreography Inner(a(x: T) -> T, b(x: T) -> T);
+        process a(x: T, log: &mut String) -> T, b(x: T);
+        run Inner(a(x) -> y, b(x));
+        a.log.push('!');
+        return a.y;
     }";
     let program = "chor::choreography! {
-        process p -> char, q;
+        process p -> String, q;
         run ::two_crates::swap::<char>(q('q'), p('p') -> got);
-        return p.got;
+        let p.log = got.to_string();
+        run two_crates::logged::<u8, mod two_crates::swap::<u8>>(p(1, &mut log) -> theirs, q(2));
+        run two_crates::logged::<Private, mod keep>(p(Private(3), &mut log) -> own, q(Private(4)));
+        return p.format!(\"{log}{theirs}{}\", own.0);
+    }
+    struct Private(u8);
+    chor::choreography! {
+        mod keep;
+        process a(x: Private) -> Private, b(x: Private) -> Private;
+        return a.x, b.x;
     }
     #[tokio::main]
     async fn main() {
         let (p, q) = local();
         tokio::spawn(run_q(q));
-        print!(\"{}\", run_p(p).await.unwrap());
+        print!(\"{}\", tokio::spawn(run_p(p)).await.unwrap().unwrap());
     }";
     let scratch = Scratch::new("two_crates");
     assert_eq!(
@@ -34,7 +52,7 @@ fn a_choreography_runs_one_from_another_crate() {
             .write("src/lib.rs", library)
             .write("src/main.rs", program)
             .succeed(&["run"]),
-        "q"
+        "q!!23"
     );
 }
 

@@ -150,6 +150,28 @@ chor::choreography! { mod two_orders; process p, q(loud: Loud), r;
         { q.LAZY.0 -> r._: u8, q.(-loud) -> p._: u8 }
     }
 }
+type Ratio = f64;
+const HALF: f32 = 0.5;
+chor::choreography! { mod shared_types; process p(x: Ratio, n: u8, m: u8), q; family f;
+    share p.x: Ratio with q; //~ can only share integers and `bool`s
+    if HALF as u8 > 0 { p -> q[A]; } //~ can only share integers
+    share p.n: u8 with q;
+    if n { p -> q[A]; } //~ expected `bool`
+    q.std::mem::take(&mut n); //~ cannot borrow `n` as mutable
+    with s = f[p.m] {} //~ expected `usize`
+}
+chor::choreography! { mod wrapper; choreography Step(a(x: u8) -> u8, fallible b); process a; fallible process b; run Step(a(1), b); }
+chor::choreography! { mod fits; process a(x: u8) -> u8; fallible process b; return a.x; }
+chor::choreography! { mod sturdy; process a(x: u8) -> u8, b; return a.x; }
+chor::choreography! { mod wider; process a(x: u16) -> u8; fallible process b; return a.x.try_into()?; }
+chor::choreography! { mod misfits; process p, q;
+    run wrapper::<mod fits>(p, q);
+    run wrapper::<mod sturdy>(p, q); //~ takes `choreography Step(a(x: u8) -> u8, fallible b)`
+    run wrapper::<mod wider>(p, q); //~ takes `choreography Step(a(x: u8) -> u8, fallible b)`
+    run wrapper(p, q); //~ `wrapper` takes `choreography Step(a(x: u8) -> u8, fallible b)`, `process a` and `process b`
+    run fits::<mod fits>(p(1), q); //~ `fits` takes `process a` and `process b`
+}
+fn only_a_callee() { wrapper::local(); } //~ cannot find function
 chor::choreography! { mod stubbed; process p(n: u8) -> u8, q;
     if p.(n > 0) { q.(); } //~ cannot know
     return p.n;

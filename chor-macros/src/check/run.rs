@@ -98,7 +98,9 @@ impl Checker<'_> {
                 .errors
                 .error(callee.place, what, self.header.how_to_run());
         };
-        let Parameter { name, processes } = &self.header.parameters[position];
+        let Parameter {
+            name, processes, ..
+        } = &self.header.parameters[position];
         if processes.is_empty() {
             return Reported;
         }
@@ -115,7 +117,13 @@ fn has_a_parameter(callee: &Callee) -> bool {
 
 /// What the `choreography` lines must be like for an argument to be matched with them.
 pub(super) fn check_parameters(header: &Header, errors: &mut Diagnostics) {
-    for (position, Parameter { name, processes }) in header.parameters.iter().enumerate() {
+    for (
+        position,
+        Parameter {
+            name, processes, ..
+        },
+    ) in header.parameters.iter().enumerate()
+    {
         let types = header.types.iter().map(|ty| &ty.name);
         let mut earlier = types.chain(header.parameters[..position].iter().map(|p| &p.name));
         if earlier.any(|other| other.unraw() == name.unraw()) {

@@ -223,8 +223,10 @@ impl Checker<'_> {
         let variable = self.scopes.find_anywhere(&name.text);
         let (owner, ty) = match variable.map(|variable| (variable.owner, &variable.ty)) {
             Some((_, Declared::Unknown)) => return Err(Reported),
-            Some((Some(owner), Declared::Typed(ty))) => (owner, ty.to_string()),
-            Some((Some(owner), Declared::Untyped)) => (owner, "T".to_owned()),
+            Some((Some(owner), Declared::Typed(ty))) => {
+                (owner, ty.may_be_shared().then(|| ty.to_string()))
+            }
+            Some((Some(owner), Declared::Untyped)) => (owner, Some("T".to_owned())),
             Some((None, _)) => {
                 let what = format!("`{ident}` is the index of a member, and no shared value");
                 let help = format!("let a process decide: `{ident}.({guard}) notify _`");
@@ -239,30 +241,31 @@ impl Checker<'_> {
                 return Err(self.errors.error(ident, what, help));
             }
         };
-        Err(self.unshared(ident, owner, &ty, guard))
+        Err(self.unshared(ident, owner, ty, guard))
     }
 
-    /// The error for a variable of `owner` in a guard that stands at no process.
-    fn unshared(&mut self, name: &Ident, owner: Who, ty: &str, guard: &str) -> Reported {
+    /// The error for a variable of `owner` in a guard that stands at no process. It has a `ty` if it could be shared.
+    fn unshared(&mut self, name: &Ident, owner: Who, ty: Option<String>, guard: &str) -> Reported {
         let others = (0..self.header.processes.len()).filter(|&other| other != owner.process);
         let others: Vec<_> = others
             .map(|other| self.declared(other).name.to_string())
             .collect();
-        let (is_family, owner) = (
-            self.is_family(&self.declared(owner.process)) && owner == Who::all(owner.process),
-            self.name(owner),
-        );
+        let is_family = self.header.processes[owner.process].is_family
+            && self.member_of(owner.process).is_none();
+        let owner = self
+            .member_of(owner.process)
+            .map_or_else(|| self.name(owner), |member| member.name.clone());
         let what = format!("this guard stands at no process, and only `{owner}` has `{name}`");
-        let help = if is_family {
-            format!("members may differ in it, so let a single process `share` it with `{owner}`")
-        } else if others.is_empty() {
-            format!("put the process in front: `{owner}.({guard})`")
-        } else {
-            format!(
-                "let all work it out, with `share {owner}.{name}: {ty} with {};` before this;\n      \
-                 or let `{owner}` decide, and tell the others each time: `{owner}.({guard}) notify _`",
+        let help = match ty.filter(|_| !others.is_empty()) {
+            _ if is_family => format!(
+                "members may differ in it, so let a single process `share` it with `{owner}`"
+            ),
+            None => format!("put the process in front: `{owner}.({guard})`"),
+            Some(ty) => format!(
+                "let `{owner}` decide, and tell the others each time: `{owner}.({guard}) notify _`;\n      \
+                 or let all work it out, with `share {owner}.{name}: {ty} with {};` before this",
                 others.join(", ")
-            )
+            ),
         };
         self.errors.error(name, what, help)
     }

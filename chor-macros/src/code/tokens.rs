@@ -198,9 +198,18 @@ pub fn words(key: &str) -> impl Iterator<Item = &str> {
 
 /// The tokens as the user spaced them, on one line, and cut short if they are long.
 pub fn text(tokens: &TokenStream) -> String {
-    const MAX_CHARS: usize = 72;
+    text_within(tokens, 72)
+}
+
+/// The same where all of it matters.
+pub fn whole_text(tokens: &TokenStream) -> String {
+    text_within(tokens, 1000)
+}
+
+fn text_within(tokens: &TokenStream, max_chars: usize) -> String {
     #[derive(Default)]
     struct Line {
+        max_chars: usize,
         text: String,
         end: Option<LineColumn>,
         /// Both tokens of a lifetime have the span of the whole.
@@ -222,7 +231,7 @@ pub fn text(tokens: &TokenStream) -> String {
         fn write(&mut self, tokens: TokenStream) {
             for token in tokens {
                 match token {
-                    _ if self.text.len() > 4 * MAX_CHARS => return,
+                    _ if self.text.len() > 4 * self.max_chars => return,
                     TokenTree::Group(group) if group.delimiter() == Delimiter::None => {
                         self.write(group.stream());
                     }
@@ -237,10 +246,13 @@ pub fn text(tokens: &TokenStream) -> String {
             }
         }
     }
-    let mut line = Line::default();
+    let mut line = Line {
+        max_chars,
+        ..Line::default()
+    };
     line.write(tokens.clone());
     let mut text = line.text.replace('\n', "\\n");
-    if let Some((cut, _)) = text.char_indices().nth(MAX_CHARS) {
+    if let Some((cut, _)) = text.char_indices().nth(max_chars) {
         text.truncate(cut);
         text.push('…');
     }

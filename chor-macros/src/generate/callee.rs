@@ -19,7 +19,7 @@ use super::{Generator, parameters};
 use crate::choreography::{ProcessId, Run, Seat};
 use crate::diagnostics::{Place, list};
 use crate::project::Exposed;
-use crate::syntax::{Callee, Path, fallible};
+use crate::syntax::{Callee, Path, Process, fallible};
 
 pub(super) fn method(process: ProcessId, span: Span) -> Ident {
     Ident::new(&format!("process_{process}"), span)
@@ -70,10 +70,8 @@ impl Generator<'_> {
     /// message, and its result has no type, so rustc says no more.
     pub(super) fn callee(&self, methods: &TokenStream, mentions: &TokenStream) -> TokenStream {
         let (chor, header) = (self.chor, &self.choreography.header);
-        let kinds = header
-            .processes
-            .iter()
-            .map(|process| kind(process.is_family, Span::mixed_site()));
+        let kind = |process: &Process| kind(process.is_family, Span::mixed_site());
+        let kinds: Vec<_> = header.processes.iter().map(kind).collect();
         let name = header
             .module
             .as_ref()
@@ -95,16 +93,23 @@ impl Generator<'_> {
         };
         let fallible = fallible(&header.processes);
         let head = head(types, &parameters::names(header), Span::mixed_site());
-        // An argument that does not fit has an error of its own.
-        let (generics, quiet) = if header.parameters.is_empty() {
-            (None, Some(quote!(#[diagnostic::do_not_recommend])))
-        } else {
-            (Some(self.type_parameters()), None)
-        };
+        let generics = (!header.parameters.is_empty()).then(|| self.type_parameters());
+        // With one impl, rustc would take it even for an argument that does not fit, and fail again at each process.
+        let rival = generics.as_ref().map(|generics| {
+            quote! {
+                pub trait __Never {}
+                #[diagnostic::do_not_recommend]
+                impl<'__chor, #generics> __Cast<'__chor> for (#head, #(#kinds,)*) where Self: __Never {
+                    type Callee = ();
+                    fn callee(_: __Choreography<'__chor>) {}
+                }
+            }
+        });
+        let message = message.replace('{', "{{").replace('}', "}}");
         let (protocol, as_argument) = (self.protocol_name(), self.as_argument());
         let cast = opaque.is_none().then(|| {
             quote! {
-                #quiet
+                #[diagnostic::do_not_recommend]
                 impl<'__chor, #generics> __Cast<'__chor> for (#head, #(#kinds,)*) {
                     type Callee = __Choreography<'__chor>;
                     fn callee(__chor_callee: __Choreography<'__chor>) -> Self::Callee { __chor_callee }
@@ -129,6 +134,7 @@ impl Generator<'_> {
                 }
 
                 #cast
+                #rival
 
                 impl<'__chor> __Choreography<'__chor> {
                     pub fn with<C: __Cast<'__chor>>(

@@ -70,11 +70,13 @@ fn term(whole: &Term, guard: &SharedGuard, span: Span) -> TokenStream {
         }
         Term::Size(_) => TokenStream::new(),
         Term::Input(position) => {
-            let (ty, span) = match &guard.inputs[*position] {
-                Input::Value(value) => (value.ty.to_token_stream(), shareable_span(&value.ty)),
-                Input::Size(_) => (quote_spanned!(span=> ::core::primitive::usize), span),
+            let ways = match &guard.inputs[*position] {
+                Input::Value(value) => shareable(&value.ty),
+                Input::Size(_) => {
+                    quote_spanned!(span=> __chor::shareable::<::core::primitive::usize>())
+                }
             };
-            quote_spanned!(span=> (__chor::shareable::<#ty>().1)(__chor_inputs[#position]))
+            quote_spanned!(span=> (#ways.1)(__chor_inputs[#position]))
         }
         Term::Unary(UnOp::Neg(_), operand) if !matches!(**operand, Term::Literal(_)) => {
             let operand = part(operand);
@@ -117,13 +119,14 @@ pub(super) fn constant(path: &syn::ExprPath) -> TokenStream {
 }
 
 /// The same for a type.
-fn shareable_span(ty: &Type) -> Span {
-    span(Place::of(ty))
+fn shareable(ty: &Type) -> TokenStream {
+    quote_spanned!(span(Place::of(ty))=> __chor::shareable::<#ty>())
 }
 
 /// The shared value `name` in the form that guards take.
 pub(super) fn bits(name: &Ident, ty: &Type) -> TokenStream {
-    quote_spanned!(shareable_span(ty)=> (__chor::shareable::<#ty>().0)(#name))
+    let ways = shareable(ty);
+    quote_spanned!(span(name)=> (#ways.0)(#name))
 }
 
 /// An expression for its range, in an endpoint.

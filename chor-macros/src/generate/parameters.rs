@@ -111,20 +111,27 @@ impl Generator<'_> {
     /// The type parameters for the `choreography` lines, with their bounds.
     pub(super) fn bounded_parameters(&self) -> TokenStream {
         let parameters = self.choreography.header.parameters.iter().enumerate();
-        let parameters = parameters.map(|(position, Parameter { name, processes })| {
-            // A method may have lifetimes of the same names.
-            let signatures = processes.iter().enumerate();
-            let signatures = signatures.filter(|(_, process)| !has_impl(process));
-            let parts = signatures.filter_map(|(at, process)| {
-                let Signature {
-                    lifetimes, part, ..
-                } = Signature::of(process, at, "__")?;
-                Some(quote_spanned!(span(&process.name)=> for<#(#lifetimes),*> #part))
-            });
-            let (span, casts) = (span(name), casts(processes));
-            let name = parameter(position, span);
-            quote_spanned!(span=> #name: #(#casts +)* #(#parts +)*,)
-        });
+        let parameters = parameters.map(
+            |(
+                position,
+                Parameter {
+                    name, processes, ..
+                },
+            )| {
+                // A method may have lifetimes of the same names.
+                let signatures = processes.iter().enumerate();
+                let signatures = signatures.filter(|(_, process)| !has_impl(process));
+                let parts = signatures.filter_map(|(at, process)| {
+                    let Signature {
+                        lifetimes, part, ..
+                    } = Signature::of(process, at, "__")?;
+                    Some(quote_spanned!(span(&process.name)=> for<#(#lifetimes),*> #part))
+                });
+                let (span, casts) = (span(name), casts(processes));
+                let name = parameter(position, span);
+                quote_spanned!(span=> #name: #(#casts +)* #(#parts +)*,)
+            },
+        );
         parameters.collect()
     }
 
@@ -176,7 +183,8 @@ impl Generator<'_> {
         let (bounded, names) = (self.type_parameters(), names(header));
         let list = generics(header.types.len(), &names, span);
         let casts = casts(&header.processes).into_iter();
-        let casts = casts.map(|cast| quote_spanned!(span=> #[diagnostic::do_not_recommend] impl<#bounded> #cast for __Argument<#list> {}));
+        let casts =
+            casts.map(|cast| quote_spanned!(span=> impl<#bounded> #cast for __Argument<#list> {}));
         let parts = header.processes.iter().enumerate().filter_map(|(at, process)| {
             // Its types or its `cfg` are out of sight.
             let signature = Signature::of(process, at, "").filter(|_| allowance(process).is_none())?;

@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 use syn::parse::Parse;
 
 use super::{Cursor, Parser};
-use crate::code::{Pattern, Type};
+use crate::code::{Pattern, Type, tokens};
 use crate::diagnostics::Result;
 use crate::syntax::{Input, Module, Parameter, Process, TypeParameter};
 
@@ -144,7 +144,12 @@ impl Parser<'_> {
             let what = "`choreography` declares a parameter here, by a name and its processes";
             self.errors.error(cursor.place_since(start), what, FORM);
         }
-        let parameter = name.map(|name| Parameter { name, processes });
+        let source = tokens::whole_text(&cursor.since(start - 1)).into();
+        let parameter = name.map(|name| Parameter {
+            name,
+            processes,
+            source,
+        });
         self.header.parameters.extend(parameter);
         self.semicolon(cursor);
     }

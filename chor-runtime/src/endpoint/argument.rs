@@ -6,21 +6,10 @@ use crate::protocol::Role;
 
 /// A choreography with processes and families of these `Kinds`, which may be given fallible ones at the positions
 /// `Fallible`.
-#[diagnostic::on_unimplemented(
-    message = "this choreography does not have the processes of the parameter that it is given for",
-    label = "in this `run`",
-    note = "it needs as many as the callee's `choreography` line, with `family` and `fallible` at the same places, \
-            all its own generic arguments, and no `impl` in a result"
-)]
 pub trait Cast<Kinds, Fallible> {}
 
 /// A choreography whose process at `POSITION` takes a tuple of `Inputs` and gives `Output`. `Lifetimes` lists those in
 /// both, since an `impl` may not have one that only an alias names.
-#[diagnostic::on_unimplemented(
-    message = "this choreography does not have the inputs and results of the parameter that it is given for",
-    label = "in this `run`",
-    note = "its process at position {POSITION}, counting from 0, must take `{Inputs}` and give `{Output}`"
-)]
 pub trait Part<const POSITION: usize, Inputs, Output, Lifetimes> {
     /// The part of that process.
     fn start<'p>(

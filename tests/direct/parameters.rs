@@ -71,6 +71,21 @@ async fn a_wrapper_runs_what_it_is_given_and_stays_send() {
     }
 }
 
+/// These names would be ambiguous if `retry` had them too.
+#[test]
+fn one_with_a_parameter_has_no_items_for_users() {
+    mod both {
+        #[expect(unused_imports)]
+        pub use super::retry::*;
+        pub use twin::*;
+
+        chor::choreography! { mod twin; process client, server; }
+    }
+    let _ = (both::local(), both::simulated(&Sim::sequential()));
+    drop(both::run_client(both::local().0));
+    assert!(both::PROTOCOL.name().ends_with("twin"));
+}
+
 chor::choreography! {
     mod twice;
     type T;

@@ -171,7 +171,6 @@ chor::choreography! { mod misfits; process p, q;
     run wrapper(p, q); //~ `wrapper` takes `choreography Step(a(x: u8) -> u8, fallible b)`, `process a` and `process b`
     run fits::<mod fits>(p(1), q); //~ `fits` takes `process a` and `process b`
 }
-fn only_a_callee() { wrapper::local(); } //~ cannot find function
 chor::choreography! { mod stubbed; process p(n: u8) -> u8, q;
     if p.(n > 0) { q.(); } //~ cannot know
     return p.n;

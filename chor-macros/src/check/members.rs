@@ -55,7 +55,7 @@ impl Checker<'_> {
             let mut around: Vec<_> = this
                 .binders
                 .iter()
-                .flat_map(|it| this.bound(it, member.who))
+                .filter_map(|it| this.bound(it, member.who))
                 .collect();
             let bound = around.pop().ok_or(Reported)?;
             this.picked.push(member.who);

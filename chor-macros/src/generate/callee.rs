@@ -92,14 +92,16 @@ impl Generator<'_> {
             ),
         };
         let fallible = fallible(&header.processes);
-        let head = head(types, &parameters::names(header), Span::mixed_site());
+        let names = parameters::names(header);
+        let head = head(types, &names, Span::mixed_site());
         let generics = (!header.parameters.is_empty()).then(|| self.type_parameters());
         // With one impl, rustc would take it even for an argument that does not fit, and fail again at each process.
-        let rival = generics.as_ref().map(|generics| {
+        let rival = generics.is_some().then(|| {
+            let (types, parameters) = names.split_at(types);
             quote! {
                 pub trait __Never {}
                 #[diagnostic::do_not_recommend]
-                impl<'__chor, #generics> __Cast<'__chor> for (#head, #(#kinds,)*) where Self: __Never {
+                impl<'__chor, #(#types: ?::core::marker::Sized,)* #(#parameters,)*> __Cast<'__chor> for (#head, #(#kinds,)*) where Self: __Never {
                     type Callee = ();
                     fn callee(_: __Choreography<'__chor>) {}
                 }

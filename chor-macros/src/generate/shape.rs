@@ -249,7 +249,10 @@ impl<'c> Survey<'c> {
         });
         let receivers = receivers.collect::<Vec<_>>().join(",");
         let forwarded = parties.forwarded(with).into_iter();
-        let forwarded = Vec::from_iter(forwarded.map(|bound| actor(&bound.member))).join(",");
+        let forwarded = forwarded
+            .map(|bound| actor(&bound.member))
+            .collect::<Vec<_>>()
+            .join(",");
         let head = format!("with {} {pick}({receivers})({forwarded})", with.number);
         self.braces(format_args!("{head}"), &with.body, level + 1);
     }

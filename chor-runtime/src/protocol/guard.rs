@@ -78,7 +78,6 @@ pub fn fit<T: TryFrom<S>, S>(value: S) -> Option<T> {
 
 /// The ways to and from bits. As the only place with this bound, it makes rustc print an error about `T` once.
 #[inline]
-#[must_use]
 pub fn shareable<T: Shareable>() -> (impl Fn(T) -> u128, impl Fn(u128) -> T) {
     (T::to_bits, T::from_bits)
 }

@@ -12,7 +12,7 @@ pub(crate) fn pairs(cast: &Cast) -> BTreeSet<[usize; 2]> {
     // A member that stands in for a process counts as its whole family.
     let mut reached = vec![(
         Instance::of(cast.protocol),
-        Vec::from_iter(0..cast.roles().len()),
+        (0..cast.roles().len()).collect::<Vec<_>>(),
     )];
     let mut done = 0;
     while let Some((instance, players)) = reached.get(done).cloned() {

@@ -232,7 +232,7 @@ impl Interpreter {
         self.current = Some(statement);
         match *statement {
             Statement::Local(site, actor) | Statement::Share(site, actor, _) => {
-                self.local(site, &[actor])
+                self.local(site, &[actor]);
             }
             Statement::Multicom(arrows) | Statement::Multisel(arrows) => {
                 return self.scope.group(arrows);

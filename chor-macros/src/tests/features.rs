@@ -64,7 +64,7 @@ impl Search {
                     self.note(has_a_pick(&blocks[0]), "a pick in a `try`");
                 }
                 Step::Do(Action::Par(..), blocks) => {
-                    self.note(blocks.iter().any(has_a_pick), "a pick in a `par`")
+                    self.note(blocks.iter().any(has_a_pick), "a pick in a `par`");
                 }
                 // The one after a loop that has ended is no such.
                 Step::Do(Action::Select(items), _) if items[0].label == "no more" => {
@@ -128,7 +128,7 @@ impl Search {
 fn has_a_pick(block: &Block<'_>) -> bool {
     let mut is_found = false;
     walk(block, &mut |action| {
-        is_found |= matches!(action, Action::With(..))
+        is_found |= matches!(action, Action::With(..));
     });
     is_found
 }

@@ -18,6 +18,9 @@ use crate::tests::{compile, features, seeds};
 /// Each degree of trouble, with each size of channel.
 const SCHEDULES: u64 = 12;
 
+/// With all that is needed to understand it.
+type Reported = (Breach, String);
+
 fn run(
     program: &Program,
     endpoints: &[Endpoint<'_>],
@@ -70,12 +73,12 @@ fn run(
         .collect()
 }
 
-/// The runs of the program with this `seed` that go wrong, each with a report, and its features. The error is the compiler's.
+/// The runs of the program with this `seed` that go wrong, and its features. The error is the compiler's.
 fn breaches(
     seed: u64,
     flaw: Option<Flaw>,
     tally: &mut Tally,
-) -> Result<(Vec<(Breach, String)>, Features), Vec<String>> {
+) -> Result<(Vec<Reported>, Features), Vec<String>> {
     let program = program(seed);
     compile(&program.to_string(), |_, endpoints| {
         let breach = |schedule| {
@@ -101,7 +104,7 @@ fn the_living_finish_agree_and_take_only_their_own_messages() {
     for seed in seeds.clone() {
         match breaches(seed, None, &mut tally) {
             Ok((found, features)) if found.is_empty() => {
-                accepted.push((program(seed).to_string(), features))
+                accepted.push((program(seed).to_string(), features));
             }
             Ok((found, _)) => panic!("{}", found[0].1),
             // These are the rules that the generator sometimes breaks.

@@ -90,7 +90,7 @@ impl Binders {
         let mut expr = expr.clone();
         expr.visit(&mut |expr| match expr {
             Expr::Index(family @ (FAMILY | SECOND)) => {
-                *expr = Expr::number(self.members(*family).len())
+                *expr = Expr::number(self.members(*family).len());
             }
             // A mutation may have moved it out of its block; then no name resolves it.
             Expr::Index(binder) => {
@@ -99,7 +99,7 @@ impl Binders {
                     .map_or(Expr::Variable(String::new()), Expr::number);
             }
             Expr::Own(family) => {
-                *expr = Expr::number(self.process(process) - self.members(*family).start)
+                *expr = Expr::number(self.process(process) - self.members(*family).start);
             }
             Expr::Counter(name) => *expr = Expr::Variable(name.clone()),
             Expr::Fold(name) => {

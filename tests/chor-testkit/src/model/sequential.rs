@@ -48,7 +48,9 @@ pub fn traced(program: &Resolved, seed: u32, trace: &mut Vec<String>) -> Option<
                         messages.push(format!("{}>{}={value}", item.from, item.to));
                     }
                 }
-                trace.extend(group(messages));
+                // A `share` with only empty families is still a step of its sender.
+                let shares = items.iter().find(|item| !is_real(&item.to));
+                trace.extend(group(messages).or(shares.map(|item| item.from.to_string())));
             }
             Statement::Multisel(items) => {
                 let labels = items

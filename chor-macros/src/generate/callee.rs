@@ -11,38 +11,16 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
+use super::Generator;
+use super::names::{self, item, kind, method};
 use super::peers::role_of;
 use super::site::begin;
 use super::step::Steps;
 use super::variables::Declared;
-use super::{Generator, parameters};
-use crate::choreography::{ProcessId, Run, Seat};
+use crate::choreography::{Run, Seat};
 use crate::diagnostics::{Place, list};
 use crate::project::Exposed;
-use crate::syntax::{Callee, Path, Process, fallible};
-
-pub(super) fn method(process: ProcessId, span: Span) -> Ident {
-    Ident::new(&format!("process_{process}"), span)
-}
-
-/// The path of a generated item of the choreography in `module`, or of this one.
-pub(super) fn item(module: Option<&TokenStream>, name: &str, span: Span) -> TokenStream {
-    let (module, name) = (module.into_iter(), Ident::new(name, span));
-    quote_spanned!(span=> #(#module::)* #name)
-}
-
-/// The runtime's `Callee`.
-pub(super) fn describe(callee: &Callee) -> TokenStream {
-    let span = super::span(callee.place);
-    match &callee.path {
-        Path::Parameter(position) => quote_spanned!(span=> __chor::Callee::Parameter(#position)),
-        Path::Module(module) => {
-            let ty = item(module.as_ref(), "__Choreography", span);
-            let arguments = callee.arguments.iter().map(describe);
-            quote_spanned!(span=> __chor::Callee::Module(#ty::protocol, &[#(#arguments),*]))
-        }
-    }
-}
+use crate::syntax::{Path, Process, fallible};
 
 /// What a callee and its caller must agree on beside the processes: the number of `types`, and with choreographies
 /// among `all` generic arguments, what they are.
@@ -50,16 +28,7 @@ fn head(types: usize, all: &[impl quote::ToTokens], span: Span) -> TokenStream {
     if all.len() == types {
         quote_spanned!(span=> [(); #types])
     } else {
-        parameters::generics(types, all, span)
-    }
-}
-
-/// A type that tells a family from a process.
-pub(super) fn kind(is_family: bool, span: Span) -> TokenStream {
-    if is_family {
-        quote_spanned!(span=> __chor::Family)
-    } else {
-        quote_spanned!(span=> __chor::Process)
+        names::generics(types, all, span)
     }
 }
 
@@ -92,7 +61,7 @@ impl Generator<'_> {
             ),
         };
         let fallible = fallible(&header.processes);
-        let names = parameters::names(header);
+        let names = names::type_parameters(header);
         let head = head(types, &names, Span::mixed_site());
         let generics = (!header.parameters.is_empty()).then(|| self.type_parameters());
         // With one impl, rustc would take it even for an argument that does not fit, and fail again at each process.
@@ -196,7 +165,7 @@ impl Steps<'_> {
             Path::Module(module) => {
                 let (ty, given) = (
                     item(module.as_ref(), "__Choreography", span),
-                    parameters::given(callee),
+                    names::given(callee),
                 );
                 let head = head(callee.types.len(), &given, span);
                 // No trait can take the place of a method that is inherent and takes `self`.
@@ -205,8 +174,8 @@ impl Steps<'_> {
                 }
             }
             Path::Parameter(parameter) => {
-                let start = parameters::starter(*parameter, position, method.span());
-                let names = parameters::names(self.header);
+                let start = names::starter(*parameter, position, method.span());
+                let names = names::type_parameters(self.header);
                 quote_spanned!(span=> __Choreography::#start::<#(#names),*>(__chor_run, &[#(#roles),*], #arguments))
             }
         };

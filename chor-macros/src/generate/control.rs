@@ -8,7 +8,8 @@ use super::peers::{member_index, own_index, role};
 use super::site::{at, begin};
 use super::step::Steps;
 use super::variables::{Declared, offer, quiet};
-use crate::behaviour::{Action, Block, Step, Turns};
+use super::yielding::cooperate;
+use crate::behaviour::{Block, Turns};
 use crate::choreography::{Choice, Guard, Members, Seat};
 use crate::syntax::Form;
 
@@ -140,31 +141,5 @@ impl Steps<'_> {
             (Turns::Every, _) => first,
         };
         quote_spanned!(span=> for #index in __chor::Role::indices(#role) { #binder #body })
-    }
-}
-
-/// Lets other tasks run now and then, unless each of `bodies` does so anyway by communicating.
-pub(super) fn cooperate(bodies: &[Block<'_>], span: Span) -> Option<TokenStream> {
-    (!bodies.iter().all(communicates))
-        .then(|| quote_spanned!(span=> __chor::consume_budget().await;))
-}
-
-/// Whether `block` is sure to communicate before anything that could leave it.
-fn communicates(block: &Block<'_>) -> bool {
-    let is_local = |step: &&Step<'_>| {
-        matches!(
-            step,
-            Step::Do(
-                Action::Let(..) | Action::Postponed(..) | Action::Local(_),
-                _
-            ) | Step::Hide(_)
-                | Step::Constant(_)
-        )
-    };
-    match block.iter().find(|step| !is_local(step)) {
-        Some(Step::Do(Action::Multicom { .. } | Action::Select(_) | Action::Offer(_), _)) => true,
-        Some(Step::Do(Action::Choose(_), branches)) => branches.iter().all(communicates),
-        Some(Step::Scope(_, body)) => communicates(body),
-        _ => false,
     }
 }

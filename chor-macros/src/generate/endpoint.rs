@@ -5,12 +5,11 @@ use quote::{quote, quote_spanned};
 
 use super::gates::Gates;
 use super::local::{LocalCode, for_types_only};
-use super::mention::allowance;
 use super::pieces::Pieces;
-use super::signature::{attributes, context, function, input_type, output, patterns};
+use super::signature::{allowance, attributes, context, function, input_type, output, patterns};
 use super::step::Steps;
 use super::variables::{Binder, Declared, Reading, Variables, offer};
-use super::{Generator, callee, debug_span, peers, span};
+use super::{Generator, debug_span, names, peers, span};
 use crate::choreography::ProcessId;
 use crate::diagnostics::Place;
 use crate::project::Endpoint;
@@ -33,7 +32,7 @@ impl Generator<'_> {
         let (names, types): (Vec<_>, _) = (names.collect(), inputs.iter().map(input_type));
         let (generics, output) = (self.generics(process), output(process));
         let (method, parameters) = (
-            callee::method(id, span),
+            names::method(id, span),
             header.types.iter().map(|ty| &ty.name),
         );
         let (attributes, future) = if process.is_opaque() {
@@ -82,7 +81,7 @@ impl Generator<'_> {
         let span = span(name);
         let (patterns, types) = (patterns(process, endpoint), inputs.iter().map(input_type));
         let (method, generics, output) = (
-            callee::method(id, span),
+            names::method(id, span),
             self.generics(process),
             output(process),
         );

@@ -62,15 +62,9 @@ impl Join {
 }
 
 fn tree(parts: &[Part], span: Span) -> Part {
-    if let [only] = parts {
-        return only.clone();
-    }
-    let (first, second) = parts.split_at(parts.len() / 2);
-    let ((first, a), (second, b)) = (tree(first, span), tree(second, span));
-    (
-        quote_spanned!(span=> __chor::Both::new(#first, #second)),
-        quote_spanned!(span=> (#a, #b)),
-    )
+    let (parts, patterns): (Vec<_>, Vec<_>) = parts.iter().cloned().unzip();
+    let both = |a, b| quote_spanned!(span=> __chor::Both::new(#a, #b));
+    (balanced(&parts, &both), pairs(&patterns, span))
 }
 
 /// What the runtime may count on after `selections`, if `next` is the step that follows them.
@@ -163,10 +157,16 @@ pub(super) fn codec(item: &Communication) -> TokenStream {
 
 /// `items` in a balanced tree of pairs.
 pub(super) fn pairs(items: &[TokenStream], span: Span) -> TokenStream {
+    balanced(items, &|a, b| quote_spanned!(span=> (#a, #b)))
+}
+
+fn balanced(
+    items: &[TokenStream],
+    pair: &impl Fn(TokenStream, TokenStream) -> TokenStream,
+) -> TokenStream {
     if let [only] = items {
         return only.clone();
     }
     let (first, second) = items.split_at(items.len() / 2);
-    let (first, second) = (pairs(first, span), pairs(second, span));
-    quote_spanned!(span=> (#first, #second))
+    pair(balanced(first, pair), balanced(second, pair))
 }

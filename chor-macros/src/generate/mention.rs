@@ -2,25 +2,12 @@
 //! runtime. An `#[allow(dead_code)]` does that too, but the user may have forbidden the lint.
 
 use proc_macro2::TokenStream;
-use quote::{quote, quote_spanned};
+use quote::quote_spanned;
 
-use super::signature::{attributes, function};
-use super::{Generator, callee, parameters, span};
+use super::signature::{allowance, attributes, function};
+use super::{Generator, names, span};
 use crate::choreography::ProcessId;
-use crate::code::tokens;
-use crate::syntax::{Input, Process};
-
-/// The attribute that takes the place of a mention where that cannot be written: a macro may hide an
-/// `impl Trait`, and `cfg_attr` a `cfg`.
-pub(super) fn allowance(process: &Process) -> Option<TokenStream> {
-    let mut types = process.inputs.iter().filter_map(|input| input.ty.as_ref());
-    let has_macro = types.any(|ty| ty.key().contains("! "));
-    let key = tokens::key(&attributes(process, |name| {
-        name == "cfg_attr" || name == "deprecated"
-    }));
-    let is_special = tokens::words(&key).any(|word| word == "cfg" || word == "deprecated");
-    (has_macro || is_special).then(|| quote!(#[allow(dead_code)]))
-}
+use crate::syntax::Input;
 
 impl Generator<'_> {
     pub(super) fn mention(&self, id: ProcessId) -> Option<TokenStream> {
@@ -42,12 +29,12 @@ impl Generator<'_> {
             None => quote_spanned!(span=> ()),
         };
         let arguments: Vec<_> = process.inputs.iter().map(argument).collect();
-        let types = parameters::names(header);
+        let types = names::type_parameters(header);
         let call = if process.is_opaque() {
             let function = function(process);
             quote_spanned!(span=> #function::<#(#types,)*>(__chor::unreachable::<#chor::Ctx>(), #(#arguments),*))
         } else {
-            let method = callee::method(id, span);
+            let method = names::method(id, span);
             quote_spanned!(span=> __Choreography::#method::<#(#types,)*>(__chor::unreachable(), #(#arguments),*))
         };
         let (generics, names) = (

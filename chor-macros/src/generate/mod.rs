@@ -18,6 +18,7 @@ mod local;
 mod marks;
 mod mention;
 mod multicom;
+mod names;
 mod order;
 mod parameters;
 mod peers;
@@ -31,6 +32,7 @@ mod step;
 mod tried;
 mod variables;
 mod with;
+mod yielding;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};

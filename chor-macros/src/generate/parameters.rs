@@ -4,59 +4,13 @@
 //! process's method, bound by them.
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use quote::{format_ident, quote_spanned};
 
-use super::callee::{item, kind, method};
-use super::mention::allowance;
-use super::signature::attributes;
+use super::names::{generics, kind, method, parameter, starter, type_parameters};
+use super::signature::{allowance, attributes};
 use super::{Generator, span};
 use crate::code::Named;
-use crate::syntax::{Callee, Header, Parameter, Path, Process, fallible};
-
-/// The type parameter for the `choreography` line at `position`.
-fn parameter(position: usize, span: Span) -> Ident {
-    format_ident!("__Parameter{position}", span = span)
-}
-
-/// The function that starts one process of it.
-pub(super) fn starter(parameter: usize, process: usize, span: Span) -> Ident {
-    format_ident!("parameter_{parameter}_{process}", span = span)
-}
-
-/// The type parameters of each method, in order.
-pub(super) fn names(header: &Header) -> Vec<Ident> {
-    let parameters = (0..header.parameters.len()).map(|at| parameter(at, Span::mixed_site()));
-    let types = header.types.iter().map(|ty| ty.name.clone());
-    types.chain(parameters).collect()
-}
-
-/// What is given for the type parameters of `callee`.
-pub(super) fn given(callee: &Callee) -> Vec<TokenStream> {
-    let types = callee.types.iter().map(|ty| quote!(#ty));
-    types.chain(callee.arguments.iter().map(argument)).collect()
-}
-
-/// The type that stands for `callee` when it is passed.
-fn argument(callee: &Callee) -> TokenStream {
-    let span = span(callee.place);
-    match &callee.path {
-        Path::Parameter(position) => {
-            let name = parameter(*position, span);
-            quote!(#name)
-        }
-        Path::Module(module) => {
-            let (ty, list) = (item(module.as_ref(), "__Argument", span), given(callee));
-            let list = generics(callee.types.len(), &list, span);
-            quote_spanned!(span=> #ty<#list>)
-        }
-    }
-}
-
-/// One type for all generic arguments, of which the first are so many `types`.
-pub(super) fn generics(types: usize, all: &[impl quote::ToTokens], span: Span) -> TokenStream {
-    let (types, arguments) = all.split_at(types);
-    quote_spanned!(span=> ((#(*const #types,)*), (#(#arguments,)*)))
-}
+use crate::syntax::{Parameter, Process, fallible};
 
 /// What two processes must have in common for one to be passed for the other.
 struct Signature {
@@ -141,7 +95,7 @@ impl Generator<'_> {
     /// call of `Part` itself is `Send`. The result of such a function has only lifetimes that may be any.
     pub(super) fn starters(&self) -> TokenStream {
         let header = &self.choreography.header;
-        let (generics, names) = (self.type_parameters(), names(header));
+        let (generics, names) = (self.type_parameters(), type_parameters(header));
         let mut starters = TokenStream::new();
         for (position, Parameter { processes, .. }) in header.parameters.iter().enumerate() {
             for (at, process) in processes.iter().enumerate() {
@@ -180,7 +134,7 @@ impl Generator<'_> {
         if header.processes.iter().any(Process::is_opaque) {
             return TokenStream::new();
         }
-        let (bounded, names) = (self.type_parameters(), names(header));
+        let (bounded, names) = (self.type_parameters(), type_parameters(header));
         let list = generics(header.types.len(), &names, span);
         let casts = casts(&header.processes).into_iter();
         let casts =

@@ -4,7 +4,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::guards;
+use super::{guards, names};
 use crate::choreography::{
     Actor, Block, Bound, Choice, Choreography, Communication, Guard, Kind, Loop, Parties,
     Selection, Statement, Told, Who, With,
@@ -100,7 +100,7 @@ impl Script<'_> {
                 quote!(Call(#def))
             }
             Kind::Run(run) => {
-                let (site, callee) = (site(), super::callee::describe(&run.callee));
+                let (site, callee) = (site(), names::describe(&run.callee));
                 let parts = run.parts.iter().map(|part| who(part.actor.who));
                 quote!(Run(#site, #callee, &[#(#parts),*]))
             }

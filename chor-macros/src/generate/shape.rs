@@ -10,7 +10,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::order::Order;
-use super::{callee, guards, peers};
+use super::{guards, names, peers};
 use crate::choreography::{
     Actor, Block, Choice, Choreography, Communication, DefId, Filter, Guard, Input, Kind, Level,
     Loop, Par, Parties, Seat, SharedGuard, Statement, Told, Try, VariableId, Who, With, callees,
@@ -167,7 +167,7 @@ impl<'c> Survey<'c> {
                     self.write(format_args!("{text}"));
                     self.order.run(&text, run);
                     let players = run.parts.iter().map(|part| part.actor.who.process);
-                    let callee = callee::describe(&run.callee);
+                    let callee = names::describe(&run.callee);
                     self.parts.calls.push(quote!((#callee, &[#(#players),*])));
                 }
                 Kind::Let(declaration) => {

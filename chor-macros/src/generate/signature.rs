@@ -135,3 +135,15 @@ pub(super) fn attributes(process: &Process, wanted: impl Fn(&Ident) -> bool) -> 
         .cloned()
         .collect()
 }
+
+/// The attribute that takes the place of a [mention](super::mention) where that cannot be written: a macro may hide an
+/// `impl Trait`, and `cfg_attr` a `cfg`.
+pub(super) fn allowance(process: &Process) -> Option<TokenStream> {
+    let mut types = process.inputs.iter().filter_map(|input| input.ty.as_ref());
+    let has_macro = types.any(|ty| ty.key().contains("! "));
+    let key = tokens::key(&attributes(process, |name| {
+        name == "cfg_attr" || name == "deprecated"
+    }));
+    let is_special = tokens::words(&key).any(|word| word == "cfg" || word == "deprecated");
+    (has_macro || is_special).then(|| quote!(#[allow(dead_code)]))
+}

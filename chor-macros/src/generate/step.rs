@@ -10,7 +10,7 @@ use super::local::{LocalCode, hide};
 use super::pieces::Pieces;
 use super::site::begin;
 use super::variables::{Binder, Declared};
-use super::{control, group, guards, multicom, pieces, span};
+use super::{group, guards, multicom, pieces, span, yielding};
 use crate::behaviour::{Action, Block, Label, Step};
 use crate::choreography::Let;
 use crate::code::Shape;
@@ -131,7 +131,7 @@ impl Steps<'_> {
         let span = Span::mixed_site();
         let guard = Lifetime::new(&format!("'__chor_local_code_{label}"), span);
         let (state, label) = (state(label), lifetime(label));
-        let cooperate = control::cooperate(bodies, span);
+        let cooperate = yielding::cooperate(bodies, span);
         let body = match bodies {
             [only] => self.block(only),
             _ => self.dispatch(&state, bodies, span),

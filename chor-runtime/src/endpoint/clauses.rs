@@ -40,9 +40,7 @@ impl Clauses<Pending<()>> {
     /// Only a `within`. One that is too long for the clock never fires.
     #[must_use]
     pub fn within(limit: Duration) -> Self {
-        let deadline = limit
-            .checked_mul(2)
-            .and_then(|_| Instant::now().checked_add(limit));
+        let deadline = Instant::now().checked_add(limit);
         // tokio rounds a deadline up, which must not overflow either.
         let deadline = deadline.filter(|deadline| deadline.checked_add(limit).is_some());
         Self {

@@ -192,3 +192,19 @@ chor::choreography! {
     }
     return p.sum;
 }
+
+chor::choreography! {
+    pub mod routed;
+    process p(n: u64) -> u64;
+    family shards;
+
+    let p.sum: u64 = 0;
+    for (x, shard) in p.(0..n).zip((0..shards.len()).cycle()) {
+        with s = shards[p.shard] {
+            p.x -> s.x: u64;
+            s.(x + 1) -> p.answer: u64;
+            p.{ sum += answer; }
+        }
+    }
+    return p.sum;
+}

@@ -24,7 +24,7 @@ impl Header {
         let generics = if self.parameters.is_empty() {
             "write all type arguments, as in `run name::<u8>(…)`"
         } else {
-            "write all types, and then for each choreography a module with just its processes, inputs and \
+            "write all types, and then for each choreography a module with just its processes, of the same kinds, and their inputs and \
              results, as in `run name::<u8, mod other>(…)`"
         };
         format!(
@@ -85,7 +85,8 @@ impl Process {
     /// Such as `family stores`.
     pub fn describe(&self) -> String {
         let kind = if self.is_family { "family" } else { "process" };
-        format!("{kind} {}", self.name.unraw())
+        let fallible = if self.is_fallible { "fallible " } else { "" };
+        format!("{fallible}{kind} {}", self.name.unraw())
     }
 
     /// Those of its inputs and its result.
@@ -358,6 +359,13 @@ pub struct Callee {
     /// All of it, as written.
     pub tokens: TokenStream,
     pub place: Place,
+}
+
+impl Callee {
+    /// Whether it, or an argument at any depth, is `wanted`.
+    pub fn has(&self, wanted: &impl Fn(&Self) -> bool) -> bool {
+        wanted(self) || self.arguments.iter().any(|argument| argument.has(wanted))
+    }
 }
 
 pub enum Path {

@@ -40,7 +40,7 @@ pub use sim::{Check, Sim, Step, Trace};
 pub mod __private {
     pub use crate::carrier::{CAPACITY, Then};
     pub use crate::endpoint::Missing;
-    pub use crate::endpoint::argument::{Cast, Part, Signature, roles};
+    pub use crate::endpoint::argument::{Call, Cast, NotSend, Part, Signature, roles};
     pub use crate::endpoint::bail::{bailed, call_once, ensured, passed, returned, takes_nothing};
     pub use crate::endpoint::block::{Attempt, Block, Exit, Par, Shared, atomic, resume};
     pub use crate::endpoint::clauses::Clauses;

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::error::Error;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use chor::Sim;
@@ -233,4 +234,120 @@ async fn an_argument_may_have_a_fallible_family_and_need_not_be_send() {
     let crew = try_join_all(crew.into_iter().map(|ctx| muster::run_crew(ctx, &calls)));
     let (seen, _) = try_join!(muster::run_boss(boss), crew).unwrap();
     assert_eq!((seen, calls.get()), (vec![0, 2], 2));
+}
+
+chor::choreography! {
+    mod pass;
+    type A;
+    type R;
+    choreography Inner(a(x: A) -> R, b);
+    process a(x: A) -> R, b;
+
+    run Inner(a(x) -> y, b);
+    return a.y;
+}
+
+chor::choreography! {
+    mod pass_on;
+    type A;
+    type R;
+    choreography Inner(a(x: A) -> R, b);
+    process a(x: A) -> R, b;
+
+    run pass::<A, R, mod Inner>(a(x) -> y, b);
+    return a.y;
+}
+
+type Parsed = Result<u8, Box<dyn Error + Send + Sync>>;
+
+chor::choreography! {
+    mod parse;
+    process a(text: Arc<dyn AsRef<str> + Send + Sync>) -> Parsed, b;
+
+    a.() -> b._: ();
+    return a.(*text).as_ref().parse().map_err(Into::into);
+}
+
+chor::choreography! {
+    mod first;
+    process a(words: &mut Vec<&'w str>) -> Result<&'w str, &'static str>, b;
+
+    a.() -> b._: ();
+    return a.words.pop().ok_or("none");
+}
+
+chor::choreography! {
+    mod unwrap;
+    process a(x: Rc<u8>) -> u8, b;
+
+    a.() -> b._: ();
+    return a.(*x);
+}
+
+chor::choreography! {
+    mod lifetimes;
+    process p(text: String) -> (u8, String), q -> u8;
+
+    run pass_on::<Arc<dyn AsRef<str> + Send + Sync>, Parsed, mod parse>(p(Arc::new("7")) -> n, q);
+    let p.words = vec![text.as_str()];
+    run pass::<&mut Vec<&str>, Result<&str, &'static str>, mod first>(p(&mut words) -> word, q);
+    return p.(n?, word?.to_owned()), q.0;
+}
+
+chor::choreography! {
+    mod unsendable;
+    process p -> u8, q;
+
+    run pass::<Rc<u8>, u8, mod unwrap>(p(Rc::new(4)) -> n, q);
+    return p.n;
+}
+
+#[tokio::test]
+async fn a_type_argument_may_have_lifetimes_or_not_be_send() {
+    let (p, q) = lifetimes::local();
+    spawn(lifetimes::run_q(q));
+    let p = spawn(lifetimes::run_p(p, "word".to_owned()));
+    assert_eq!(p.await.unwrap().unwrap(), (7, "word".to_owned()));
+
+    let (p, q) = unsendable::local();
+    spawn(unsendable::run_q(q));
+    assert_eq!(unsendable::run_p(p).await.unwrap(), 4);
+}
+
+struct Depth(u8);
+
+chor::choreography! {
+    mod pass_depth;
+    choreography Inner(a(depth: Depth) -> Depth, b);
+    process a(depth: Depth) -> Depth, b;
+
+    run pass::<Depth, Depth, mod Inner>(a(depth) -> depth, b);
+    return a.depth;
+}
+
+chor::choreography! {
+    mod down;
+    process a(depth: Depth) -> Depth, b;
+
+    if a.(depth.0 == 0) notify b {
+        return a.depth;
+    }
+    run pass::<Depth, Depth, mod self>(a(Depth(depth.0 - 1)) -> below, b);
+    run pass_depth::<mod up>(a(Depth(0)) -> _, b);
+    return a.Depth(below.0 + 2);
+}
+
+chor::choreography! {
+    mod up;
+    process a(depth: Depth) -> Depth, b;
+
+    run down(a(depth) -> depth, b);
+    return a.depth;
+}
+
+#[tokio::test]
+async fn recursion_may_go_through_an_argument() {
+    let (a, b) = down::local();
+    spawn(down::run_b(b));
+    assert_eq!(spawn(down::run_a(a, Depth(3))).await.unwrap().unwrap().0, 6);
 }

@@ -284,6 +284,48 @@ async fn a_member_that_reads_the_count_follows_the_loop() {
 }
 
 #[tokio::test]
+async fn a_family_that_needs_an_index_follows_the_loop() {
+    chor::choreography! {
+        process p, q;
+        family f, g -> (u8, usize);
+
+        let g.picks = 0;
+        for _ in 0..1 {
+            with x = f[q.2] { for y in f { with z = g[p.1] { z.{ picks += 1; } } } }
+        }
+        q.100 -> s.v: usize for s in g;
+        return g.(picks, v);
+    }
+    let scenario = async |sim: &Sim| {
+        let (p, q, f, g) = simulated(sim, 3, 2);
+        Ok(try_join!(run_p(p), run_q(q), members(f, run_f), members(g, run_g))?.3)
+    };
+    let sent = messages(scenario, vec![(0, 100), (2, 100)]).await;
+    assert_eq!(count(&sent, "no more"), 0);
+}
+
+#[tokio::test]
+async fn merged_loops_dismiss_if_either_ends() {
+    chor::choreography! {
+        process p -> Vec<u8>, q(is_endless: bool);
+        family f;
+
+        if q.is_endless notify f {
+            loop { q -> p[A]; with s = f[p.0] {} }
+        } else {
+            loop { q -> p[B]; with s = f[p.1] {} break; }
+        }
+        s.1 -> p.ones[s]: u8 for s in f;
+        return p.ones;
+    }
+    let scenario = async |sim: &Sim| {
+        let (p, q, f) = simulated(sim, 2);
+        Ok(try_join!(run_p(p), run_q(q, false), members(f, run_f))?.0)
+    };
+    assert_eq!(count(&messages(scenario, vec![1, 1]).await, "no more"), 2);
+}
+
+#[tokio::test]
 async fn the_others_serve_on_without_a_dead_member() {
     chor::choreography! {
         process p -> Vec<Option<usize>>;

@@ -178,7 +178,7 @@ async fn a_guard_that_overflows_fails_the_run_in_every_build() {
 
         share p.n: u8 with q;
         share p.m: i128 with q;
-        if 200 / n + n > 1 << (n % 64) {
+        if 200 / n + n > 2 << (n % 64) {
             p.() -> q._: ();
         }
         for _ in 0..m { q.() -> p._: (); }
@@ -187,6 +187,7 @@ async fn a_guard_that_overflows_fails_the_run_in_every_build() {
         (2, 1, true),
         (0, 1, false),
         (8, 1, false),
+        (7, 1, false),
         (2, -1, false),
         (2, 1 << 64, false),
     ] {

@@ -32,6 +32,18 @@ chor::choreography! {
 }
 
 chor::choreography! {
+    mod too_rich;
+    process p(n: usize);
+    family f(x: u8);
+
+    share p.n: usize with f;
+    for k in 0..f.len().ilog2() { i.1 -> j.x for i in f for j in f if j == i ^ 1 << k; }
+    while n > 0 {}
+    if is_prime(n) {}
+    if f.index() == 0 {}
+}
+
+chor::choreography! {
     mod changed;
     process p(n: u8), q;
 

@@ -60,6 +60,7 @@ chor::choreography! {
     while p.more() { try p { with s = f[p.0] {} } catch {} }
     while p.more() notify clients { for c in clients { with s = f[c.0] {} } }
     while p.more() { for i in 0..3 { with s = f[p.0] { s.work(i); } } }
+    while p.more() notify clients { with c = clients[p.0] { for d in clients { with s = f[p.0] {} } } }
     while p.more() { with s = f[p.0] {} if p.fails() { return; } }
     f.flush();
 }

@@ -121,6 +121,9 @@ dance::choreography! {
     return second.text, third.text.into();
 }
 
+dance::choreography! { pub mod bounded; type T: From<&'a str>; process p(x: &'a str) -> T; return p.x.into(); }
+dance::choreography! { pub mod gated; type T: NotInThisBuild; #[cfg(any())] process p(x: T); }
+
 /// Its row may have no use for the lifetime.
 pub trait Table {
     /// A row.

@@ -168,8 +168,8 @@ chor::choreography! { mod misfits; process p, q;
     run wrapper::<mod fits>(p, q);
     run wrapper::<mod sturdy>(p, q); //~ takes `choreography Step(a(x: u8) -> u8, fallible b)`
     run wrapper::<mod wider>(p, q); //~ takes `choreography Step(a(x: u8) -> u8, fallible b)`
-    run wrapper(p, q); //~ `wrapper` takes `choreography Step(a(x: u8) -> u8, fallible b)`, `process a` and `process b`
-    run fits::<mod fits>(p(1), q); //~ `fits` takes `process a` and `process b`
+    run wrapper(p, q); //~ `wrapper` takes `choreography Step(a(x: u8) -> u8, fallible b)`, `process a` and `fallible process b`
+    run fits::<mod fits>(p(1), q); //~ `fits` takes `process a` and `fallible process b`
 }
 chor::choreography! { mod stubbed; process p(n: u8) -> u8, q;
     if p.(n > 0) { q.(); } //~ cannot know

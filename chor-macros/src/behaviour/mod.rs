@@ -4,6 +4,8 @@ mod display;
 mod parts;
 mod proofs;
 
+use std::collections::BTreeSet;
+
 use proc_macro2::Ident;
 
 use crate::choreography::{
@@ -352,4 +354,21 @@ pub fn walk<'c>(block: &[Step<'c>], visit: &mut impl FnMut(&Action<'c>)) {
         }
         step.blocks().iter().for_each(|block| walk(block, visit));
     }
+}
+
+/// The scopes around `block` that it leaves.
+pub fn outer_labels(block: &Block<'_>) -> Vec<Label> {
+    fn add(block: &Block<'_>, labels: &mut BTreeSet<Label>) {
+        for step in block {
+            step.blocks().iter().for_each(|inner| add(inner, labels));
+            match step {
+                Step::Leave(label) => drop(labels.insert(*label)),
+                Step::Scope(Some(label), _) => drop(labels.remove(label)),
+                _ => {}
+            }
+        }
+    }
+    let mut labels = BTreeSet::new();
+    add(block, &mut labels);
+    labels.into_iter().collect()
 }

@@ -4,6 +4,7 @@ use proc_macro2::Ident;
 use syn::ext::IdentExt;
 
 use super::Checker;
+use super::control::Enclosing;
 use super::scope::Declared;
 use crate::choreography::{Actor, ProcessId, Seat, Who};
 use crate::code::Name;
@@ -61,8 +62,14 @@ impl Checker<'_> {
                     "inside {}, the family cannot act as a whole",
                     self.head_of(member)
                 );
+                let is_in_its_block = matches!(self.enclosing.last(), Some(Enclosing::Member(who)) if *who == member.who);
+                let rest = if is_in_its_block && member.who.seat == Seat::Outer {
+                    format!(" and `for other in {name} {{ … }}` for the rest,")
+                } else {
+                    String::new()
+                };
                 let help = format!(
-                    "use `{member}` for the member whose turn it is, or move this out of the block"
+                    "use `{member}` for the member whose turn it is,{rest} or move this out of the block"
                 );
                 Err(self.errors.error(name, what, help))
             }

@@ -3,9 +3,10 @@
 use proc_macro2::Ident;
 
 use super::Checker;
+use super::scope::Declared;
 use crate::choreography::{Actor, Filter, Seat, SharedValue};
 use crate::code::{Code, Role};
-use crate::diagnostics::{Place, Result};
+use crate::diagnostics::{Place, Reported, Result};
 use crate::syntax::Binder;
 
 impl Checker<'_> {
@@ -85,7 +86,10 @@ impl Checker<'_> {
             let mut variables = ends
                 .iter()
                 .filter_map(|end| self.scopes.find(end.who, &read.name));
-            if is_sure && variables.any(|id| self.scopes[id].owner.is_some()) {
+            let owned = variables.find(|&id| is_sure && self.scopes[id].owner.is_some());
+            if owned.is_some_and(|id| matches!(self.scopes[id].ty, Declared::Unknown)) {
+                return Err(Reported);
+            } else if owned.is_some() {
                 let what = format!(
                     "a filter cannot use the variable `{}`: sender and receiver must agree on it",
                     read.name

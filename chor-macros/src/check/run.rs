@@ -80,8 +80,9 @@ impl Checker<'_> {
         if given != expected {
             return Err(self.misfit(callee));
         }
+        let is_a_parameter = |callee: &Callee| matches!(callee.path, Path::Parameter(_));
         let mut wrapped = callee.arguments.iter().flat_map(|given| &given.arguments);
-        if matches!(callee.path, Path::Module(None)) && wrapped.any(has_a_parameter) {
+        if matches!(callee.path, Path::Module(None)) && wrapped.any(|it| it.has(&is_a_parameter)) {
             let what = "each call would wrap the parameter once more, so there would be no end of copies to compile";
             let help = "pass the parameter on as it is, and let the first caller wrap it";
             return Err(self.errors.error(callee.place, what, help));
@@ -109,10 +110,6 @@ impl Checker<'_> {
         self.errors
             .error(callee.place, format!("`{name}` takes {processes}"), help)
     }
-}
-
-fn has_a_parameter(callee: &Callee) -> bool {
-    matches!(callee.path, Path::Parameter(_)) || callee.arguments.iter().any(has_a_parameter)
 }
 
 /// What the `choreography` lines must be like for an argument to be matched with them.

@@ -69,7 +69,7 @@ impl Checker<'_> {
         if self.is_family(&from) {
             let what = format!("each member of `{from}` has a `{name}` of its own");
             let help = format!(
-                "let a single process share it, or one member, inside `for s in {from} {{ … }}`"
+                "let a process outside `{from}` share it, or use a constant; a member can share only with other processes, in its own `for` or `with` block"
             );
             return Err(self.errors.error(process, what, help));
         } else if !ty.may_be_shared() || is_generic {

@@ -158,7 +158,8 @@ impl Search<'_> {
         let (left, loops) = (self.left, self.loops.clone());
         self.left = 0;
         self.loops.iter_mut().for_each(|(_, jumps)| *jumps = [0; 2]);
-        self.rounds(&repeated.body, repeated.level, OTHER);
+        // Only what is reached counts here, and with the full set one pass finds that.
+        self.rounds(&repeated.body, repeated.level, MESSAGE | OTHER);
         let then = |before: Last, now: Last| before | if now == 0 { 0 } else { OTHER };
         self.left = then(left, self.left);
         for ((_, now), (_, before)) in self.loops.iter_mut().zip(loops) {

@@ -99,7 +99,15 @@ impl<'c> Search<'c, '_> {
     fn statement(&mut self, statement: &'c Statement) -> Result<(), Obstacle> {
         let obstacle = |what| Err(Obstacle(statement.place, what));
         let is_family = |who: &Who| who.process == self.family;
+        let gets_the_index = |with| {
+            self.parties
+                .index_receivers(with)
+                .contains(&Who::all(self.family))
+        };
         match &statement.kind {
+            Kind::With(with) if gets_the_index(with) => {
+                return obstacle("has a `with` whose index all of them need");
+            }
             Kind::With(with) if is_family(&with.family()) => {
                 return self.with(with, statement.place);
             }

@@ -13,8 +13,10 @@ use super::types::name_opaque;
 pub struct Named {
     pub inputs: Vec<syn::Type>,
     pub result: Option<syn::Type>,
-    /// Those of the inputs in order, as often as they stand there, and then any others.
-    pub lifetimes: Vec<Lifetime>,
+    /// All that need declaring.
+    pub lifetimes: BTreeSet<Lifetime>,
+    /// Those that may stand in an alias, in order.
+    pub doubtful: Vec<Lifetime>,
     pub parameters: Vec<syn::TypeParam>,
 }
 
@@ -34,7 +36,10 @@ struct Namer<'n> {
     place: Place,
     /// The user's that need declaring.
     free: Vec<Lifetime>,
-    lifetimes: Vec<Lifetime>,
+    lifetimes: BTreeSet<Lifetime>,
+    doubtful: Vec<Lifetime>,
+    /// Whether the type at hand is part of one that may be an alias.
+    is_in_doubt: bool,
     /// If this is one, the result may leave it out.
     elidable: BTreeSet<Lifetime>,
 }
@@ -47,7 +52,9 @@ impl Named {
             suffix,
             place: Place::Input,
             free: all.flat_map(|ty| ty.contents().lifetimes).collect(),
-            lifetimes: Vec::new(),
+            lifetimes: BTreeSet::new(),
+            doubtful: Vec::new(),
+            is_in_doubt: false,
             elidable: BTreeSet::new(),
         };
         let mut parameters = Vec::new();
@@ -61,6 +68,7 @@ impl Named {
             inputs: inputs.iter().map(|ty| name(ty, Place::Input)).collect(),
             result: result.map(|ty| name(ty, Place::Result)),
             lifetimes: namer.lifetimes,
+            doubtful: namer.doubtful,
             parameters,
         }
     }
@@ -89,9 +97,12 @@ impl Namer<'_> {
         if self.place == Place::Input {
             self.elidable.insert(lifetime.clone());
         }
-        if self.place == Place::Input || !self.lifetimes.contains(&lifetime) {
-            self.lifetimes.push(lifetime.clone());
-        }
+        let is_new = self.lifetimes.insert(lifetime.clone());
+        let is_doubtful = match self.place {
+            Place::Input => self.is_in_doubt,
+            _ => is_new,
+        };
+        self.doubtful.extend(is_doubtful.then(|| lifetime.clone()));
         lifetime
     }
 }
@@ -116,6 +127,18 @@ impl VisitMut for Namer<'_> {
         {
             *lifetime = name;
         }
+    }
+
+    fn visit_type_path_mut(&mut self, ty: &mut syn::TypePath) {
+        const KNOWN: &str =
+            "Arc BTreeMap BTreeSet Box Cow HashMap HashSet Option Rc Result Vec VecDeque";
+        let name = ty.path.segments.last().map(|last| last.ident.to_string());
+        let is_known =
+            ty.qself.is_none() && KNOWN.split(' ').any(|known| Some(known) == name.as_deref());
+        let outside = self.is_in_doubt;
+        self.is_in_doubt |= !is_known;
+        visit_mut::visit_type_path_mut(self, ty);
+        self.is_in_doubt = outside;
     }
 
     fn visit_type_impl_trait_mut(&mut self, ty: &mut syn::TypeImplTrait) {

@@ -10,7 +10,7 @@ use super::peers::{End, member_index, own_index, role, role_of};
 use super::site::begin;
 use super::step::Steps;
 use super::variables::{Declared, offer};
-use crate::behaviour::{Action, Block, Label, ParPart, Step, TryPart, walk};
+use crate::behaviour::{Action, Block, Label, ParPart, Step, TryPart, outer_labels, walk};
 use crate::choreography::{Par, Shared, Try, Who};
 use crate::diagnostics::Place;
 
@@ -194,21 +194,4 @@ fn future(steps: &TokenStream, index: Option<&Ident>, place: Place) -> TokenStre
 fn peers(peers: &BTreeSet<Who>, span: Span) -> TokenStream {
     let roles = peers.iter().map(|&who| role_of(who, span));
     quote_spanned!(span=> &[#(#roles),*])
-}
-
-/// The scopes around `block` that it leaves.
-fn outer_labels(block: &Block<'_>) -> Vec<Label> {
-    fn add(block: &Block<'_>, labels: &mut BTreeSet<Label>) {
-        for step in block {
-            step.blocks().iter().for_each(|inner| add(inner, labels));
-            match step {
-                Step::Leave(label) => drop(labels.insert(*label)),
-                Step::Scope(Some(label), _) => drop(labels.remove(label)),
-                _ => {}
-            }
-        }
-    }
-    let mut labels = BTreeSet::new();
-    add(block, &mut labels);
-    labels.into_iter().collect()
 }

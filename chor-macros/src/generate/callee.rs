@@ -18,9 +18,10 @@ use super::site::begin;
 use super::step::Steps;
 use super::variables::Declared;
 use crate::choreography::{Run, Seat};
+use crate::code::Type;
 use crate::diagnostics::{Place, list};
 use crate::project::Exposed;
-use crate::syntax::{Path, Process, fallible};
+use crate::syntax::{Callee, Path, Process, fallible};
 
 /// What a callee and its caller must agree on beside the processes: the number of `types`, and with choreographies
 /// among `all` generic arguments, what they are.
@@ -66,11 +67,11 @@ impl Generator<'_> {
         let generics = (!header.parameters.is_empty()).then(|| self.type_parameters());
         // With one impl, rustc would take it even for an argument that does not fit, and fail again at each process.
         let rival = generics.is_some().then(|| {
-            let (types, parameters) = names.split_at(types);
+            let unbounded = names::unbounded(header);
             quote! {
                 pub trait __Never {}
                 #[diagnostic::do_not_recommend]
-                impl<'__chor, #(#types: ?::core::marker::Sized,)* #(#parameters,)*> __Cast<'__chor> for (#head, #(#kinds,)*) where Self: __Never {
+                impl<'__chor, #unbounded> __Cast<'__chor> for (#head, #(#kinds,)*) where Self: __Never {
                     type Callee = ();
                     fn callee(_: __Choreography<'__chor>) {}
                 }
@@ -180,7 +181,11 @@ impl Steps<'_> {
             }
         };
         // Boxed, because the callee may lead back here.
-        let result = quote_spanned!(span=> __chor::value(__chor::Box::pin(#future).await)?);
+        let mut future = quote_spanned!(span=> __chor::Box::pin(#future));
+        if may_lose_send(callee) {
+            future = quote_spanned!(span=> __chor::Call(#future).__chor_erased());
+        }
+        let result = quote_spanned!(span=> __chor::value(#future.await)?);
         let declaration = match &part.result {
             None => quote_spanned!(span=> let _ = #result;),
             Some((pattern, ty)) => {
@@ -191,11 +196,22 @@ impl Steps<'_> {
                 quote_spanned!(span=> let #pattern #(: #ty)* = { let #value = #result; #value }; #settle)
             }
         };
+        let otherwise =
+            may_lose_send(callee).then(|| quote_spanned!(span=> use __chor::NotSend as _;));
         quote_spanned! {span=>
             #at
+            #otherwise
             __chor::Process::enter(__chor_run)?;
             #declaration
             __chor::Process::leave(__chor_run);
         }
     }
+}
+
+/// Whether a type that `callee` shares with an argument may have a lifetime in it; see `Call` in the runtime. Of a
+/// future that holds this one, rustc cannot yet tell whether it is `Send`.
+fn may_lose_send(callee: &Callee) -> bool {
+    let has_other_types = |callee: &Callee| !callee.types.iter().all(Type::is_data);
+    let is_this = |callee: &Callee| matches!(callee.path, Path::Module(None));
+    !callee.arguments.is_empty() && callee.has(&has_other_types) && !callee.has(&is_this)
 }

@@ -57,6 +57,13 @@ pub(super) fn type_parameters(header: &Header) -> Vec<Ident> {
     types.chain(parameters).collect()
 }
 
+/// Their declarations, with no bounds.
+pub(super) fn unbounded(header: &Header) -> TokenStream {
+    let all = type_parameters(header);
+    let (types, parameters) = all.split_at(header.types.len());
+    quote!(#(#types: ?::core::marker::Sized,)* #(#parameters,)*)
+}
+
 /// What is given for the type parameters of `callee`.
 pub(super) fn given(callee: &Callee) -> Vec<TokenStream> {
     let types = callee.types.iter().map(|ty| quote!(#ty));

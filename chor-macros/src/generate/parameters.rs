@@ -6,7 +6,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote_spanned};
 
-use super::names::{generics, kind, method, parameter, starter, type_parameters};
+use super::names::{generics, kind, method, parameter, starter, type_parameters, unbounded};
 use super::signature::{allowance, attributes};
 use super::{Generator, span};
 use crate::code::Named;
@@ -28,13 +28,11 @@ impl Signature {
         let inputs = process.inputs.iter().map(|input| input.ty.as_ref());
         let inputs = inputs.collect::<Option<Vec<_>>>()?;
         let named = Named::new(&inputs, process.result.as_ref(), suffix);
-        let (span, listed) = (span(&process.name), &named.lifetimes);
+        let (span, listed) = (span(&process.name), &named.doubtful);
         let (inputs, result) = (&named.inputs, named.result.iter());
         let output =
             quote_spanned!(span=> <fn((#(#inputs,)*)) #(-> #result)* as __chor::Signature>::Output);
-        let mut lifetimes = listed.clone();
-        lifetimes.sort();
-        lifetimes.dedup();
+        let lifetimes = named.lifetimes.iter().cloned().collect();
         Some(Self {
             part: quote_spanned!(span=> __chor::Part<#position, (#(#inputs,)*), #output, (#(&#listed (),)*)>),
             output,
@@ -136,9 +134,10 @@ impl Generator<'_> {
         }
         let (bounded, names) = (self.type_parameters(), type_parameters(header));
         let list = generics(header.types.len(), &names, span);
-        let casts = casts(&header.processes).into_iter();
-        let casts =
-            casts.map(|cast| quote_spanned!(span=> impl<#bounded> #cast for __Argument<#list> {}));
+        // The bounds may need a lifetime or a `cfg` of a process.
+        let (casts, unbounded) = (casts(&header.processes).into_iter(), unbounded(header));
+        let casts = casts
+            .map(|cast| quote_spanned!(span=> impl<#unbounded> #cast for __Argument<#list> {}));
         let parts = header.processes.iter().enumerate().filter_map(|(at, process)| {
             // Its types or its `cfg` are out of sight.
             let signature = Signature::of(process, at, "").filter(|_| allowance(process).is_none())?;

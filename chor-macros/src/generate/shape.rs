@@ -68,8 +68,7 @@ impl<'c> Survey<'c> {
         });
 
         for process in &choreography.header.processes {
-            let fallible = if process.is_fallible { "fallible " } else { "" };
-            this.write(format_args!("{fallible}{};", process.describe()));
+            this.write(format_args!("{};", process.describe()));
         }
         this.block(&choreography.body, 0);
         let mut done = 0;

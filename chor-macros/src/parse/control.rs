@@ -145,7 +145,9 @@ impl Parser<'_> {
 
     /// `p.e notify q, r`, as a choice that has no branches yet.
     fn guard(&mut self, cursor: &mut Cursor, form: Form) -> Result<Choice> {
-        let located = self.located(cursor, Position::Guard);
+        let located = self
+            .check_located(cursor)
+            .and_then(|()| self.located(cursor, Position::Guard));
         let head = located.and_then(|guard| Ok((Guard::Located(guard), self.notify(cursor)?)));
         let (guard, notify) = head.ok().unzip();
         if guard.is_none() {

@@ -28,6 +28,8 @@ struct Parser<'e> {
     header: Header,
     /// The names of all `def`s, for the wording of errors.
     defs: Vec<Ident>,
+    /// Those of the values that have been shared so far, for the same.
+    shared: Vec<String>,
     /// How many blocks enclose the statement being parsed.
     depth: usize,
 }
@@ -41,6 +43,7 @@ pub fn parse(input: TokenStream, errors: &mut Diagnostics) -> (Header, Block) {
         errors,
         header: Header::default(),
         defs,
+        shared: Vec::new(),
         depth: 0,
     };
     let body = if let Some(bracket) = too_deep {

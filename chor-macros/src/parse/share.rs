@@ -4,9 +4,9 @@ use proc_macro2::Delimiter;
 use syn::ext::IdentExt;
 
 use super::{Cursor, Parser};
-use crate::code::Formula;
+use crate::code::{Formula, tokens};
 use crate::diagnostics::Result;
-use crate::syntax::{Form, Kind, Share};
+use crate::syntax::{Form, Kind, Process, Share};
 
 impl Parser<'_> {
     /// `share p.x: T with q, f`
@@ -22,6 +22,7 @@ impl Parser<'_> {
             return Err(self.errors.error(cursor.place_since(start), what, FORM));
         };
         cursor.skip(5);
+        self.shared.push(name.to_string());
         let (ty, mut others) = (self.ty(cursor, &[";"])?, Vec::new());
         if cursor.eat_word("with") {
             others.extend(cursor.eat_name());
@@ -55,13 +56,59 @@ impl Parser<'_> {
             return None;
         }
         let start = cursor.at;
-        let is_at_the_block = |cursor: &Cursor| cursor.is_group(Delimiter::Brace) || cursor.is(";");
-        cursor.skip(1);
-        cursor.skip_until(|cursor| is_at_the_block(cursor) || cursor.is_word("notify"));
+        skip_guard(cursor);
         let formula = Formula::parse(cursor.since(start), form == Form::Next, &families);
         if formula.is_none() {
             cursor.at = start;
         }
         formula
     }
+
+    /// Refuses a guard that seems to be meant for no process, and has more in it than such a guard may.
+    pub(super) fn check_located(&mut self, cursor: &mut Cursor) -> Result<()> {
+        let start = cursor.at;
+        let first = cursor
+            .name_at(0)
+            .filter(|_| cursor.is_at(1, ".") && !cursor.is_at(1, ".."));
+        skip_guard(cursor);
+        let (guard, place) = (cursor.since(start), cursor.place_since(start));
+        cursor.at = start;
+        let (key, processes) = (
+            format!(" {}", tokens::key(&guard).replace(['(', '['], " ")),
+            &self.header.processes,
+        );
+        let mut families = processes.iter().filter(|process| process.is_family);
+        let calls =
+            |family: &Process, method| key.contains(&format!(" {} . {method} ", family.name));
+        let indexed = families.clone().find(|family| calls(family, "index"));
+        let is_common = |word: &str| self.shared.iter().any(|name| name == word);
+        let starts_well =
+            first.is_none_or(|first| families.clone().any(|family| family.name == first));
+        let has_common =
+            tokens::words(&key).any(is_common) || families.any(|family| calls(family, "len"));
+        let text = tokens::text(&guard);
+        let (what, help) = match (indexed, processes.iter().find(|process| !process.is_family)) {
+            _ if !starts_well => return Ok(()),
+            (Some(Process { name, .. }), _) => (
+                format!("all members of `{name}` take the same branch, so a guard cannot read their index"),
+                format!("choose in local code, `{name}.{{ if … {{ … }} }}`, or in a filter; or let each decide, inside `for s in {name} {{ … }}`"),
+            ),
+            (None, decider) if has_common => (
+                "only `if` and `for … in a..b` can stand at no process, and only with operators, integers, constants, shared values and sizes such as `f.len()`".to_owned(),
+                match decider {
+                    Some(Process { name, .. }) => format!("let a process decide, `{name}.({text}) notify _`, or work out the value there and `share` it"),
+                    None => "loop over a range that is long enough, and leave it with `if … { break; }`".to_owned(),
+                },
+            ),
+            _ => return Ok(()),
+        };
+        Err(self.errors.error(place, what, help))
+    }
+}
+
+fn skip_guard(cursor: &mut Cursor) {
+    cursor.skip(1);
+    cursor.skip_until(|cursor| {
+        cursor.is_group(Delimiter::Brace) || cursor.is(";") || cursor.is_word("notify")
+    });
 }

@@ -2,7 +2,7 @@
 //! that it picks, and dismisses all on every way out. A `def` may be called both in such a loop and outside it, so this
 //! comes after calls are written out.
 
-use crate::behaviour::{Action, Block, Label, Step, WithPart};
+use crate::behaviour::{Action, Block, Label, Step, WithPart, outer_labels};
 use crate::choreography::{Selection, Who};
 
 /// Something that is around a step.
@@ -58,14 +58,15 @@ impl<'c> Around<'c> {
                 Step::Leave(label) => block.extend(self.before(Some(*label))),
                 Step::Do(Action::Return(..), _) => block.extend(self.before(None)),
                 // A `break` leaves this scope, so its variables are gone when the dismissal waits.
-                Step::Scope(_, inner) => {
-                    if let [Step::Do(Action::Loop(repeated, part), _)] = &inner[..] {
+                Step::Scope(Some(label), inner) => {
+                    if let [Step::Do(Action::Loop(_, part), _)] = &inner[..] {
                         own.extend(
                             part.dismissals
                                 .iter()
                                 .filter(|item| !self.serves(item.to.who)),
                         );
-                        ends = repeated.ends;
+                        // After a merge, the `break` may be that of another loop than the one that was kept.
+                        ends = !own.is_empty() && outer_labels(inner).contains(label);
                     }
                 }
                 _ => {}

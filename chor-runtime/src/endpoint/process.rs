@@ -129,7 +129,8 @@ impl Process {
     /// Takes what a guard that stands at no process has given.
     #[inline]
     pub fn evaluated(&mut self, range: Option<Range<usize>>) -> Result<Range<usize>, BoxError> {
-        const CAUSE: &str = "a guard overflows, or divides by zero";
+        const CAUSE: &str =
+            "a guard overflows, divides by zero, or has a value that does not fit a `usize`";
         range.ok_or_else(|| self.refuse(ErrorKind::Failed, CAUSE.to_owned()))
     }
 

@@ -34,7 +34,7 @@ impl Invitation {
 }
 
 const OTHER_SHAPE: &str = "its protocol does not match the opener's: they differ in processes, \
-                           interactions, labels, filters or message types";
+                           interactions, labels, filters, guards, their constants or message types";
 
 /// Those who accept runs of one build of a protocol.
 pub(super) struct Acceptors {

@@ -17,7 +17,7 @@ pub trait Shareable: Copy + Display {
     fn from_bits(bits: u128) -> Self;
 }
 
-/// An operand of arithmetic. Each function gives nothing where a debug build would panic.
+/// An operand of arithmetic. Each function gives nothing where a debug build would panic, or bits would be lost at the top.
 #[diagnostic::on_unimplemented(message = "this guard does arithmetic on a `{Self}`")]
 #[expect(missing_docs, reason = "they are named as the operators' traits are")]
 pub trait Integer: Shareable {
@@ -61,7 +61,10 @@ macro_rules! integers {
             #[inline] fn mul(self, other: Self) -> Option<Self> { self.checked_mul(other) }
             #[inline] fn div(self, other: Self) -> Option<Self> { self.checked_div(other) }
             #[inline] fn rem(self, other: Self) -> Option<Self> { self.checked_rem(other) }
-            #[inline] fn shl(self, other: impl Integer) -> Option<Self> { self.checked_shl(fit(other.bound()?)?) }
+            #[inline] fn shl(self, other: impl Integer) -> Option<Self> {
+                let shifted = self.checked_shl(fit(other.bound()?)?)?;
+                (Integer::shr(shifted, other)? == self).then_some(shifted)
+            }
             #[inline] fn shr(self, other: impl Integer) -> Option<Self> { self.checked_shr(fit(other.bound()?)?) }
             #[inline] fn bound(self) -> Option<usize> { fit(self) }
         }

@@ -9,7 +9,7 @@ use crate::local::{self, Flavor, chorus, mpsc, session_types};
 use crate::tcp::nodes::Setup::{Compact, Plain, Tls};
 use crate::tcp::{self, bare, framed, rpc};
 
-pub fn tables() -> [(&'static str, Vec<Case>); 6] {
+pub fn tables() -> [(&'static str, Vec<Case>); 7] {
     [
         (
             "In process, current-thread runtime",
@@ -22,6 +22,7 @@ pub fn tables() -> [(&'static str, Vec<Case>); 6] {
         ("TCP", over_tcp()),
         ("Other messages, and TLS", without_targets()),
         ("Send, then both compute 1 ms", overlap()),
+        ("Picking a member", crate::picks::cases()),
         (
             "`try`, `par` and fallible processes",
             crate::blocks::cases(),

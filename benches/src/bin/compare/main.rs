@@ -6,6 +6,7 @@ mod crowds;
 mod growth;
 mod heap;
 mod local;
+mod picks;
 mod tcp;
 
 use chor_benches::harness::{Options, compare};

@@ -10,7 +10,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::order::Order;
-use super::{callee, guards, peers};
+use super::{guards, names, peers};
 use crate::choreography::{
     Actor, Block, Choice, Choreography, Communication, DefId, Filter, Guard, Input, Kind, Level,
     Loop, Par, Parties, Seat, SharedGuard, Statement, Told, Try, VariableId, Who, With, callees,
@@ -68,8 +68,7 @@ impl<'c> Survey<'c> {
         });
 
         for process in &choreography.header.processes {
-            let fallible = if process.is_fallible { "fallible " } else { "" };
-            this.write(format_args!("{fallible}{};", process.describe()));
+            this.write(format_args!("{};", process.describe()));
         }
         this.block(&choreography.body, 0);
         let mut done = 0;
@@ -167,7 +166,7 @@ impl<'c> Survey<'c> {
                     self.write(format_args!("{text}"));
                     self.order.run(&text, run);
                     let players = run.parts.iter().map(|part| part.actor.who.process);
-                    let callee = callee::describe(&run.callee);
+                    let callee = names::describe(&run.callee);
                     self.parts.calls.push(quote!((#callee, &[#(#players),*])));
                 }
                 Kind::Let(declaration) => {

@@ -149,13 +149,7 @@ impl<'c> Search<'c, '_> {
                 }
             }
             Kind::Members(members) => hidden.push(&members.member.name),
-            Kind::With(with) => {
-                // They would be sent it while they wait for a pick.
-                if self.parties.index_receivers(with).iter().any(is_family) {
-                    return obstacle("picks a member whose index they all need");
-                }
-                hidden.push(&with.bound.member.name);
-            }
+            Kind::With(with) => hidden.push(&with.bound.member.name),
             _ => {}
         }
         binders.extend(statement.member());

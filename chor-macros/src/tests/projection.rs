@@ -368,9 +368,6 @@ fn a_family_that_is_sent_an_index_does_not_serve_the_loop() {
             while p.more() {notify} {{ with c = g[p.0] {{ for d in g {{ with s = f[p.0] {{ s.work(); }} }} }} }}"
         )
     };
-    refused(
-        &source("notify g"),
-        "picks a member whose index they all need",
-    );
+    refused(&source("notify g"), "whose index all of them need");
     assert!(!behaviours(&source("notify _"))[1].contains("no more"));
 }

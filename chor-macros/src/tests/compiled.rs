@@ -1,6 +1,7 @@
 //! Generated choreographies, compiled by the real macro and run on the real runtime.
 
 use std::fmt::Write;
+use std::ops::RangeFrom;
 
 use chor_testkit::model::binders::Binders;
 use chor_testkit::model::print::name;
@@ -79,21 +80,41 @@ macro_rules! spawn {
 const MODES: std::ops::Range<usize> = 0..5;
 const SEQUENTIAL: usize = 3;
 
-/// So many short programs with this `shape`, from the seeds at `first` on.
-fn having(
+/// The cases among `seeds` whose source is short and `fits`.
+fn short(
     generate: fn(u64) -> Program,
-    shape: &str,
-    first: u64,
-    count: usize,
+    seeds: RangeFrom<u64>,
+    fits: impl Fn(&str) -> bool,
 ) -> impl Iterator<Item = Case> {
-    let is_a_feature = features::is_one(shape);
-    let programs = (first..).map(move |seed| (seed, generate(seed)));
-    let programs = programs.filter(move |(_, program)| {
+    seeds.filter_map(move |seed| {
+        let program = generate(seed);
         let source = program.to_string();
-        source.len() < 1800 && (is_a_feature || source.contains(shape))
-    });
-    let cases = programs.filter_map(|(seed, program)| case(seed, program));
-    cases.filter(move |case| case.has(shape)).take(count)
+        (source.len() < 1800 && fits(&source)).then(|| case(seed, program))?
+    })
+}
+
+/// Picking programs, of which at `least` so many have each shape. Most have several, which keeps the batch small.
+fn picking(least: usize) -> Vec<Case> {
+    let written = [
+        "if n <",
+        "..n ",
+        "index(z)",
+        ".index()",
+        "as usize % 3",
+        "if j != c",
+    ];
+    let mut wanted = [&features::ALL[..], &written].concat();
+    let mut batch: Vec<Case> = Vec::new();
+    for case in short(generate::picking, 20_000_000.., |_| true).take(2000 * least) {
+        if wanted.iter().any(|shape| case.has(shape)) {
+            batch.push(case);
+            wanted.retain(|shape| batch.iter().filter(|case| case.has(shape)).count() < least);
+        }
+        if wanted.is_empty() {
+            return batch;
+        }
+    }
+    panic!("too few programs have {wanted:?}")
 }
 
 fn batch() -> Vec<Case> {
@@ -110,28 +131,14 @@ fn batch() -> Vec<Case> {
         "% f.len()",
         "for r in f",
     ];
-    let batch = shapes
-        .into_iter()
-        .zip(1..)
-        .flat_map(|(shape, n)| having(generate::program, shape, n * 1_000_000, per_shape));
-    let shapes = [
-        "if n <",
-        "..n ",
-        "index(z)",
-        ".index()",
-        "as usize % 3",
-        "if j != c",
-    ];
-    let picking = features::ALL.into_iter().chain(shapes).zip(20..);
-    let picking = picking.flat_map(|(shape, n)| {
-        having(
-            generate::picking,
-            shape,
-            n * 1_000_000,
-            per_shape.div_ceil(6),
-        )
-    });
-    batch.chain(picking).collect()
+    let having = |(shape, n): (&'static str, u64)| {
+        short(generate::program, n * 1_000_000.., move |source| {
+            source.contains(shape)
+        })
+        .take(per_shape)
+    };
+    let batch = shapes.into_iter().zip(1..).flat_map(having);
+    batch.chain(picking(per_shape.div_ceil(6))).collect()
 }
 
 #[test]

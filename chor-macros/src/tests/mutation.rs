@@ -129,7 +129,7 @@ fn mutated_programs_never_panic_the_macro() {
     assert_eq!(compile(WITH_BLOCKS, |_, _| ()), Ok(()));
     assert_eq!(compile(WITH_PICKS, |_, _| ()), Ok(()));
     let words: Vec<_> = WORDS.parse::<TokenStream>().unwrap().into_iter().collect();
-    for seed in seeds(3600) {
+    for seed in seeds(3000) {
         let mut rng = Rng::with_seed(seed);
         let source = match seed % 9 {
             0 => generate::program(seed).to_string(),

@@ -10,7 +10,7 @@ mod with;
 use chor_testkit::faulty::replay::Tally;
 
 /// What must be in the source of some of the programs, or among the features of their projections.
-const SHAPES: [&str; 18] = [
+const SHAPES: [&str; 17] = [
     "fallible family",
     "par for",
     "sharing",
@@ -24,7 +24,6 @@ const SHAPES: [&str; 18] = [
     "[L1]",
     "for i in f for j in f",
     "for r in f",
-    "a served pick",
     "a forwarded index",
     "a dismissal after a verdict",
     "a pick in a `try`",

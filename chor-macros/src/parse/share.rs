@@ -1,6 +1,6 @@
 //! `share`, and the guards that stand at no process.
 
-use proc_macro2::Delimiter;
+use proc_macro2::{Delimiter, Ident};
 use syn::ext::IdentExt;
 
 use super::{Cursor, Parser};
@@ -47,12 +47,7 @@ impl Parser<'_> {
     pub(super) fn formula(&mut self, cursor: &mut Cursor, form: Form) -> Option<Formula> {
         let families = self.header.processes.iter().filter(|p| p.is_family);
         let families: Vec<_> = families.map(|family| family.name.unraw()).collect();
-        let is_a_family = cursor
-            .word_at(0)
-            .is_some_and(|word| families.contains(&word.unraw()));
-        let is_located =
-            cursor.name_at(0).is_some() && cursor.is_at(1, ".") && !cursor.is_at(1, "..");
-        if !matches!(form, Form::If | Form::Next) || (is_located && !is_a_family) {
+        if !matches!(form, Form::If | Form::Next) || self.is_at_a_decider(cursor) {
             return None;
         }
         let start = cursor.at;
@@ -64,12 +59,22 @@ impl Parser<'_> {
         formula
     }
 
+    /// Whether the guard starts with `p.`, and `p` is no family.
+    fn is_at_a_decider(&self, cursor: &Cursor) -> bool {
+        let is_a_family = |name: Ident| {
+            let mut processes = self.header.processes.iter();
+            processes.any(|process| process.is_family && process.name.unraw() == name.unraw())
+        };
+        let has_a_dot = cursor.is_at(1, ".") && !cursor.is_at(1, "..");
+        has_a_dot && cursor.name_at(0).is_some_and(|name| !is_a_family(name))
+    }
+
     /// Refuses a guard that seems to be meant for no process, and has more in it than such a guard may.
     pub(super) fn check_located(&mut self, cursor: &mut Cursor) -> Result<()> {
+        if self.is_at_a_decider(cursor) {
+            return Ok(());
+        }
         let start = cursor.at;
-        let first = cursor
-            .name_at(0)
-            .filter(|_| cursor.is_at(1, ".") && !cursor.is_at(1, ".."));
         skip_guard(cursor);
         let (guard, place) = (cursor.since(start), cursor.place_since(start));
         cursor.at = start;
@@ -82,13 +87,10 @@ impl Parser<'_> {
             |family: &Process, method| key.contains(&format!(" {} . {method} ", family.name));
         let indexed = families.clone().find(|family| calls(family, "index"));
         let is_common = |word: &str| self.shared.iter().any(|name| name == word);
-        let starts_well =
-            first.is_none_or(|first| families.clone().any(|family| family.name == first));
         let has_common =
             tokens::words(&key).any(is_common) || families.any(|family| calls(family, "len"));
         let text = tokens::text(&guard);
         let (what, help) = match (indexed, processes.iter().find(|process| !process.is_family)) {
-            _ if !starts_well => return Ok(()),
             (Some(Process { name, .. }), _) => (
                 format!("all members of `{name}` take the same branch, so a guard cannot read their index"),
                 format!("choose in local code, `{name}.{{ if … {{ … }} }}`, or in a filter; or let each decide, inside `for s in {name} {{ … }}`"),

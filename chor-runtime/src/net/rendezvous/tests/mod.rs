@@ -10,9 +10,10 @@ use super::{Answer, Plan, Rules};
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::{Ending, Loss, Stop};
 use crate::net::wire::{Field, kind, message};
-use crate::protocol::{Description, Protocol, protocol};
+use crate::protocol::{Cache, Description, Protocol, cache, protocol};
 
 /// The boss talks to everybody, and so do the workers.
+static CACHE: Cache = cache();
 static PROTOCOL: Protocol = protocol(Description {
     path: "team",
     module: "team",
@@ -25,6 +26,8 @@ static PROTOCOL: Protocol = protocol(Description {
     calls: &[],
     body: &[],
     defs: &[],
+    constants: &[],
+    cache: || &CACHE,
 });
 
 const BY_ADDRESS: Rules = Rules {

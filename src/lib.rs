@@ -39,7 +39,7 @@
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
 pub use chor_runtime::{
-    Check, Ctx, Error, ErrorKind, Message, Missing, Protocol, Sim, Step, Trace,
+    Check, Coverage, Ctx, Error, ErrorKind, Message, Missing, Protocol, Sim, Step, Trace,
 };
 #[cfg(feature = "net")]
 pub use chor_runtime::{Node, NodeBuilder, Transport};

@@ -33,7 +33,7 @@ pub use net::transport::Transport;
 #[cfg(feature = "net")]
 pub use node::{Node, NodeBuilder};
 pub use protocol::Protocol;
-pub use sim::{Check, Sim, Step, Trace};
+pub use sim::{Check, Coverage, Sim, Step, Trace};
 
 /// What generated code calls. No part of it is stable.
 #[doc(hidden)]

@@ -3,9 +3,14 @@
 mod blocks;
 mod check;
 mod diagrams;
+mod exhaust;
+mod explore;
 mod faults;
+mod reports;
 mod seeded;
 mod sequential;
+mod several;
+mod support;
 
 use std::sync::{Arc, Mutex};
 

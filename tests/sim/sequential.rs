@@ -261,13 +261,6 @@ async fn a_family_may_be_empty() {
     assert_eq!(sim.trace().steps().len(), 2);
 }
 
-#[test]
-#[should_panic(expected = "make a new one for each call of `simulated`")]
-fn a_sim_makes_contexts_once() {
-    let sim = Sim::sequential();
-    let _contexts = [pair::simulated(&sim), pair::simulated(&sim)];
-}
-
 chor::choreography! {
     mod locking;
     process p(count: &Mutex<u8>), q(count: &Mutex<u8>);

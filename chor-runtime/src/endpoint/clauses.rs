@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, Sleep, sleep_until};
 
+use super::process::Process;
 use crate::error::ErrorKind;
 
 /// The clauses of one `try`, from when they were evaluated.
@@ -61,10 +62,15 @@ impl Clauses<Pending<()>> {
 }
 
 impl<U: Future> Clauses<U> {
+    pub(super) fn has_unless(&self) -> bool {
+        self.unless.is_some()
+    }
+
     /// Ready from when one has fired. A block that always spends tokio's budget cannot keep that off.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Fired> {
+    pub(super) fn poll(&mut self, process: &Process, cx: &mut Context<'_>) -> Poll<Fired> {
         if self.fired.is_none() {
-            self.fired = match pin!(unconstrained(poll_fn(|cx| self.poll_each(cx)))).poll(cx) {
+            let each = poll_fn(|cx| self.poll_each(process, cx));
+            self.fired = match pin!(unconstrained(each)).poll(cx) {
                 Poll::Ready(fired) => Some(fired),
                 Poll::Pending => None,
             };
@@ -72,18 +78,20 @@ impl<U: Future> Clauses<U> {
         self.fired.map_or(Poll::Pending, Poll::Ready)
     }
 
-    fn poll_each(&mut self, cx: &mut Context<'_>) -> Poll<Fired> {
+    fn poll_each(&mut self, process: &Process, cx: &mut Context<'_>) -> Poll<Fired> {
         if let Some((limit, deadline)) = self.within {
             let timer = || Box::pin(sleep_until(deadline));
-            // A timer would round even zero up to a millisecond.
-            if limit.is_zero()
-                || self
-                    .timer
-                    .get_or_insert_with(timer)
-                    .as_mut()
-                    .poll(cx)
-                    .is_ready()
-            {
+            let is_over = process.is_over(limit, cx).unwrap_or_else(|| {
+                // A timer would round even zero up to a millisecond.
+                limit.is_zero()
+                    || self
+                        .timer
+                        .get_or_insert_with(timer)
+                        .as_mut()
+                        .poll(cx)
+                        .is_ready()
+            });
+            if is_over {
                 return Poll::Ready(Fired::Within(limit));
             }
         }

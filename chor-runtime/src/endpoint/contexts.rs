@@ -7,7 +7,7 @@ use super::ctx::Ctx;
 use crate::local;
 use crate::mux::memory::Switch;
 use crate::protocol::{Cast, Protocol};
-use crate::sim::Sim;
+use crate::sim::{Sim, Strand};
 
 /// Makes connected in-process contexts, in declaration order.
 pub struct Contexts {
@@ -21,7 +21,8 @@ enum Source {
     Hub(Arc<local::Hub>),
     /// With the capacity of its channels.
     Switch(Arc<Switch>, usize),
-    Sim(Sim),
+    /// With its number for the first process.
+    Sim(Sim, usize),
 }
 
 impl Contexts {
@@ -43,8 +44,8 @@ impl Contexts {
     #[track_caller]
     pub fn simulated(protocol: &'static Protocol, sizes: &[usize], sim: &Sim) -> Self {
         let cast = Cast::new(protocol, sizes);
-        sim.attach(&cast);
-        Self::new(cast, Source::Sim(sim.clone()))
+        let first = sim.attach(&cast);
+        Self::new(cast, Source::Sim(sim.clone(), first))
     }
 
     fn new(cast: Cast, source: Source) -> Self {
@@ -67,12 +68,25 @@ impl Contexts {
             Source::Switch(switch, capacity) => {
                 Ctx::new(cast, number, network, switch.carrier(number, *capacity))
             }
-            Source::Sim(sim) => Ctx::new(cast, number, network, sim.carrier(number)),
+            Source::Sim(sim, first) => Ctx::new(cast, number, network, sim.carrier(*first, number)),
         }
     }
 
     /// The contexts of a family.
     pub fn family(&mut self, size: usize) -> Vec<Ctx> {
         (0..size).map(|_| self.process()).collect()
+    }
+}
+
+impl Sim {
+    /// Puts the process of `ctx` on the machine with this name. All on one machine crash together, whichever runs
+    /// they are in, and one that is placed there later is dead from the start. Any other process is a machine by itself.
+    ///
+    /// # Panics
+    ///
+    /// If `ctx` is not from this simulator, or is on another machine.
+    #[track_caller]
+    pub fn place(&self, ctx: &Ctx, machine: &str) {
+        Strand::place(ctx.0.carrier.simulator(), self, machine);
     }
 }

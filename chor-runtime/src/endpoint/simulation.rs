@@ -3,6 +3,7 @@
 
 use std::future::poll_fn;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use super::process::{Process, Stopped, is_tracing};
 use crate::error::{BoxError, Delivery, Site};
@@ -94,7 +95,7 @@ impl Process {
     ) -> Poll<()> {
         let ended = self.simulate(|sim| {
             if parts.is_pending() || self.is_stopped() {
-                sim.wait_in_group(self.awaiting > 0);
+                sim.wait_in_group((self.awaiting > 0).then_some(self.site));
                 return parts;
             }
             sim.poll_group_end(takes_turn, cx)
@@ -106,6 +107,20 @@ impl Process {
     pub(super) fn poll_gate(&self, gate: Gate, cx: &Context<'_>) -> Poll<()> {
         self.simulate(|sim| sim.poll_gate(gate, cx))
             .unwrap_or(Poll::Ready(()))
+    }
+
+    /// Comes before each poll of the wait of a `try`.
+    pub(super) fn race(&self, has_unless: bool) {
+        self.simulate(|sim| sim.race(has_unless));
+    }
+
+    pub(super) fn end_race(&self) {
+        self.simulate(Strand::end_race);
+    }
+
+    /// Whether that wait has taken longer than `limit`, if that is not for tokio's clock to say.
+    pub(super) fn is_over(&self, limit: Duration, cx: &Context<'_>) -> Option<bool> {
+        self.simulate(|sim| sim.is_over(limit, cx)).flatten()
     }
 
     /// Records what a `try` does about `peer`, for `tracing` and as a step.

@@ -5,7 +5,8 @@ use std::task::{Context, Poll, ready};
 
 use super::links::{InFlight, Payload};
 use super::show::show;
-use super::state::{Gate, Life, Mode, State, Want};
+use super::state::{Mode, State};
+use super::status::{Gate, Life, Progress, Want};
 use super::steps::Strand;
 use super::trace::{Act, Half};
 use crate::carrier::{Carrier, FastPath, IsFull, Label, Route, Then, Trouble, Value, find_label};
@@ -22,9 +23,12 @@ pub(crate) struct SimCarrier {
 impl SimCarrier {
     /// That of a new block, which has the channels of `mux`.
     pub(crate) fn block(&self, mux: MuxCarrier) -> Self {
-        let block = self.with(|state, _| {
-            state.blocks += 1;
-            state.blocks
+        let block = self.with(|state, me| {
+            self.strand.progress(state).code = None;
+            let status = &mut state.processes[me];
+            status.blocks += 1;
+            status.progress.insert(status.blocks, Progress::default());
+            status.blocks
         });
         Self {
             strand: Strand {
@@ -40,7 +44,7 @@ impl SimCarrier {
     }
 
     fn encodes_for(&self, peer: usize) -> bool {
-        peer != self.strand.me && self.with(|state, _| state.seed.is_some())
+        self.strand.first + peer != self.strand.me && self.with(|state, _| state.seed.is_some())
     }
 
     /// The link always counts as full, so that the sender comes to its join.
@@ -51,12 +55,13 @@ impl SimCarrier {
         payload: Payload,
         text: String,
     ) -> Delivery<IsFull> {
-        let has_links = self.mux.is_none();
+        let (has_links, peer, to) = (self.mux.is_none(), to, self.strand.first + to);
         self.with(|state, me| {
             if let Mode::Random = state.mode {
                 state.before_step(None);
             }
             state.alive(me)?;
+            state.note_sent(me, to);
             if has_links {
                 state.links.check(me, to)
             } else {
@@ -70,7 +75,7 @@ impl SimCarrier {
         };
         match &mut self.mux {
             Some(mux) => {
-                mux.send_payload(to, mux::Payload::Value(Box::new(message)), Then::Other)?;
+                mux.send_payload(peer, mux::Payload::Value(Box::new(message)), Then::Other)?;
             }
             None => self.with(|state, me| state.links.send(me, to, message)),
         }
@@ -93,7 +98,9 @@ impl SimCarrier {
                     _ => None,
                 }
             }
-            None => ready!(self.with(|state, me| state.poll_link(from, me, cx)))?,
+            None => {
+                ready!(self.with(|state, me| state.poll_link(self.strand.first + from, me, cx)))?
+            }
         };
         let InFlight {
             payload,
@@ -196,6 +203,7 @@ impl Carrier for SimCarrier {
         if let Some(mux) = &mut self.mux {
             return mux.poll_room(Route { peer: to }, cx);
         }
+        let to = self.strand.first + to;
         self.with(|state, me| state.settle(me, Want::Room(to), state.links.room(me, to), cx))
     }
 
@@ -228,7 +236,7 @@ impl Carrier for SimCarrier {
             // An error would make `try_join!` drop the others, before they have met the fault.
             let others_go_on = !matches!(state.mode, Mode::Ending)
                 && (state.holder.is_some() || state.moves().next().is_some());
-            if state.has_had_a_fault && others_go_on {
+            if state.has_had_a_fault && state.driver.is_none() && others_go_on {
                 state.observe(cx);
                 return Poll::Pending;
             }
@@ -245,6 +253,7 @@ impl Carrier for SimCarrier {
             return;
         }
         self.with(|state, me| {
+            state.stir();
             let status = &mut state.processes[me];
             status.site = site;
             let is_due =

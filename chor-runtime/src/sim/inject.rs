@@ -1,14 +1,17 @@
 //! How a fault is asked for, and what it does when it is due.
 
+use std::sync::Arc;
+
 use super::Sim;
 use super::fault::Fault;
-use super::state::{Life, State};
+use super::state::{Machine, State};
+use super::status::Life;
 use super::trace::Act;
 use crate::error::{ErrorKind, Failure};
 
 impl Sim {
     /// Kills `process`, such as `seller` or `stores[3]`, in place of the step with this number in the
-    /// trace. What it has sent still arrives. Its endpoint and those that need it then return
+    /// trace, and with it all on its [machine](Self::place). What it has sent still arrives. Its endpoint and those that need it then return
     /// [`ErrorKind::Disconnected`], once no other can go on.
     ///
     /// # Panics
@@ -24,12 +27,17 @@ impl Sim {
     ///
     /// # Panics
     ///
-    /// Here or in `simulated`, unless `a` and `b` are two processes.
+    /// Here or in `simulated`, unless `a` and `b` are two processes from one call.
     #[track_caller]
     pub fn cut(self, a: &str, b: &str, step: usize) -> Self {
         assert!(
             a != b,
             "a link to cut is between two processes, but both are `{a}`"
+        );
+        let call = |name| str::rsplit_once(name, '#').map(|(_, call)| call);
+        assert!(
+            call(a) == call(b),
+            "`{a}` and `{b}` have no link, as they are from different calls of `simulated`"
         );
         self.plan(step, Fault::Cut(a.to_owned(), b.to_owned()))
     }
@@ -46,8 +54,8 @@ impl Sim {
         let unknown = self.with(|state| {
             let names = state.faults.iter().flat_map(|(_, fault)| fault.names());
             names
-                .filter(|_| state.cast.is_some())
-                .find_map(|name| state.trace.find(name).err())
+                .filter(|name| !state.trace.names.is_yet_to_come(name))
+                .find_map(|name| state.trace.names.find(name).err())
         });
         if let Some(unknown) = unknown {
             panic!("a fault cannot be simulated: {unknown}");
@@ -57,37 +65,91 @@ impl Sim {
 
 impl State {
     pub(super) fn inject(&mut self, fault: &Fault) {
-        let gone = |name, cause| Failure::new(name, ErrorKind::Disconnected, cause);
+        let find = |name| self.trace.names.find(name).ok();
         match fault {
-            Fault::Crash(name) => {
-                let is_alive = |process: &usize| self.processes[*process].failure().is_none();
-                let Some(process) = self.trace.find(name).ok().filter(is_alive) else {
-                    return;
-                };
-                self.interrupt("", Act::Note(process, "crashes".to_owned()));
-                self.close(
-                    process,
-                    Life::Crashed,
-                    gone(name, "the simulator crashed it"),
-                );
-                self.due.extend(self.processes[process].task.take());
-            }
-            Fault::Cut(first, second) => {
-                let (Ok(a), Ok(b)) = (self.trace.find(first), self.trace.find(second)) else {
-                    return;
-                };
-                self.interrupt("", Act::Cut(a, b));
-                for (end, peer, name) in [(a, b, second), (b, a, first)] {
-                    let failure = gone(name, "the simulator cut the link to it");
-                    match self.switch.clone() {
-                        Some(switch) => self
-                            .losses
-                            .push(Box::new(move || switch.trunk(end, peer).sever(&failure))),
-                        None => self.links.cut(end, peer, failure),
-                    }
+            Fault::Crash(name) => find(name).into_iter().for_each(|it| self.crash(it)),
+            Fault::Cut(a, b) => {
+                if let (Some(a), Some(b)) = (find(a), find(b)) {
+                    self.cut(a, b);
                 }
             }
         }
+    }
+
+    /// The error is the name of another machine that it is on.
+    pub(super) fn place(&mut self, process: usize, name: &str) -> Result<(), String> {
+        if let Some(other) = self.machine_name(process).filter(|other| *other != name) {
+            return Err(other.to_owned());
+        }
+        let machine = self.machines.entry(name.to_owned()).or_insert(Machine {
+            first: process,
+            is_down: false,
+        });
+        self.processes[process].machine = machine.first;
+        if machine.is_down && self.processes[process].failure().is_none() {
+            self.interrupt(
+                "",
+                Act::Note(process, format!("is on {name}, which is down")),
+            );
+            self.kill(process);
+        }
+        Ok(())
+    }
+
+    fn machine_name(&self, process: usize) -> Option<&str> {
+        let (first, mut machines) = (self.processes[process].machine, self.machines.iter());
+        let (name, _) = machines.find(|(_, machine)| machine.first == first)?;
+        Some(name)
+    }
+
+    /// Kills `process`, and all on its machine.
+    pub(super) fn crash(&mut self, process: usize) {
+        let machine = self.processes[process].machine;
+        let name = self.machine_name(process).map(str::to_owned);
+        let text = match name.as_ref().and_then(|name| self.machines.get_mut(name)) {
+            Some(Machine { is_down: true, .. }) => return,
+            Some(Machine { is_down, .. }) => {
+                *is_down = true;
+                format!("crashes, with all on {}", name.unwrap_or_default())
+            }
+            None if self.processes[process].failure().is_some() => return,
+            None => "crashes".to_owned(),
+        };
+        self.interrupt("", Act::Note(process, text));
+        for other in 0..self.processes.len() {
+            let status = &self.processes[other];
+            if status.machine == machine && status.failure().is_none() {
+                self.kill(other);
+            }
+        }
         self.has_had_a_fault = true;
+    }
+
+    pub(super) fn kill(&mut self, process: usize) {
+        let failure = self.gone(process, "the simulator crashed it");
+        self.close(process, Life::Crashed, failure);
+        self.due.extend(self.processes[process].task.take());
+    }
+
+    pub(super) fn cut(&mut self, a: usize, b: usize) {
+        self.interrupt("", Act::Cut(a, b));
+        for (end, peer) in [(a, b), (b, a)] {
+            let failure = self.gone(peer, "the simulator cut the link to it");
+            let network = self.network(end);
+            if let Some(switch) = network.switch.clone() {
+                let (end, peer, failure) =
+                    (network.own(end), network.own(peer), Arc::clone(&failure));
+                self.losses
+                    .push(Box::new(move || switch.trunk(end, peer).sever(&failure)));
+            }
+            self.links.cut(end, peer, failure);
+        }
+        self.has_had_a_fault = true;
+    }
+
+    fn gone(&self, process: usize, cause: &'static str) -> Arc<Failure> {
+        let network = self.network(process);
+        let name = network.cast.name(network.own(process));
+        Failure::new(name, ErrorKind::Disconnected, cause)
     }
 }

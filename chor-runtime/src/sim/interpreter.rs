@@ -22,6 +22,18 @@ pub(super) struct NextStep {
     pub(super) items: Vec<Item>,
 }
 
+impl NextStep {
+    fn shifted(mut self, by: usize) -> Self {
+        self.processes.iter_mut().for_each(|process| *process += by);
+        for Item { from, to, .. } in &mut self.items {
+            for range in [from, to] {
+                *range = range.start + by..range.end + by;
+            }
+        }
+        self
+    }
+}
+
 pub(super) struct Item {
     pub(super) site: Site,
     pub(super) from: Range<usize>,
@@ -57,6 +69,8 @@ struct Scope {
 }
 
 pub(super) struct Interpreter {
+    /// The simulator's number for the first process.
+    first: usize,
     stack: Vec<Work>,
     scope: Scope,
     callers: Vec<Scope>,
@@ -117,8 +131,9 @@ impl Scope {
 }
 
 impl Interpreter {
-    pub(super) fn new(cast: &Cast) -> Self {
+    pub(super) fn new(cast: &Cast, first: usize) -> Self {
         Self {
+            first,
             stack: vec![Work::Block(cast.protocol.0.body)],
             scope: Scope::new(Instance::of(cast.protocol), cast.roles().to_vec()),
             callers: Vec::new(),
@@ -166,7 +181,7 @@ impl Interpreter {
             let work = self.stack.pop()?;
             let step = self.advance(work);
             if !step.processes.is_empty() {
-                return Some(step);
+                return Some(step.shifted(self.first));
             }
         }
         None

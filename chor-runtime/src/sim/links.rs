@@ -36,6 +36,10 @@ impl Links {
         self.cut.insert([process, peer], failure);
     }
 
+    pub(super) fn is_cut(&self, pair: [usize; 2]) -> bool {
+        self.cut.contains_key(&pair)
+    }
+
     /// Whether `process` can still reach `peer`.
     pub(super) fn check(&self, process: usize, peer: usize) -> Delivery<()> {
         let failure = self.cut.get(&[process, peer]).or(self.closed.get(&peer));

@@ -7,23 +7,28 @@
 //! A choreography with `try`, `par` or a fallible process has the channels of [`mux`](crate::mux) in place of
 //! `links`. There a process hands the permit back whenever it waits, since timers and other blocks must go on.
 //!
-//! - `check` tries many simulators.
+//! - `check` tries many simulators. One that it has `explore` drive leaves all choices to that.
 //! - `carrier`, `steps` and `permit` are the side of an endpoint.
 //! - `schedule` passes the permit on, and `inject` brings about a `fault`.
-//! - `state` is what all of those share. In it are the messages on the `links`, the `interpreter` that
-//!   follows the source for the sequential schedule, the `terminal` and the `trace`.
+//! - `state` is what all of those share. In it are the `status` of each process, the messages on the `links`, the
+//!   `interpreter` that follows the source for the sequential schedule, the `terminal` and the `trace`.
 
 mod carrier;
 mod check;
+mod explore;
 mod fault;
+mod footprint;
+mod hang;
 mod inject;
 mod interpreter;
 mod links;
+mod names;
 mod permit;
 mod random;
 mod schedule;
 mod show;
 mod state;
+mod status;
 mod steps;
 mod terminal;
 mod trace;
@@ -35,9 +40,10 @@ use std::task::{Poll, Waker};
 
 pub(crate) use self::carrier::SimCarrier;
 pub use self::check::Check;
+pub use self::explore::Coverage;
 pub(crate) use self::permit::Permit;
-pub(crate) use self::state::Gate;
 use self::state::State;
+pub(crate) use self::status::Gate;
 pub(crate) use self::steps::Strand;
 use self::terminal::Terminal;
 pub use self::trace::{Step, Trace};
@@ -45,10 +51,11 @@ use crate::carrier::CAPACITY;
 use crate::protocol::Cast;
 use crate::util::lock;
 
-/// Runs the real endpoints of a choreography one step at a time, and keeps a [`Trace`].
+/// Runs the real endpoints of choreographies one step at a time, and keeps a [`Trace`].
 ///
-/// Give it to the generated `simulated`, once, and use those contexts as you would the ones from
-/// `local`. Each must be run or dropped, on a tokio runtime that has timers. Clones share the
+/// Give it to the generated `simulated`, and use those contexts as you would the ones from
+/// `local`. Each must be run or dropped, on a tokio runtime that has timers. Any number of calls share one
+/// schedule and one trace, where the processes of the second are `client#2` and so on. Clones share the
 /// simulator. `docs/testing.md` has examples and limits.
 #[derive(Clone)]
 #[must_use]
@@ -56,7 +63,7 @@ pub struct Sim(Arc<Mutex<State>>);
 
 impl Sim {
     /// Takes the steps in source order, with each group as one step. Values move, as in process.
-    /// From the first failure, `try` or `par`, it goes on as under a seed.
+    /// From the first failure, `try` or `par`, or once two runs overlap, it goes on as under a seed.
     pub fn sequential() -> Self {
         Self::new(None)
     }
@@ -124,27 +131,24 @@ impl Sim {
         self.with(|state| state.trace.clone())
     }
 
+    /// Adds the processes of `cast`, and gives the number of the first.
     #[track_caller]
-    pub(crate) fn attach(&self, cast: &Cast) {
-        assert!(
-            self.with(|state| state.set(cast)),
-            "this `Sim` has made contexts already; make a new one for each call of `simulated`"
-        );
+    pub(crate) fn attach(&self, cast: &Cast) -> usize {
+        let first = self.with(|state| state.add(cast));
         self.check_names();
+        first
     }
 
-    pub(crate) fn carrier(&self, process: usize) -> SimCarrier {
+    /// That of `process`, among those that start at `first`.
+    pub(crate) fn carrier(&self, first: usize, process: usize) -> SimCarrier {
         let mux = self.with(|state| {
-            Some(
-                state
-                    .switch
-                    .as_ref()?
-                    .carrier(process, state.links.capacity.min(CAPACITY)),
-            )
+            let switch = state.network(first).switch.as_ref()?;
+            Some(switch.carrier(process, state.links.capacity.min(CAPACITY)))
         });
         let strand = Strand {
             sim: self.clone(),
-            me: process,
+            me: first + process,
+            first,
             block: 0,
         };
         SimCarrier { strand, mux }

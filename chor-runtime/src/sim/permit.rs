@@ -8,7 +8,8 @@ use std::time::Duration;
 use tokio::time::{Sleep, sleep};
 
 use super::Sim;
-use super::state::{Life, Mode, State};
+use super::state::{Mode, State};
+use super::status::Life;
 use super::steps::Strand;
 use crate::carrier::Crashed;
 
@@ -24,8 +25,10 @@ impl Wake for Signal {
             return;
         };
         sim.with(|state| {
-            let status = &mut state.processes[self.1];
-            status.is_woken = true;
+            if !std::mem::replace(&mut state.processes[self.1].is_woken, true) {
+                state.stir();
+            }
+            let status = &state.processes[self.1];
             if status.is_away && status.is_running() {
                 state.schedule();
             } else {
@@ -55,9 +58,7 @@ impl Permit {
     /// Ready when the body may be polled, with the waker for that.
     pub(crate) fn poll_take(&self, cx: &Context<'_>) -> Poll<Result<Waker, Crashed>> {
         let part = self.strand.with(|state, me| {
-            if !std::mem::replace(&mut state.processes[me].is_here, true) {
-                state.schedule();
-            }
+            state.welcome(me, cx);
             state.alive(me).map_err(Crashed)?;
             let status = &mut state.processes[me];
             status.task = Some(cx.waker().clone());
@@ -76,6 +77,10 @@ impl Permit {
         // Woken here and not with the grant, it is sure to be polled in this turn.
         part.into_iter().for_each(Waker::wake);
         self.strand.with(|state, me| {
+            state.stir();
+            if let Some(driver) = &mut state.driver {
+                driver.is_in_a_step |= state.holder == Some(me);
+            }
             let status = &mut state.processes[me];
             (status.is_woken, status.is_parked) = (false, false);
         });
@@ -85,15 +90,17 @@ impl Permit {
     /// Called when the body is pending. It keeps the permit while it is in local code, for a while.
     pub(crate) fn pass(&mut self, cx: &mut Context<'_>) {
         let (is_busy, is_patient) = self.strand.with(|state, me| {
+            // On the channels of `mux`, all that it waits for wakes it as local code would.
+            let has_mux = state.network(me).switch.is_some() && !matches!(state.mode, Mode::Ending);
+            // Runs that overlap are likely to wait for each other.
+            let is_patient = !has_mux && (state.is_alone() || !matches!(state.mode, Mode::Random));
             let status = &mut state.processes[me];
             if let Some((_, part)) = &mut status.granted {
                 part.clone_from(Waker::noop());
             }
-            // On the channels of `mux`, all that it waits for wakes it as local code would.
-            let has_mux = state.switch.is_some() && !matches!(state.mode, Mode::Ending);
             (
                 status.is_running() && (has_mux || status.is_woken || !status.is_parked),
-                !has_mux,
+                is_patient,
             )
         });
         if is_busy && is_patient {
@@ -110,5 +117,30 @@ impl Permit {
             (status.is_away, status.granted) = (is_busy, None);
             state.release(me);
         });
+    }
+}
+
+impl State {
+    /// Notes that the endpoint of `process` is being polled.
+    fn welcome(&mut self, process: usize, cx: &Context<'_>) {
+        let status = &mut self.processes[process];
+        let is_new = !std::mem::replace(&mut status.is_here, true);
+        if !std::mem::take(&mut status.is_neglected) && !is_new {
+            return;
+        }
+        self.stir();
+        if is_new && !self.is_alone() && self.driver.is_none() {
+            // It sits out this poll, or those that are started along with it could never go first.
+            self.processes[process].is_neglected = true;
+            return cx.waker().wake_by_ref();
+        }
+        let is_absent = |holder: usize| {
+            let (holder, own) = (&self.processes[holder], &self.processes[process]);
+            !holder.is_here && (holder.network != own.network || matches!(self.mode, Mode::Random))
+        };
+        if !self.is_alone() && self.holder.is_some_and(is_absent) {
+            self.revoke();
+        }
+        self.schedule();
     }
 }

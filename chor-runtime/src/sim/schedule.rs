@@ -4,15 +4,18 @@ use std::task::Waker;
 
 use super::fault::Fault;
 use super::interpreter::NextStep;
-use super::state::{Current, Life, Mode, State, Status, Want};
+use super::state::{Current, Mode, State};
+use super::status::{Life, Move, Status, Want};
 use super::trace::Act;
-
-type Move = (usize, Want);
 
 impl State {
     /// Takes the permit from `process`, if it has it, and passes it on.
     pub(super) fn release(&mut self, process: usize) {
-        self.holder.take_if(|holder| *holder == process);
+        if self.holder.take_if(|holder| *holder == process).is_some()
+            && let Some(driver) = &mut self.driver
+        {
+            driver.is_in_a_step = false;
+        }
         self.schedule();
     }
 
@@ -26,11 +29,32 @@ impl State {
                 }
                 return self.due.append(&mut self.observers);
             };
-            match self.processes[process].left.take() {
-                Some(failure) => self.fail(process, &failure),
-                None => self.grant(process, want),
+            self.make((process, want));
+        }
+    }
+
+    pub(super) fn make(&mut self, (process, want): Move) {
+        match self.processes[process].left.take() {
+            Some(failure) => self.fail(process, &failure),
+            None => self.grant(process, want),
+        }
+    }
+
+    /// Takes the permit back from one whose endpoint is not being polled.
+    pub(super) fn revoke(&mut self) {
+        let Some(status) = self.holder.take().map(|it| &mut self.processes[it]) else {
+            return;
+        };
+        status.is_neglected = true;
+        match status.granted.take() {
+            Some((Want::Return, _)) | None => {}
+            Some((want, waker)) => {
+                status.progress.entry(0).or_default().has_turn &= want != Want::Turn;
+                status.wants.insert(want, waker);
             }
         }
+        status.is_away = true;
+        self.mode = Mode::Random;
     }
 
     fn grant(&mut self, process: usize, want: Want) {
@@ -47,14 +71,11 @@ impl State {
 
     fn next_move(&mut self) -> Option<Move> {
         loop {
-            if self.switch.is_some() && matches!(self.mode, Mode::Random) {
-                self.start_runs_apart();
-            } else if self.wants_another_run() {
-                self.start_run();
-            }
+            self.start_runs();
             let is_paused = self.trace.steps.len() >= self.limit;
             match &mut self.mode {
                 Mode::Ending => return None,
+                Mode::Random if self.driver.is_some() => return self.silent_move(),
                 Mode::Random => {
                     self.moves().next().filter(|_| !is_paused)?;
                     if !self.before_step(None) {
@@ -76,20 +97,46 @@ impl State {
         }
     }
 
-    /// A process that runs again waits for all others to end the run before.
-    fn wants_another_run(&self) -> bool {
-        let mut processes = self.processes.iter();
-        !processes.clone().any(Status::is_running)
-            && processes.any(|status| status.is_here && matches!(status.life, Life::Finished))
+    fn start_runs(&mut self) {
+        let (networks, processes) = (&self.networks, &self.processes);
+        let statuses = |network: usize| processes[networks[network].processes.clone()].iter();
+        self.open
+            .retain(|&network| !statuses(network).all(Status::is_gone));
+        for position in 0..self.open.len() {
+            let network = self.open[position];
+            let has_mux = self.networks[network].switch.is_some();
+            if !matches!(self.mode, Mode::Random) || (self.is_alone() && !has_mux) {
+                self.start_run_together(network);
+            }
+            if matches!(self.mode, Mode::Random) && (has_mux || !self.is_alone()) {
+                self.start_runs_apart(network);
+            }
+        }
+    }
+
+    /// A process that runs again waits for all others to end the run before. Runs of two networks that overlap
+    /// have no source order.
+    fn start_run_together(&mut self, network: usize) {
+        let mut own = self.processes[self.networks[network].processes.clone()].iter();
+        if own.clone().any(Status::is_running) || !own.any(Status::wants_a_run) {
+            return;
+        }
+        let mut others = self.live().filter(|(_, status)| status.is_running());
+        if others.clone().next().is_none() {
+            drop(others);
+            self.start_run(network);
+        } else if !matches!(self.mode, Mode::Ending) || others.all(|(_, it)| !it.is_here) {
+            drop(others);
+            self.mode = Mode::Random;
+        }
     }
 
     /// One that is late must not hold back the next run of the others. One that has left fails in that run.
-    fn start_runs_apart(&mut self) {
-        let runs = |status: &Status| {
-            status.runs + usize::from(status.is_here && matches!(status.life, Life::Finished))
-        };
-        let latest = self.processes.iter().map(runs).max().unwrap_or(0);
-        for status in &mut self.processes {
+    fn start_runs_apart(&mut self, network: usize) {
+        let statuses = &mut self.processes[self.networks[network].processes.clone()];
+        let runs = |status: &Status| status.runs + usize::from(status.wants_a_run());
+        let latest = statuses.iter().map(runs).max().unwrap_or(0);
+        for status in statuses {
             if matches!(status.life, Life::Finished)
                 && status.runs < latest
                 && (status.is_here || status.left.is_some())
@@ -99,10 +146,17 @@ impl State {
         }
     }
 
+    /// Those who can be given the permit.
+    fn candidates(&self) -> impl Iterator<Item = (usize, &Status)> {
+        let is_polled =
+            |status: &Status| !status.is_neglected && (status.is_here || self.is_alone());
+        self.live().filter(move |(_, status)| {
+            status.is_running() && (is_polled(status) || status.left.is_some())
+        })
+    }
+
     pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
-        let processes = self.processes.iter().enumerate();
-        let running = processes.filter(|(_, status)| status.is_running());
-        running.flat_map(move |(process, status)| {
+        self.candidates().flat_map(move |(process, status)| {
             let is_possible = move |want: &Want| match *want {
                 Want::Turn | Want::Return | Want::Gate(..) => true,
                 Want::Receive(from) => self.links.arrival(from, process).is_some(),
@@ -112,6 +166,14 @@ impl State {
             let wants = status.wants.keys().copied().chain(back);
             wants.filter(is_possible).map(move |want| (process, want))
         })
+    }
+
+    /// One that is woken outside local code only finds out what it can do next, which is no choice for a driver.
+    fn silent_move(&self) -> Option<Move> {
+        let mut woken = self.candidates();
+        let (process, _) = woken
+            .find(|(_, status)| status.is_away && status.is_woken && status.code().is_none())?;
+        Some((process, Want::Return))
     }
 
     fn random_move(&mut self) -> Move {
@@ -151,7 +213,8 @@ impl State {
             }
             None if is_over => {
                 self.mode = Mode::Ending;
-                for process in 0..self.processes.len() {
+                let live: Vec<_> = self.live().map(|(process, _)| process).collect();
+                for process in live {
                     let status = &mut self.processes[process];
                     self.due.extend(status.task.take());
                     if status.is_running()
@@ -187,11 +250,16 @@ impl State {
             self.faults
                 .extend(crash.map(|name| (number, Fault::Crash(name))));
         }
-        while let Some(due) = self
-            .faults
-            .iter()
-            .position(|(step, _)| *step <= self.trace.steps.len() + 1)
-        {
+        if let (Some(driver), Some(holder)) = (&mut self.driver, self.holder) {
+            driver.crash_points += 1;
+            if driver.fuse == Some(driver.crash_points) {
+                self.crash(holder);
+            }
+        }
+        while let Some(due) = self.faults.iter().position(|(step, fault)| {
+            let is_yet_to_come = |name: &&str| self.trace.names.is_yet_to_come(name);
+            *step <= self.trace.steps.len() + 1 && !fault.names().iter().any(is_yet_to_come)
+        }) {
             let (_, fault) = self.faults.remove(due);
             self.inject(&fault);
         }

@@ -1,13 +1,17 @@
 //! All that a simulator knows, and how processes come, end and fail in it.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::ops::Range;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
+use std::time::Duration;
 
 use super::fault::Fault;
+use super::footprint::Footprint;
 use super::interpreter::{Interpreter, Item};
 use super::links::Links;
 use super::random::Random;
+use super::status::{Life, Status};
 use super::terminal::Terminal;
 use super::trace::{Act, Trace};
 use crate::error::{Delivery, ErrorKind, Failure, Site};
@@ -18,24 +22,22 @@ pub(super) struct State {
     /// None for the sequential schedule.
     pub(super) seed: Option<u64>,
     pub(super) random: Random,
-    pub(super) cast: Option<Cast>,
+    pub(super) networks: Vec<Network>,
     pub(super) processes: Vec<Status>,
+    /// The networks in which someone may yet take a step.
+    pub(super) open: Vec<usize>,
+    pub(super) machines: BTreeMap<String, Machine>,
     pub(super) links: Links,
-    /// In place of `links`, if the choreography needs it.
-    pub(super) switch: Option<Arc<Switch>>,
-    /// What its trunks must be told as soon as the lock is free.
+    /// What trunks must be told as soon as the lock is free.
     pub(super) losses: Vec<Box<dyn FnOnce() + Send>>,
-    /// How many blocks have been entered.
-    pub(super) blocks: usize,
     pub(super) mode: Mode,
+    pub(super) driver: Option<Driver>,
     /// Who has the permit.
     pub(super) holder: Option<usize>,
     pub(super) trace: Trace,
     /// Those yet to come, each with the number of its step.
     pub(super) faults: Vec<(usize, Fault)>,
     pub(super) has_had_a_fault: bool,
-    /// The first failure, to which cancellations are put down, as in process.
-    first: Option<Arc<Failure>>,
     pub(super) terminal: Option<Terminal>,
     /// No step starts once the trace is this long.
     pub(super) limit: usize,
@@ -45,6 +47,24 @@ pub(super) struct State {
     pub(super) observers: Vec<Waker>,
     /// They are woken as soon as the lock is free.
     pub(super) due: Vec<Waker>,
+}
+
+/// The processes that one call of `simulated` has connected.
+pub(super) struct Network {
+    pub(super) cast: Cast,
+    /// Their numbers in the simulator. Their endpoints count from 0.
+    pub(super) processes: Range<usize>,
+    /// In place of `links`, if the choreography needs it.
+    pub(super) switch: Option<Arc<Switch>>,
+    /// The first failure, to which cancellations are put down, as in process.
+    first: Option<Arc<Failure>>,
+}
+
+/// One that the user has named.
+pub(super) struct Machine {
+    /// The first process that was placed on it.
+    pub(super) first: usize,
+    pub(super) is_down: bool,
 }
 
 pub(super) enum Mode {
@@ -64,103 +84,37 @@ pub(super) struct Current {
     pub(super) acting: BTreeSet<usize>,
 }
 
+/// What is kept for an exploration, which makes the choices in place of a seed.
 #[derive(Default)]
-pub(super) struct Status {
-    pub(super) life: Life,
-    /// Whether its endpoint has been polled for the current run, or when it has finished, the next.
-    pub(super) is_here: bool,
-    /// How it went outside a run. The time of that is not ours to choose, so others hear of it only
-    /// when its turn comes.
-    pub(super) left: Option<Arc<Failure>>,
-    /// Its share of the random moves.
-    pub(super) weight: usize,
-    pub(super) task: Option<Waker>,
-    /// Each with the waker of the part of a group that has it.
-    pub(super) wants: BTreeMap<Want, Waker>,
-    /// The want that came with the permit.
-    pub(super) granted: Option<(Want, Waker)>,
-    /// By block, with 0 for the run itself.
-    pub(super) progress: BTreeMap<usize, Progress>,
-    /// How many runs it has started.
-    pub(super) runs: usize,
-    /// Whether its last poll ended in a wait for the simulator alone.
-    pub(super) is_parked: bool,
-    pub(super) is_woken: bool,
-    /// Whether it has lost the permit while its local code was waiting.
-    pub(super) is_away: bool,
-    /// The line at which it has failed.
-    pub(super) site: Site,
+pub(super) struct Driver {
+    /// The time by which `within` clauses go.
+    pub(super) now: Duration,
+    /// It grows whenever an endpoint comes, goes, runs or is woken.
+    pub(super) activity: u64,
+    /// Whether the holder of the permit is being polled.
+    pub(super) is_in_a_step: bool,
+    /// That of the current step.
+    pub(super) footprint: Footprint,
+    /// How many places that step has passed at which it could have crashed, and the one at which it is to.
+    pub(super) crash_points: usize,
+    pub(super) fuse: Option<usize>,
+    /// The pairs between which something was sent, each in order.
+    pub(super) used_links: BTreeSet<[usize; 2]>,
+    /// The first process to panic, or to be failed by the loss of a fallible one though it is not.
+    pub(super) casualty: Option<(usize, Arc<Failure>)>,
 }
 
-/// Where a process is in its run, or in one block.
-#[derive(Default)]
-pub(super) struct Progress {
-    pub(super) has_turn: bool,
-    pub(super) doing: Doing,
-    /// The position in the trace of its last local step, and the branch of its last choice.
-    pub(super) last_step: usize,
-    pub(super) last_outcome: &'static str,
-}
-
-#[derive(Default)]
-pub(super) enum Life {
-    #[default]
-    Running,
-    Finished,
-    Failed(Arc<Failure>),
-    Crashed(Arc<Failure>),
-}
-
-#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
-pub(super) enum Want {
-    /// To start its next statement.
-    Turn,
-    Receive(usize),
-    Room(usize),
-    /// To go on with local code.
-    Return,
-    /// To act on something that is there already, in the block with this number.
-    Gate(usize, Gate),
-}
-
-/// A step on the channels of [`mux`](crate::mux).
-#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
-pub(crate) enum Gate {
-    /// The next statement of a block.
-    Turn,
-    Receive(usize),
-    /// A report or a verdict.
-    Signal(usize),
-    /// A `within` or an `unless` has fired.
-    Clause,
-}
-
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Doing {
-    #[default]
-    Nothing,
-    Local,
-    Group,
-    /// Its group is over, and the join waits for the next turn.
-    AfterGroup,
-}
-
-impl Status {
-    pub(super) fn start_run(&mut self) {
-        (self.life, self.runs) = (Life::Running, self.runs + 1);
-        self.progress.clear();
-        self.wants = [(Want::Turn, Waker::noop().clone())].into();
+impl Network {
+    /// The process that `failure` began at.
+    pub(super) fn origin(&self, failure: &Failure) -> Option<usize> {
+        let is_origin =
+            |process: &usize| self.cast.name(self.own(*process)).to_string() == failure.origin;
+        self.processes.clone().find(is_origin)
     }
 
-    pub(super) fn is_running(&self) -> bool {
-        matches!(self.life, Life::Running)
-    }
-
-    pub(super) fn failure(&self) -> Option<&Arc<Failure>> {
-        match &self.life {
-            Life::Failed(failure) | Life::Crashed(failure) => Some(failure),
-            Life::Running | Life::Finished => None,
-        }
+    /// The number that the endpoints have for `process`.
+    pub(super) fn own(&self, process: usize) -> usize {
+        process - self.processes.start
     }
 }
 
@@ -169,18 +123,18 @@ impl State {
         Self {
             seed,
             random: Random(seed.unwrap_or(0)),
-            cast: None,
+            networks: Vec::new(),
             processes: Vec::new(),
+            open: Vec::new(),
+            machines: BTreeMap::new(),
             links: Links::default(),
-            switch: None,
             losses: Vec::new(),
-            blocks: 0,
             mode: Mode::Ending,
+            driver: None,
             holder: None,
-            trace: Trace::new(Vec::new()),
+            trace: Trace::new(),
             faults: Vec::new(),
             has_had_a_fault: false,
-            first: None,
             terminal: None,
             limit: usize::MAX,
             seen: 0,
@@ -189,53 +143,77 @@ impl State {
         }
     }
 
-    /// Says whether it was still empty.
-    pub(super) fn set(&mut self, cast: &Cast) -> bool {
-        if self.cast.is_some() {
-            return false;
-        }
-        self.cast = Some(cast.clone());
-        self.switch = cast.protocol.needs_mux().then(|| Switch::new(cast.clone()));
-        let numbers = 0..cast.count();
-        self.trace = Trace::new(numbers.clone().map(|n| cast.name(n).to_string()).collect());
-        // With even odds, no process would ever get far ahead of another.
-        let status = |_| Status {
+    /// Gives the number of the first process.
+    pub(super) fn add(&mut self, cast: &Cast) -> usize {
+        let (network, first) = (self.networks.len(), self.processes.len());
+        self.networks.push(Network {
+            cast: cast.clone(),
+            processes: first..first + cast.count(),
+            switch: cast.protocol.needs_mux().then(|| Switch::new(cast.clone())),
+            first: None,
+        });
+        self.open.push(network);
+        self.trace.names.add(cast);
+        let status = |process| Status {
+            network,
+            machine: first + process,
+            is_fallible: cast.is_fallible(process),
+            // With even odds, no process would ever get far ahead of another.
             weight: self.random.pick(&[1, 1, 4, 32]),
-            life: Life::Finished,
             ..Status::default()
         };
-        self.processes = numbers.map(status).collect();
-        self.links.capacity = self
-            .seed
-            .map_or(usize::MAX, |_| self.random.pick(&[0, 0, 1, 8]));
-        self.start_run();
-        true
+        self.processes.extend((0..cast.count()).map(status));
+        self.stir();
+        if self.is_alone() {
+            self.links.capacity = self
+                .seed
+                .map_or(usize::MAX, |_| self.random.pick(&[0, 0, 1, 8]));
+            self.start_run(network);
+        }
+        first
     }
 
-    pub(super) fn start_run(&mut self) {
-        self.mode = match &self.cast {
-            Some(cast) if self.seed.is_none() && self.first.is_none() && !self.has_had_a_fault => {
-                Mode::Sequential(Box::new(Interpreter::new(cast)), Current::default())
-            }
-            _ => Mode::Random,
+    /// Whether it has one network and no driver. Only then can it wait for a process that has yet to come:
+    /// otherwise that may be waiting for another run to end.
+    pub(super) fn is_alone(&self) -> bool {
+        self.networks.len() == 1 && self.driver.is_none()
+    }
+
+    pub(super) fn network(&self, process: usize) -> &Network {
+        &self.networks[self.processes[process].network]
+    }
+
+    /// The processes of the open networks.
+    pub(super) fn live(&self) -> impl Iterator<Item = (usize, &Status)> + Clone {
+        let numbers = self.open.iter();
+        let numbers = numbers.flat_map(|&network| self.networks[network].processes.clone());
+        numbers.map(|process| (process, &self.processes[process]))
+    }
+
+    pub(super) fn start_run(&mut self, network: usize) {
+        let Network {
+            cast,
+            processes,
+            first,
+            ..
+        } = &self.networks[network];
+        self.mode = if self.seed.is_none() && first.is_none() && !self.has_had_a_fault {
+            let interpreter = Interpreter::new(cast, processes.start);
+            Mode::Sequential(Box::new(interpreter), Current::default())
+        } else {
+            Mode::Random
         };
-        for status in self
-            .processes
-            .iter_mut()
+        let statuses = self.processes[processes.clone()].iter_mut();
+        statuses
             .filter(|status| status.failure().is_none())
-        {
-            status.start_run();
-        }
+            .for_each(Status::start_run);
     }
 
     /// Ready once every process has finished or failed, and none has asked for another run.
     pub(super) fn poll_end(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let has_ended = |status: &Status| match status.life {
-            Life::Running => false,
-            Life::Finished => !status.is_here,
-            Life::Failed(_) | Life::Crashed(_) => true,
-        };
-        if self.cast.is_some() && self.processes.iter().all(has_ended) {
+        let goes_on =
+            |status: &Status| status.is_running() || status.wants_a_run() || status.is_unused();
+        if !self.networks.is_empty() && !self.live().any(|(_, status)| goes_on(status)) {
             return Poll::Ready(());
         }
         self.observe(cx);
@@ -249,6 +227,28 @@ impl State {
             .any(|other| other.will_wake(cx.waker()))
         {
             self.observers.push(cx.waker().clone());
+        }
+    }
+
+    /// Tells a driver that things are not at rest.
+    pub(super) fn stir(&mut self) {
+        if let Some(driver) = &mut self.driver {
+            driver.activity += 1;
+        }
+    }
+
+    /// Notes for a driver that `process` has run code of the user's.
+    pub(super) fn note_code(&mut self, process: usize) {
+        if let Some(Driver { footprint, .. }) = &mut self.driver {
+            footprint.touch(process);
+            footprint.run_code_on(self.processes[process].machine);
+        }
+    }
+
+    pub(super) fn note_sent(&mut self, from: usize, to: usize) {
+        if let Some(driver) = &mut self.driver {
+            driver.footprint.touch(from);
+            driver.used_links.insert([from.min(to), from.max(to)]);
         }
     }
 
@@ -268,6 +268,8 @@ impl State {
 
     pub(super) fn finish(&mut self, process: usize) {
         self.end_part(process);
+        // Its caller goes on.
+        self.note_code(process);
         let status = &mut self.processes[process];
         (status.life, status.is_here) = (Life::Finished, false);
         self.release(process);
@@ -281,17 +283,29 @@ impl State {
         } else {
             self.processes[process].site
         };
-        let failure = Arc::clone(
-            self.first
-                .as_ref()
-                .filter(|_| is_from_outside)
-                .unwrap_or(failure),
-        );
-        let text = if failure.origin == self.trace.names[process] {
-            format!("fails: {}", failure.cause)
-        } else {
-            format!("stops, blaming {}", failure.origin)
+        let network = self.network(process);
+        let first = network.first.as_ref().filter(|_| is_from_outside);
+        let failure = Arc::clone(first.unwrap_or(failure));
+        let origin = network.origin(&failure);
+        let text = match origin {
+            Some(origin) if origin == process => format!("fails: {}", failure.cause),
+            Some(origin) => format!("stops, blaming {}", &self.trace.names[origin]),
+            None => format!("stops, blaming {}", failure.origin),
         };
+        // One whose `?` has only failed a `try` is not lost.
+        let is_lost = |origin: &Status| {
+            origin.is_fallible
+                && (origin.failure().is_some() || failure.kind == ErrorKind::Disconnected)
+        };
+        let is_let_down = !self.processes[process].is_fallible
+            && origin.is_some_and(|origin| is_lost(&self.processes[origin]));
+        if let Some(driver) = &mut self.driver
+            && (is_let_down || failure.kind == ErrorKind::Panicked)
+        {
+            driver
+                .casualty
+                .get_or_insert_with(|| (process, Arc::clone(&failure)));
+        }
         self.interrupt(site, Act::Note(process, text));
         self.close(process, Life::Failed, failure);
     }
@@ -310,19 +324,22 @@ impl State {
         life: fn(Arc<Failure>) -> Life,
         failure: Arc<Failure>,
     ) {
-        if !self
-            .cast
-            .as_ref()
-            .is_some_and(|cast| cast.is_fallible(process))
-        {
-            self.first.get_or_insert_with(|| Arc::clone(&failure));
+        self.note_code(process);
+        let status = &mut self.processes[process];
+        let network = &mut self.networks[status.network];
+        if !status.is_fallible {
+            network.first.get_or_insert_with(|| Arc::clone(&failure));
         }
-        if let Some(switch) = self.switch.clone() {
-            let failure = Arc::clone(&failure);
+        if let Some(Driver { footprint, .. }) = &mut self.driver {
+            footprint.is_a_loss = true;
+            footprint.is_global |= !status.is_fallible;
+        }
+        if let Some(switch) = network.switch.clone() {
+            let (own, failure) = (network.own(process), Arc::clone(&failure));
             self.losses
-                .push(Box::new(move || switch.close(process, &failure)));
+                .push(Box::new(move || switch.close(own, &failure)));
         }
         self.links.close(process, Arc::clone(&failure));
-        self.processes[process].life = life(failure);
+        status.life = life(failure);
     }
 }

@@ -1,10 +1,13 @@
 //! What an endpoint tells the simulator of its steps, other than messages, and how it waits for its turn.
 
+use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
 
 use super::Sim;
 use super::interpreter::Interpreter;
-use super::state::{Doing, Gate, Mode, Progress, State, Want};
+use super::state::{Mode, State};
+use super::status::{Doing, Gate, Progress, Race, Want};
 use super::trace::{Act, Half};
 use crate::error::{Delivery, Site};
 
@@ -12,7 +15,9 @@ use crate::error::{Delivery, Site};
 #[derive(Clone)]
 pub(crate) struct Strand {
     pub(super) sim: Sim,
+    /// The simulator's numbers for the process, and for the first of its network.
     pub(super) me: usize,
+    pub(super) first: usize,
     /// 0 for the run.
     pub(super) block: usize,
 }
@@ -53,6 +58,8 @@ impl Strand {
     pub(crate) fn begin_local(&self, site: Site) {
         self.with(|state, me| {
             self.start_part(state, Doing::Local);
+            self.progress(state).code = Some(site);
+            state.note_code(me);
             if let Mode::Random = state.mode {
                 state.trace.push(site, Act::Local(vec![me], None));
             }
@@ -61,7 +68,10 @@ impl Strand {
     }
 
     pub(crate) fn begin_sending(&self) {
-        self.with(|state, _| self.start_part(state, Doing::Group));
+        self.with(|state, me| {
+            self.start_part(state, Doing::Group);
+            state.note_code(me);
+        });
     }
 
     pub(crate) fn chose(&self, position: usize, outcome: &'static str) {
@@ -95,16 +105,23 @@ impl Strand {
     pub(crate) fn poll_group_start(&self, cx: &Context<'_>) -> Poll<()> {
         self.with(|state, _| {
             if matches!(self.progress(state).doing, Doing::Nothing | Doing::Local) {
-                ready!(self.turn(state, cx));
+                // It only receives, and each receipt is a step.
+                if state.driver.is_none() {
+                    ready!(self.turn(state, cx));
+                }
                 self.start_part(state, Doing::Group);
             }
             Poll::Ready(())
         })
     }
 
-    /// Says that its group has not finished, and whether it also waits for local code.
-    pub(crate) fn wait_in_group(&self, is_in_local_code: bool) {
-        self.with(|state, me| state.processes[me].is_parked = !is_in_local_code);
+    /// Says that its group has not finished, and where it also waits for local `code`.
+    pub(crate) fn wait_in_group(&self, code: Option<Site>) {
+        self.with(|state, me| {
+            state.processes[me].is_parked = code.is_none();
+            let known = &mut self.progress(state).code;
+            *known = code.and(known.or(code));
+        });
     }
 
     /// Ends its group, and if it `takes_turn`, waits for the next step.
@@ -114,8 +131,12 @@ impl Strand {
             {
                 state.end_part(me);
             }
+            self.progress(state).code = None;
             if takes_turn {
                 ready!(self.turn(state, cx));
+            } else {
+                // Destructors may follow.
+                state.note_code(me);
             }
             self.progress(state).doing = Doing::Nothing;
             Poll::Ready(())
@@ -128,6 +149,9 @@ impl Strand {
 
     pub(crate) fn note(&self, site: Site, text: String) {
         self.with(|state, me| {
+            if let Some(driver) = &mut state.driver {
+                driver.footprint.is_a_miss = true;
+            }
             if state.alive(me).is_ok() {
                 state.trace.push(site, Act::Note(me, text));
             }
@@ -139,6 +163,8 @@ impl Strand {
         self.with(|state, me| {
             state.before_step(None);
             state.alive(me)?;
+            let to = self.first + to;
+            state.note_sent(me, to);
             state
                 .trace
                 .push(site, Act::Message([me, to], text.to_owned(), Half::Sent));
@@ -149,9 +175,12 @@ impl Strand {
     pub(crate) fn note_received(&self, site: Site, from: usize, text: String) {
         self.with(|state, me| {
             if let Mode::Random = state.mode {
-                state
-                    .trace
-                    .push(site, Act::Message([from, me], text, Half::Received));
+                let half = match self.progress(state).race {
+                    Some(_) => Half::Won,
+                    None => Half::Received,
+                };
+                let act = Act::Message([self.first + from, me], text, half);
+                state.trace.push(site, act);
             }
         });
     }
@@ -161,15 +190,56 @@ impl Strand {
         self.with(|state, me| {
             let status = &mut state.processes[me];
             status.progress.remove(&self.block);
-            status
-                .wants
-                .retain(|want, _| !matches!(want, Want::Gate(block, _) if *block == self.block));
+            status.forget_gates(self.block);
+            state.note_code(me);
         });
+    }
+
+    /// Comes before each poll of the wait of a `try`, whose clauses are the user's code.
+    pub(crate) fn race(&self, has_unless: bool) {
+        self.with(|state, me| {
+            let race = self.progress(state).race.get_or_insert_default();
+            race.has_unless = has_unless;
+            // Otherwise it only finds out what has come.
+            if !matches!(state.processes[me].granted, Some((Want::Return, _))) {
+                state.note_code(me);
+            }
+        });
+    }
+
+    pub(crate) fn end_race(&self) {
+        self.with(|state, me| {
+            self.progress(state).race = None;
+            state.processes[me].forget_gates(self.block);
+        });
+    }
+
+    /// Whether the race has taken longer than `limit`, if a driver keeps the time.
+    pub(crate) fn is_over(&self, limit: Duration, cx: &Context<'_>) -> Option<bool> {
+        self.with(|state, _| {
+            let now = state.driver.as_ref()?.now;
+            let Race { deadline, .. } = self.progress(state).race.as_mut()?;
+            let start = || (now.saturating_add(limit), Waker::noop().clone());
+            let (deadline, waker) = deadline.get_or_insert_with(start);
+            waker.clone_from(cx.waker());
+            Some(*deadline <= now)
+        })
+    }
+
+    /// Puts the process on the machine with this `name`, if it is one of `sim`.
+    #[track_caller]
+    pub(crate) fn place(strand: Option<&Self>, sim: &Sim, name: &str) {
+        let Some(strand) = strand.filter(|strand| Arc::ptr_eq(&strand.sim.0, &sim.0)) else {
+            panic!("`place` needs a `Ctx` that `simulated` has made with this `Sim`");
+        };
+        if let Err(other) = strand.with(|state, me| state.place(me, name)) {
+            panic!("a process that is on `{other}` cannot be placed on `{name}` too");
+        }
     }
 
     fn start_part(&self, state: &mut State, doing: Doing) {
         let progress = self.progress(state);
-        (progress.has_turn, progress.doing) = (false, doing);
+        (progress.has_turn, progress.doing, progress.code) = (false, doing, None);
     }
 
     /// In source order, nothing that can be done needs to wait.
@@ -184,6 +254,7 @@ impl Strand {
     }
 
     fn turn(&self, state: &mut State, cx: &Context<'_>) -> Poll<()> {
+        self.progress(state).code = None;
         if self.progress(state).doing == Doing::Local {
             self.progress(state).doing = Doing::Nothing;
             state.end_part(self.me);

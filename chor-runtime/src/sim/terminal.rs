@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::interpreter::NextStep;
-use super::trace::{Step, Trace, line, list, table};
+use super::trace::{Step, Trace, line, table};
 use crate::error::source;
 
 const HELP: &str = "\
@@ -35,7 +35,7 @@ enum Breakpoint {
 }
 
 /// Test harnesses hold back `eprint!`, but not this.
-fn print(text: &str) {
+pub(super) fn print(text: &str) {
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
@@ -80,7 +80,7 @@ impl Terminal {
                 Some(NextStep {
                     site, processes, ..
                 }) => {
-                    let who = list(processes, &trace.names);
+                    let who = trace.names.list(processes);
                     print(&format!(
                         "{number:>3}  {}  {}\n({who}) ",
                         line(site),
@@ -122,7 +122,7 @@ impl Terminal {
             ["trace" | "t"] => return Err(trace.to_string()),
             ["line" | "l", line] => Breakpoint::AtLine(format!(":{}", count(line)?), number),
             ["crash", name] => {
-                trace.find(name)?;
+                trace.names.find(name)?;
                 self.breakpoint = Breakpoint::AtStep(number + 1);
                 return Ok(Some(name.to_owned()));
             }

@@ -1,21 +1,22 @@
 //! What happened under a simulator, as a listing and as a diagram.
 
 use std::fmt;
-use std::sync::Arc;
+use std::time::Duration;
 
 use super::interpreter::Item;
+use super::names::Names;
 use crate::error::{Site, location, source};
 use crate::protocol::mermaid::{Diagram, Shape};
 use crate::util::text::{cut, printable};
 
 /// The most characters of a statement in a listing.
-const SOURCE: usize = 56;
+pub(super) const SOURCE: usize = 56;
 
 /// The steps that a [`Sim`](crate::Sim) has taken. It displays as an aligned listing. The text of
 /// that, of the diagram and of values may change between releases.
 #[derive(Clone, Eq, PartialEq)]
 pub struct Trace {
-    pub(super) names: Arc<[String]>,
+    pub(super) names: Names,
     pub(super) steps: Vec<Step>,
 }
 
@@ -23,7 +24,7 @@ pub struct Trace {
 #[derive(Clone, Eq, PartialEq)]
 pub struct Step {
     number: usize,
-    names: Arc<[String]>,
+    names: Names,
     /// One, or one for each message of a group.
     rows: Vec<Row>,
 }
@@ -44,19 +45,23 @@ pub(super) enum Act {
     /// A failure, or what a `try` does about one.
     Note(usize, String),
     Cut(usize, usize),
+    /// Time passes, although some process could go on.
+    Stall(Duration),
 }
 
 #[derive(Clone, Copy, Eq, PartialEq)]
 pub(super) enum Half {
     Sent,
     Received,
+    /// Received in a wait that something else could have ended.
+    Won,
     Both,
 }
 
 impl Trace {
-    pub(super) fn new(names: Vec<String>) -> Self {
+    pub(super) fn new() -> Self {
         Self {
-            names: names.into(),
+            names: Names::default(),
             steps: Vec::new(),
         }
     }
@@ -73,27 +78,26 @@ impl Trace {
     pub fn mermaid(&self) -> String {
         let mut diagram = Diagram::new(self.names.iter());
         for step in &self.steps {
-            diagram.together(&step.rows, |_| "", |diagram, row| row.draw(diagram));
+            diagram.together(
+                &step.rows,
+                |_| "",
+                |diagram, row| row.act.draw(row.site, diagram),
+            );
         }
         diagram.finish()
     }
 
-    pub(super) fn find(&self, name: &str) -> Result<usize, String> {
-        self.names
-            .iter()
-            .position(|other| other == name)
-            .ok_or_else(|| {
-                format!(
-                    "there is no process `{name}`; there are {}",
-                    cut(&self.names.join(", "), 200)
-                )
-            })
-    }
-
     pub(super) fn push(&mut self, site: Site, act: Act) {
+        let process = match &act {
+            Act::Local(processes, _) => processes.first().copied().unwrap_or(0),
+            Act::Message([process, _], ..) | Act::Note(process, _) | Act::Cut(process, _) => {
+                *process
+            }
+            Act::Stall(_) => 0,
+        };
         self.steps.push(Step {
             number: self.steps.len() + 1,
-            names: Arc::clone(&self.names),
+            names: self.names.around(process),
             rows: vec![Row { site, item: 0, act }],
         });
     }
@@ -156,19 +160,20 @@ impl Step {
             Act::Local(ref processes, _) => processes.clone(),
             Act::Message(ends, _, Half::Both) => ends.to_vec(),
             Act::Message([process, _], _, Half::Sent)
-            | Act::Message([_, process], _, Half::Received)
+            | Act::Message([_, process], _, Half::Received | Half::Won)
             | Act::Note(process, _) => vec![process],
             Act::Cut(a, b) => vec![a, b],
+            Act::Stall(_) => Vec::new(),
         });
         let numbers: std::collections::BTreeSet<_> = numbers.collect();
-        numbers.into_iter().map(|number| &*self.names[number])
+        numbers.into_iter().map(|number| &self.names[number])
     }
 
     /// The messages that arrive in it: sender, receiver, and the value as text or `[Label]`.
     pub fn messages(&self) -> impl Iterator<Item = (&str, &str, &str)> {
         self.rows.iter().filter_map(|row| match &row.act {
-            Act::Message([from, to], text, Half::Both | Half::Received) => {
-                Some((&*self.names[*from], &*self.names[*to], &**text))
+            Act::Message([from, to], text, Half::Both | Half::Received | Half::Won) => {
+                Some((&self.names[*from], &self.names[*to], &**text))
             }
             _ => None,
         })
@@ -187,11 +192,16 @@ impl Step {
         self.rows[0].site
     }
 
+    /// Under a seed, that is all of it.
+    pub(super) fn act(&self) -> &Act {
+        &self.rows[0].act
+    }
+
     /// For each row: number, line, source, who and what. The first three are left out where they
     /// would repeat.
     pub(super) fn cells(&self) -> impl Iterator<Item = [String; 5]> {
         self.rows.iter().enumerate().map(|(position, row)| {
-            let (who, what) = row.describe(&self.names);
+            let (who, what) = row.act.describe(&self.names);
             let earlier = position.checked_sub(1).map(|earlier| &self.rows[earlier]);
             let number = earlier.map_or(self.number.to_string(), |_| String::new());
             let is_new = earlier.is_none_or(|earlier| earlier.item != row.item);
@@ -215,16 +225,12 @@ pub(super) fn line(site: Site) -> &'static str {
         .unwrap_or_default()
 }
 
-pub(super) fn list(processes: &[usize], names: &[String]) -> String {
-    let names: Vec<_> = processes.iter().map(|&process| &*names[process]).collect();
-    cut(&names.join(", "), 32)
-}
-
-impl Row {
-    fn describe(&self, names: &[String]) -> (String, String) {
-        match &self.act {
+impl Act {
+    /// Who, and what.
+    pub(super) fn describe(&self, names: &Names) -> (String, String) {
+        match self {
             Act::Local(processes, outcome) => (
-                list(processes, names),
+                names.list(processes),
                 outcome.unwrap_or_default().to_owned(),
             ),
             Act::Message([from, to], text, half) => {
@@ -232,28 +238,34 @@ impl Row {
                 let who = match half {
                     Half::Both => format!("{from} -> {to}"),
                     Half::Sent => format!("{from} sends to {to}"),
-                    Half::Received => format!("{to} gets from {from}"),
+                    Half::Received | Half::Won => format!("{to} gets from {from}"),
                 };
                 (who, text.clone())
             }
-            Act::Note(process, text) => (names[*process].clone(), printable(text)),
-            Act::Cut(a, b) => (list(&[*a, *b], names), "their link is cut".to_owned()),
+            Act::Note(process, text) => (names[*process].to_owned(), printable(text)),
+            Act::Cut(a, b) => (names.list(&[*a, *b]), "their link is cut".to_owned()),
+            Act::Stall(time) => ("all".to_owned(), stall(*time)),
         }
     }
 
-    fn draw(&self, diagram: &mut Diagram) {
-        match &self.act {
+    pub(super) fn draw(&self, site: Site, diagram: &mut Diagram) {
+        match self {
             Act::Local(processes, outcome) => {
                 let outcome = outcome.map(|outcome| format!(": {outcome}"));
-                let text = [source(self.site), &outcome.unwrap_or_default()].concat();
+                let text = [source(site), &outcome.unwrap_or_default()].concat();
                 diagram.note(processes.iter().copied(), &text);
             }
             Act::Message(_, _, Half::Sent) => {}
             Act::Message([from, to], text, _) => diagram.arrow(*from, *to, Shape::Value, text),
             Act::Note(process, text) => diagram.note([*process].into_iter(), &cut(text, 200)),
             Act::Cut(a, b) => diagram.arrow(*a, *b, Shape::Broken, "the link is cut"),
+            Act::Stall(time) => diagram.note(0..0, &stall(*time)),
         }
     }
+}
+
+fn stall(time: Duration) -> String {
+    format!("are held up for {time:?}")
 }
 
 /// Writes `rows` in columns, with the first aligned to the right.

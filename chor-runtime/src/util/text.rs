@@ -24,3 +24,11 @@ pub(crate) fn cut(text: &str, limit: usize) -> String {
         None => text.to_owned(),
     }
 }
+
+/// Such as "1 switch" or "2 switches", where the `plural` is "es".
+pub(crate) fn counted(count: impl std::fmt::Display, noun: &str, plural: &str) -> String {
+    match &*count.to_string() {
+        "1" => format!("1 {noun}"),
+        count => format!("{count} {noun}{plural}"),
+    }
+}

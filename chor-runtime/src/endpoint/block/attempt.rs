@@ -83,6 +83,7 @@ impl Attempt {
         };
         let (mut entry, mut steps) = (self.0.peers().collect(), Steps::Running(steps));
         let interruption = poll_fn(|cx| {
+            process.race(clauses.has_unless());
             if process.poll_entry(&mut entry, cx).is_ready() {
                 if steps.poll(cx) && matches!(steps, Steps::Ended(Err(_))) {
                     return Poll::Ready(None);
@@ -94,7 +95,7 @@ impl Attempt {
                     return Poll::Ready(None);
                 }
             }
-            let fired = ready!(clauses.poll(cx));
+            let fired = ready!(clauses.poll(process, cx));
             // A clause also ends the wait to enter, as long as the verdicts that pile up stay within a backlog.
             for &peer in &entry {
                 ready!(process.carrier.mux().poll_backlog(peer, cx));
@@ -105,6 +106,7 @@ impl Attempt {
         })
         .await;
         drop(clauses);
+        process.end_race();
         let ending = match interruption {
             Some(error) => {
                 drop(steps);

@@ -197,6 +197,7 @@ impl<E: Expected, C: FnMut(E::Output) -> (Outcome<bool>, E::Output), U: Future> 
         else {
             return Poll::Ready(());
         };
+        process.race(clauses.has_unless());
         let mut is_over = |process: &mut Process, output: &mut Option<E::Output>| {
             if let Some(targets) = output.take_if(|_| !process.is_stopped()) {
                 process.at(site);
@@ -226,7 +227,7 @@ impl<E: Expected, C: FnMut(E::Output) -> (Outcome<bool>, E::Output), U: Future> 
             })
         });
         if waited.is_pending() {
-            ready!(clauses.poll(cx));
+            ready!(clauses.poll(process, cx));
             ready!(process.poll_gate(Gate::Clause, cx));
         }
         Poll::Ready(())
@@ -243,9 +244,11 @@ impl<E: Expected, C: FnMut(E::Output) -> (Outcome<bool>, E::Output), U: Future> 
         if !process.is_stopped() {
             ready!(this.poll_end(process, cx));
         }
-        if this.clauses.take().is_some()
-            && let Some(targets) = this.output.as_mut().filter(|_| !process.is_stopped())
-        {
+        if this.clauses.take().is_none() {
+            return Poll::Ready(());
+        }
+        process.end_race();
+        if let Some(targets) = this.output.as_mut().filter(|_| !process.is_stopped()) {
             for position in (0..this.expected.count()).filter(|&at| !this.waits.is_finished(at)) {
                 this.expected.visit(position, targets, GiveUp(process));
             }

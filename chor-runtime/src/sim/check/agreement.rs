@@ -1,4 +1,4 @@
-//! Tries a choreography under many schedules and crashes.
+//! Tries a choreography that has one result under many seeds, and then with each crash.
 
 use std::fmt::{self, Debug};
 use std::future::poll_fn;
@@ -9,29 +9,19 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::time::timeout;
 
-use super::{Sim, Trace};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind, Failure};
+use crate::sim::hang::{MAX_STEPS, NO_CALL};
+use crate::sim::state::State;
+use crate::sim::status::Life;
+use crate::sim::{Sim, Trace};
 use crate::util::panic_message;
 
 /// How many seeds have their crash points tried, beside the sequential schedule.
 const CRASHED_SEEDS: u64 = 3;
 
-/// A longer run is taken for one that does not end. Its crash points could never all be tried.
-const MAX_STEPS: usize = 100_000;
-
-/// Tests a choreography under the sequential schedule, many seeds, and a crash at each step.
-/// `docs/testing.md` has an example.
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct Check {
-    seeds: u64,
-    timeout: Duration,
-}
-
-impl Default for Check {
-    fn default() -> Self {
-        Self::new()
-    }
+pub(super) struct Agreement {
+    pub(super) seeds: u64,
+    pub(super) timeout: Duration,
 }
 
 /// One simulator to try.
@@ -41,38 +31,8 @@ struct Trial<'n> {
     crash: Option<(&'n str, usize)>,
 }
 
-impl Check {
-    /// With 200 seeds, and a timeout of 10 seconds.
-    pub fn new() -> Self {
-        Self {
-            seeds: 200,
-            timeout: Duration::from_secs(10),
-        }
-    }
-
-    /// Tries the seeds below `count`.
-    pub fn seeds(mut self, count: u64) -> Self {
-        self.seeds = count;
-        self
-    }
-
-    /// How long a run may go without a step, on tokio's clock, before it counts as hung.
-    pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.timeout = timeout;
-        self
-    }
-
-    /// Calls `scenario` many times. It must make contexts with `simulated`, run all endpoints, and
-    /// give what it makes of their results. That must be the same each time, and is returned.
-    ///
-    /// Then each process is crashed at each of its steps, in the sequential schedule and the first
-    /// three seeds. All others must finish, or fail with it as their origin.
-    ///
-    /// # Panics
-    ///
-    /// If any of that does not hold, or `scenario` panics. The message has the [`Sim`] that repeats
-    /// the run, and its trace.
-    pub async fn run<T: Debug + PartialEq>(
+impl Agreement {
+    pub(super) async fn run<T: Debug + PartialEq>(
         &self,
         mut scenario: impl AsyncFnMut(&Sim) -> Result<T, Error>,
     ) -> T {
@@ -143,8 +103,8 @@ impl Check {
                 let result = AssertUnwindSafe(scenario(&sim)).catch_unwind().await;
                 let result =
                     result.map_err(|panic| format!("it panicked: {}", panic_message(&*panic)))?;
-                if sim.with(|state| state.cast.is_none()) {
-                    return Err("the scenario did not call `simulated` with its `Sim`".to_owned());
+                if sim.with(|state| state.networks.is_empty()) {
+                    return Err(NO_CALL.to_owned());
                 }
                 // It may have spawned endpoints that it does not wait for.
                 poll_fn(|cx| sim.with(|state| state.poll_end(cx))).await;
@@ -154,15 +114,9 @@ impl Check {
             let watched = self.watch(&sim, &mut whole).await;
             watched.unwrap_or_else(|problem| trial.report(&problem, &sim.trace()))
         };
-        let unexpected = sim.with(|state| {
-            let mut failures = state.processes.iter().filter_map(|status| status.failure());
-            let crashed = trial.crash.map(|(process, _)| process);
-            failures
-                .find(|failure| Some(&*failure.origin) != crashed)
-                .cloned()
-        });
+        let unexpected = sim.with(|state| unexpected_failure(state));
         match (unexpected, outcome) {
-            (Some(failure), _) => trial.report(&failure.to_string(), &sim.trace()),
+            (Some(failure), _) => trial.report(&failure, &sim.trace()),
             (None, outcome) => (outcome, sim),
         }
     }
@@ -185,26 +139,20 @@ impl Check {
     }
 }
 
-impl super::state::State {
-    fn describe_hang(&self, timeout: Duration) -> String {
-        if self.trace.steps.len() >= self.limit {
-            return format!("it has not ended after {} steps", self.limit);
-        }
-        let processes = self.processes.iter().zip(&*self.trace.names).enumerate();
-        let stuck = processes.filter(|(number, (status, _))| {
-            status.is_running() && (status.is_away || self.holder == Some(*number))
-        });
-        let stuck: String = stuck
-            .map(|(_, (status, name))| {
-                if status.is_here {
-                    format!("; `{name}` is in local code")
-                } else {
-                    format!("; the `Ctx` of `{name}` was neither run nor dropped")
-                }
-            })
-            .collect();
-        format!("it hangs, with no step for {timeout:?} (see `Check::timeout`){stuck}")
-    }
+/// The first that does not go back to a crash.
+fn unexpected_failure(state: &State) -> Option<String> {
+    let is_expected = |process: usize, failure: &Failure| {
+        let origin = state.network(process).origin(failure);
+        // The scenario may give up one run because another has failed.
+        let is_given_up = matches!(failure.kind, ErrorKind::Cancelled | ErrorKind::Dropped);
+        origin.is_some_and(|origin| matches!(state.processes[origin].life, Life::Crashed(_)))
+            || (is_given_up && state.has_had_a_fault && !state.is_alone())
+    };
+    let mut processes = state.processes.iter().enumerate();
+    processes.find_map(|(process, status)| {
+        let failure = status.failure().filter(|it| !is_expected(process, it))?;
+        Some(failure.to_string())
+    })
 }
 
 impl Trial<'_> {

@@ -1,0 +1,99 @@
+//! What an exploration can decide, and how much of it.
+
+use std::time::Duration;
+
+use crate::sim::status::{Move, Want};
+
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub(super) enum Choice {
+    Step(Move),
+    /// Nobody can go on, so time passes.
+    Wait,
+    /// Kills the machine of this process.
+    Crash(usize),
+    /// The same in the middle of a step: before a send or a statement of it, counted from 1.
+    CrashIn(Move, usize),
+    Cut([usize; 2]),
+    /// The `within` of this process and block fires.
+    Timeout(usize, usize),
+    Stall,
+}
+
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub(in crate::sim) enum FaultKind {
+    Crash,
+    Cut,
+    Timeout,
+    Stall,
+}
+
+impl Choice {
+    pub(super) fn fault(self) -> Option<FaultKind> {
+        match self {
+            Self::Step(_) | Self::Wait => None,
+            Self::Crash(_) | Self::CrashIn(..) => Some(FaultKind::Crash),
+            Self::Cut(_) => Some(FaultKind::Cut),
+            Self::Timeout(..) => Some(FaultKind::Timeout),
+            Self::Stall => Some(FaultKind::Stall),
+        }
+    }
+
+    /// Who takes it, if it is a step.
+    pub(super) fn process(self) -> Option<usize> {
+        match self {
+            Self::Step((process, _)) | Self::CrashIn((process, _), _) => Some(process),
+            _ => None,
+        }
+    }
+
+    /// Whether the clock may say when it can be taken.
+    pub(super) fn is_timed(self) -> bool {
+        matches!(
+            self,
+            Self::Wait | Self::Step((_, Want::Return)) | Self::CrashIn((_, Want::Return), _)
+        )
+    }
+}
+
+/// What the user has said of a search.
+#[derive(Clone, Debug, Default)]
+pub(in crate::sim) struct Settings {
+    pub(in crate::sim) schedules: Option<u64>,
+    pub(in crate::sim) timeout: Option<Duration>,
+    pub(in crate::sim) faults: Option<usize>,
+    /// By [`FaultKind`].
+    pub(in crate::sim) by_kind: [Option<usize>; 4],
+    pub(in crate::sim) any_process: bool,
+    pub(in crate::sim) isolated: bool,
+    pub(in crate::sim) replay: Option<String>,
+}
+
+/// How many more faults a schedule may have.
+#[derive(Clone, Copy)]
+pub(super) struct Allowance {
+    pub(super) total: usize,
+    by_kind: [usize; 4],
+    pub(super) any_process: bool,
+}
+
+impl Allowance {
+    /// The total is `usual`, unless the user has set it or has asked for more by kind.
+    pub(super) fn new(settings: &Settings, usual: usize) -> Self {
+        let asked = settings.by_kind.iter().flatten();
+        let asked = asked.fold(0, |sum: usize, &count| sum.saturating_add(count));
+        Self {
+            total: settings.faults.unwrap_or(usual.max(asked)),
+            by_kind: settings.by_kind.map(|count| count.unwrap_or(usize::MAX)),
+            any_process: settings.any_process,
+        }
+    }
+
+    pub(super) fn has(self, kind: FaultKind) -> bool {
+        self.total > 0 && self.by_kind[kind as usize] > 0
+    }
+
+    pub(super) fn spend(&mut self, kind: FaultKind) {
+        self.total -= 1;
+        self.by_kind[kind as usize] -= 1;
+    }
+}

@@ -1,0 +1,102 @@
+//! What an exploration's choices do to a simulator, and the time that it keeps for `within`.
+
+use std::task::Waker;
+use std::time::Duration;
+
+use super::choice::Choice;
+use crate::sim::footprint::Footprint;
+use crate::sim::state::{Driver, State};
+use crate::sim::status::{Gate, Move, Status, Want};
+use crate::sim::trace::Act;
+use crate::util::unreachable;
+
+impl State {
+    pub(super) fn driver(&mut self) -> &mut Driver {
+        self.driver.as_mut().unwrap_or_else(unreachable)
+    }
+
+    /// The `within` clauses of a process that have yet to fire: each with its block, its time and whom to wake.
+    pub(super) fn deadlines<'s>(
+        &self,
+        status: &'s Status,
+    ) -> impl Iterator<Item = (usize, Duration, &'s Waker)> + use<'s> {
+        let now = self.driver.as_ref().map_or(Duration::ZERO, |it| it.now);
+        status.races().filter_map(move |(block, race)| {
+            let (deadline, waker) = race.deadline.as_ref().filter(|(time, _)| *time > now)?;
+            Some((block, deadline.saturating_sub(now), waker))
+        })
+    }
+
+    /// How long it is until the next of those fires.
+    pub(super) fn next_deadline(&self) -> Option<Duration> {
+        let running = self.live().filter(|(_, status)| status.is_running());
+        let deadlines = running.flat_map(|(_, status)| self.deadlines(status));
+        deadlines.map(|(_, left, _)| left).min()
+    }
+
+    pub(super) fn pass(&mut self, time: Duration) {
+        let due = self.live().flat_map(|(_, status)| self.deadlines(status));
+        let due = due.filter(|(_, left, _)| *left <= time);
+        let due: Vec<_> = due.map(|(.., waker)| waker.clone()).collect();
+        self.due.extend(due);
+        let driver = self.driver();
+        (driver.now, driver.footprint.is_global) = (driver.now.saturating_add(time), true);
+    }
+
+    /// Whether the passing of time could wake local code.
+    pub(super) fn has_sleepers(&self) -> bool {
+        self.live().any(|(_, status)| {
+            let waits = status.code().is_some() && !status.is_woken;
+            status.is_running() && (waits || status.races().any(|(_, race)| race.has_unless))
+        })
+    }
+
+    pub(super) fn begin_choice(&mut self) {
+        let driver = self.driver();
+        (driver.footprint, driver.crash_points, driver.fuse) = (Footprint::default(), 0, None);
+    }
+
+    /// All of `choice` but the time that it takes.
+    pub(super) fn apply(&mut self, choice: Choice) {
+        match choice {
+            Choice::Step(step) => self.step(step),
+            Choice::CrashIn(step, point) => {
+                self.driver().fuse = Some(point);
+                self.step(step);
+            }
+            Choice::Crash(process) => self.crash(process),
+            Choice::Cut([a, b]) => {
+                let footprint = &mut self.driver().footprint;
+                (footprint.processes, footprint.is_a_loss) = (vec![a, b], true);
+                self.cut(a, b);
+            }
+            Choice::Timeout(process, block) => {
+                let step = (process, Want::Gate(block, Gate::Clause));
+                // Meanwhile a timer of the scenario's may have ended the process.
+                if self.moves().any(|other| other == step) {
+                    self.step(step);
+                }
+            }
+            Choice::Wait | Choice::Stall => {}
+        }
+    }
+
+    fn step(&mut self, step @ (process, _): Move) {
+        self.driver().footprint.touch(process);
+        let status = &self.processes[process];
+        if let Some(site) = status.code().filter(|_| status.is_woken) {
+            self.note_code(process);
+            let act = Act::Note(process, "goes on after `.await`".to_owned());
+            self.trace.push(site, act);
+        }
+        self.make(step);
+    }
+
+    /// Ends the endpoints that a schedule has left behind in tasks of their own.
+    pub(super) fn tear_down(&mut self) -> bool {
+        let left = self.live().filter(|(_, status)| !status.is_gone());
+        let left: Vec<_> = left.map(|(process, _)| process).collect();
+        left.iter().for_each(|&process| self.kill(process));
+        !left.is_empty()
+    }
+}

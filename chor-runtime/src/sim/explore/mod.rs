@@ -1,0 +1,24 @@
+//! Searches the schedules and faults of a scenario for one in which it fails. Each file uses only those after it here:
+//!
+//! - `search` is the whole of that. It has `shrink` simplify a failure, and `report` tell its `story`.
+//! - `sampling`, `exhaustive` and `replay` are strategies, which make the choices of one `execution`.
+//! - An execution makes each choice from a `menu` once the `stage` is at rest, and then has its `effects`.
+//! - `choice` says what there is to choose, and `panics` hears of those.
+
+mod choice;
+mod effects;
+mod execution;
+mod exhaustive;
+mod menu;
+mod panics;
+mod replay;
+mod report;
+mod sampling;
+mod search;
+mod shrink;
+mod stage;
+mod story;
+
+pub(super) use self::choice::{FaultKind, Settings};
+pub use self::report::Coverage;
+pub(super) use self::search::{exhaust, explore};

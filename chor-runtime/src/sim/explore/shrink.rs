@@ -1,0 +1,161 @@
+//! Makes a failing schedule simpler, for as long as it fails in the same way.
+
+use std::time::{Duration, Instant};
+
+use super::choice::Choice;
+use super::execution::{Execution, Runner, Strategy};
+use super::menu::Menu;
+
+/// It stops after so many choices in all, or on a clock that is not paused, after so long.
+const EFFORT: usize = 300_000;
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// A switch makes a story as much harder to follow as so many steps do.
+const SWITCH: usize = 4;
+
+/// Takes the first of its choices that is on offer, so any list makes a schedule.
+struct Follow {
+    is_narrow: bool,
+    choices: Vec<Choice>,
+}
+
+impl Strategy for Follow {
+    fn is_narrow(&self) -> bool {
+        self.is_narrow
+    }
+
+    fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {
+        let first = self.choices.iter().position(|&it| menu.offers(it));
+        Some(first.map_or(menu.usual, |first| self.choices.remove(first)))
+    }
+}
+
+fn cost(execution: &Execution) -> (usize, usize) {
+    let length = execution.trace.steps.len();
+    (execution.faults(), length + SWITCH * execution.switches())
+}
+
+struct Shrinker<'s, 'r> {
+    runner: &'s mut Runner<'r>,
+    best: Execution,
+    effort: usize,
+    start: Instant,
+}
+
+pub(super) async fn shrink(runner: &mut Runner<'_>, failed: Execution) -> Execution {
+    let mut shrinker = Shrinker {
+        runner,
+        best: failed,
+        effort: 0,
+        start: Instant::now(),
+    };
+    loop {
+        let before = cost(&shrinker.best);
+        shrinker.cut_short().await;
+        shrinker.drop_faults().await;
+        shrinker.straighten().await;
+        shrinker.drop_chunks().await;
+        if cost(&shrinker.best) == before {
+            return shrinker.best;
+        }
+    }
+}
+
+impl Shrinker<'_, '_> {
+    fn choices(&self) -> Vec<Choice> {
+        self.best.choices().collect()
+    }
+
+    fn is_spent(&self) -> bool {
+        let is_late = || !self.runner.rules.is_paused && self.start.elapsed() > PATIENCE;
+        self.effort >= EFFORT || is_late()
+    }
+
+    /// The execution, if it fails as the best does.
+    async fn attempt(&mut self, is_narrow: bool, choices: Vec<Choice>) -> Option<Execution> {
+        if self.is_spent() {
+            return None;
+        }
+        let execution = self
+            .runner
+            .execute(&mut Follow { is_narrow, choices })
+            .await;
+        self.effort += execution.events.len() + 1;
+        (execution.key() == self.best.key()).then_some(execution)
+    }
+
+    fn offer(&mut self, execution: Option<Execution>) -> bool {
+        let better = execution.filter(|it| cost(it) < cost(&self.best));
+        better.map(|better| self.best = better).is_some()
+    }
+
+    async fn try_out(&mut self, choices: Vec<Choice>) -> bool {
+        let execution = self.attempt(self.best.is_narrow, choices).await;
+        self.offer(execution)
+    }
+
+    /// Leaves the rest to the usual choices.
+    async fn cut_short(&mut self) {
+        let (choices, mut length) = (self.choices(), 0);
+        while length < choices.len() && !self.try_out(choices[..length].to_vec()).await {
+            length += 1 + length / 2;
+        }
+    }
+
+    async fn drop_faults(&mut self) {
+        if self.best.is_narrow {
+            let execution = self.attempt(false, self.choices()).await;
+            self.offer(execution);
+        }
+        let mut position = 0;
+        while let Some(event) = self.best.events.get(position).filter(|_| !self.is_spent()) {
+            let (choice, mut choices) = (event.choice, self.choices());
+            match choice {
+                Choice::CrashIn(step, _) => choices[position] = Choice::Step(step),
+                _ => drop(choices.remove(position)),
+            }
+            if choice.fault().is_none() || !self.try_out(choices).await {
+                position += 1;
+            }
+        }
+    }
+
+    /// Takes the usual step in place of each switch in turn. That may only put the switch off, so it also goes on
+    /// from schedules that are no better.
+    async fn straighten(&mut self) {
+        let (mut events, mut position) = (self.best.events.clone(), 0);
+        let limit = 2 * events.len();
+        while let Some(&event) = events.get(position).filter(|_| !self.is_spent()) {
+            if event.choice != event.usual {
+                let mut choices: Vec<_> = events.iter().map(|event| event.choice).collect();
+                let later = choices[position..].iter().position(|&it| it == event.usual);
+                later.map(|later| choices.remove(position + later));
+                choices.insert(position, event.usual);
+                let execution = self.attempt(self.best.is_narrow, choices).await;
+                let is_no_worse =
+                    |it: &Execution| it.faults() <= self.best.faults() && it.events.len() <= limit;
+                if let Some(execution) = execution.filter(is_no_worse) {
+                    events.clone_from(&execution.events);
+                    self.offer(Some(execution));
+                }
+            }
+            position += 1;
+        }
+    }
+
+    /// To drop a choice puts off all that its process does after it.
+    async fn drop_chunks(&mut self) {
+        let mut size = self.best.events.len() / 2;
+        while size > 0 {
+            let mut start = 0;
+            while start < self.best.events.len() && !self.is_spent() {
+                let mut choices = self.choices();
+                choices.drain(start..choices.len().min(start + size));
+                if !self.try_out(choices).await {
+                    start += size;
+                }
+            }
+            size /= 2;
+        }
+    }
+}

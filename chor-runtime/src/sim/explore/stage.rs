@@ -1,0 +1,186 @@
+//! Runs a scenario on the caller's runtime, and waits until it and its tasks are at rest.
+
+use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
+use std::time::Duration;
+
+use futures_util::future::LocalBoxFuture;
+use futures_util::task::AtomicWaker;
+use tokio::runtime::{Handle, RuntimeFlavor};
+use tokio::task::yield_now;
+use tokio::time::{Instant, sleep};
+
+use super::panics::{Panic, Watch};
+use crate::sim::Sim;
+use crate::util::panic_message;
+
+/// A scenario that only yields gets so many turns between two choices, and one that never rests so many polls.
+const IDLE_ROUNDS: usize = 8;
+const POLLS: usize = 1000;
+
+/// Real time for which other threads, or a task that keeps a paused clock from advancing, may stay busy.
+const BUSY_THREADS: Duration = Duration::from_secs(1);
+const BUSY_TASK: Duration = Duration::from_secs(10);
+
+/// Says that the scenario is to be polled.
+struct Flag(AtomicBool, AtomicWaker);
+
+impl Wake for Flag {
+    fn wake(self: Arc<Self>) {
+        self.0.store(true, Ordering::SeqCst);
+        self.1.wake();
+    }
+}
+
+pub(super) struct Stage<'s> {
+    sim: &'s Sim,
+    /// None once it has ended.
+    scenario: Option<LocalBoxFuture<'s, ()>>,
+    flag: Arc<Flag>,
+    waker: Waker,
+    /// If the runtime has threads of its own.
+    threads: Option<Handle>,
+    watch: Watch,
+    /// For when the user has replaced the hook of `watch`.
+    caught: Option<Panic>,
+}
+
+pub(super) fn is_clock_paused() -> bool {
+    let (tokios, real) = (Instant::now(), std::time::Instant::now());
+    while real.elapsed().is_zero() {}
+    tokios.elapsed().is_zero()
+}
+
+pub(super) fn has_threads() -> bool {
+    Handle::current().runtime_flavor() != RuntimeFlavor::CurrentThread
+}
+
+impl<'s> Stage<'s> {
+    pub(super) fn new(sim: &'s Sim, scenario: LocalBoxFuture<'s, ()>, watch: Watch) -> Self {
+        let flag = Arc::new(Flag(AtomicBool::new(true), AtomicWaker::new()));
+        Self {
+            sim,
+            scenario: Some(scenario),
+            waker: Arc::clone(&flag).into(),
+            flag,
+            threads: has_threads().then(Handle::current),
+            watch,
+            caught: None,
+        }
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.scenario.is_none()
+    }
+
+    pub(super) fn panic(&self) -> Option<Panic> {
+        self.watch.first().or_else(|| self.caught.clone())
+    }
+
+    fn poll(&mut self) {
+        for _ in 0..POLLS {
+            let is_woken = self.flag.0.swap(false, Ordering::SeqCst);
+            let Some(scenario) = self.scenario.as_mut().filter(|_| is_woken) else {
+                return;
+            };
+            let poll = || {
+                scenario
+                    .as_mut()
+                    .poll(&mut Context::from_waker(&self.waker))
+            };
+            match catch_unwind(AssertUnwindSafe(poll)) {
+                Ok(Poll::Pending) => continue,
+                Ok(Poll::Ready(())) => {}
+                Err(payload) => {
+                    self.caught = Some(Panic {
+                        location: None,
+                        message: panic_message(&*payload).to_owned(),
+                    });
+                }
+            }
+            self.stop();
+        }
+    }
+
+    /// Drops the scenario, whose destructors may not expect that.
+    pub(super) fn stop(&mut self) {
+        let _ = catch_unwind(AssertUnwindSafe(|| self.scenario = None));
+    }
+
+    fn activity(&self) -> u64 {
+        self.sim.with(|state| state.driver().activity)
+    }
+
+    /// Returns once nothing happens without a choice or the passing of time.
+    pub(super) async fn settle(&mut self) {
+        let mut idle = 0;
+        for _ in 0..POLLS {
+            self.poll();
+            let before = self.activity();
+            self.let_tasks_run().await;
+            if self.activity() == before {
+                idle += 1;
+                if !self.flag.0.load(Ordering::SeqCst) || idle == IDLE_ROUNDS {
+                    return;
+                }
+            }
+        }
+    }
+
+    /// On one thread, tokio runs the tasks that are ready before it comes back to one that has yielded.
+    async fn let_tasks_run(&self) {
+        yield_now().await;
+        let Some(handle) = &self.threads else {
+            return;
+        };
+        let start = std::time::Instant::now();
+        let is_in_a_step = || self.sim.with(|state| state.driver().is_in_a_step);
+        while !are_parked(handle) && (start.elapsed() < BUSY_THREADS || is_in_a_step()) {
+            std::thread::yield_now();
+        }
+    }
+
+    /// Lets time pass, up to `limit`, or if it `ends_early` until something happens. Gives how much.
+    pub(super) async fn rest(&mut self, limit: Duration, ends_early: bool) -> Duration {
+        let (start, real) = (Instant::now(), std::time::Instant::now());
+        let (before, mut timer) = ((self.activity(), self.has_ended()), pin!(sleep(limit)));
+        let time = poll_fn(|cx| {
+            self.flag.1.register(cx.waker());
+            self.poll();
+            self.sim.with(|state| state.observe(cx));
+            if ends_early && (self.activity(), self.has_ended()) != before {
+                // What wakes a process at the very limit must not be taken for a hang.
+                Poll::Ready(start.elapsed())
+            } else if timer.as_mut().poll(cx).is_ready() {
+                Poll::Ready(start.elapsed().max(limit))
+            } else if real.elapsed() > BUSY_TASK && is_clock_paused() {
+                Poll::Ready(limit)
+            } else {
+                Poll::Pending
+            }
+        });
+        let time = time.await;
+        self.flag.1.take();
+        time
+    }
+}
+
+/// A worker's count is odd while it is parked. If no count has changed, no worker took a task from the queue meanwhile.
+#[cfg(target_has_atomic = "64")]
+fn are_parked(handle: &Handle) -> bool {
+    let metrics = handle.metrics();
+    let counts = || (0..metrics.num_workers()).map(|it| metrics.worker_park_unpark_count(it));
+    let before: Vec<_> = counts().collect();
+    before.iter().all(|count| count % 2 == 1)
+        && metrics.global_queue_depth() == 0
+        && counts().eq(before)
+}
+
+#[cfg(not(target_has_atomic = "64"))]
+fn are_parked(handle: &Handle) -> bool {
+    handle.metrics().global_queue_depth() == 0
+}

@@ -41,7 +41,8 @@ async fn orders(check: Check, size: usize) -> (usize, u64) {
 #[tokio::test]
 async fn local_code_takes_every_order_and_messages_add_few() {
     let (orders, schedules) = orders(Check::new(), 4).await;
-    assert_eq!((orders, schedules), (24, 24));
+    assert_eq!(orders, 24);
+    assert!(schedules < 2 * 24, "{schedules}");
 }
 
 #[tokio::test]

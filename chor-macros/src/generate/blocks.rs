@@ -7,7 +7,7 @@ use quote::quote_spanned;
 
 use super::local::{LocalCode, cell};
 use super::peers::{End, member_index, own_index, role, role_of};
-use super::site::begin;
+use super::site::begin_block;
 use super::step::Steps;
 use super::variables::{Declared, offer};
 use crate::behaviour::{Action, Block, Label, ParPart, Step, TryPart, outer_labels, walk};
@@ -86,7 +86,7 @@ impl Steps<'_> {
                 self.binder.bind(error, Declared::WithValue)
             });
         let (at, peers, handler) = (
-            begin(place, &attempt.source),
+            begin_block(place, &attempt.source),
             peers(&part.peers, span),
             self.block(&blocks[1]),
         );
@@ -116,7 +116,7 @@ impl Steps<'_> {
     ) -> TokenStream {
         let span = super::span(place);
         let (mut shared, mut code): (Vec<&Shared>, _) =
-            (self.local.shared.to_vec(), begin(place, &par.source));
+            (self.local.shared.to_vec(), begin_block(place, &par.source));
         for variable @ Shared { ident, id, .. } in par.shared_at(part.me) {
             if shared.iter().all(|other| other.id != *id) {
                 let cell = cell(variable);

@@ -59,7 +59,10 @@ pub(super) fn multicom(
         store,
     };
     if !sends.is_empty() {
-        code.expect = quote_spanned!(span=> __chor::Process::begin_sending(__chor_run););
+        let has_code = sends
+            .iter()
+            .any(|item| item.filter.is_some() || !item.value.code.is_atom());
+        code.expect = quote_spanned!(span=> __chor::Process::begin_sending(__chor_run, #has_code););
     }
     if receives.iter().any(|item| item.filter.is_some()) {
         code.expect

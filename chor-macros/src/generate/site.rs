@@ -16,6 +16,10 @@ pub(super) fn begin(place: Place, source: &str) -> TokenStream {
     mark("begin", place, source)
 }
 
+pub(super) fn begin_block(place: Place, source: &str) -> TokenStream {
+    mark("begin_block", place, source)
+}
+
 fn mark(method: &str, place: Place, source: &str) -> TokenStream {
     let (site, span) = (place.site(source), debug_span(place));
     let (method, process) = (

@@ -50,12 +50,13 @@ pub(super) fn receives(
         .until
         .as_ref()
         .map_or(quote_spanned!(span=> false), |until| local.guarded(until));
+    let has_until = tried.clauses.until.is_some();
     let (first, clauses) = (items[0], local.clauses(&tried.clauses, span));
     let (at, site) = (at(first.place, &first.value.source), first.site());
     [
         quote_spanned!(span=> #at let __chor_clauses = { #binder #clauses __chor_clauses };),
         quote_spanned! {span=>
-            __chor::Tried::new(#site, #expected, __chor_clauses, |#names: #types| {
+            __chor::Tried::new(#site, #expected, __chor_clauses, #has_until, |#names: #types| {
                 (__chor::decided(|| { #binder __chor::done::<::core::primitive::bool>(#holds) }), #names)
             })
         },

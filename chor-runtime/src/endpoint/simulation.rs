@@ -51,13 +51,20 @@ impl Process {
     #[inline]
     pub fn begin(&mut self, site: Site) {
         self.at(site);
-        self.simulate(|sim| sim.begin_local(site));
+        self.simulate(|sim| sim.begin_local(site, true));
     }
 
-    /// Starts a group in which the process sends something.
+    /// The same for entering a `try` or a `par`, which runs no code but the clauses.
     #[inline]
-    pub fn begin_sending(&self) {
-        self.simulate(Strand::begin_sending);
+    pub fn begin_block(&mut self, site: Site) {
+        self.at(site);
+        self.simulate(|sim| sim.begin_local(site, false));
+    }
+
+    /// Starts a group in which the process sends something. Labels, literals and variables are no code.
+    #[inline]
+    pub fn begin_sending(&self, has_code: bool) {
+        self.simulate(|sim| sim.begin_sending(has_code));
     }
 
     /// Says which branch of its own choice the process takes.
@@ -110,8 +117,8 @@ impl Process {
     }
 
     /// Comes before each poll of the wait of a `try`.
-    pub(super) fn race(&self, has_unless: bool) {
-        self.simulate(|sim| sim.race(has_unless));
+    pub(super) fn race(&self, has_until: bool, has_unless: bool) {
+        self.simulate(|sim| sim.race(has_until, has_unless));
     }
 
     pub(super) fn end_race(&self) {
@@ -128,7 +135,7 @@ impl Process {
         if is_tracing() {
             self.trace(action, peer, &text());
         }
-        self.simulate(|sim| sim.note(self.site, text()));
+        self.simulate(|sim| sim.note(self.site, peer, text()));
     }
 
     /// Comes before a report or a verdict is sent. It fails if the process is crashed here.

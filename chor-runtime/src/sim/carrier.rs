@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
+use super::footprint::Touch;
 use super::links::{InFlight, Payload};
 use super::show::show;
 use super::state::{Mode, State};
@@ -56,22 +57,24 @@ impl SimCarrier {
         text: String,
     ) -> Delivery<IsFull> {
         let (has_links, peer, to) = (self.mux.is_none(), to, self.strand.first + to);
-        self.with(|state, me| {
+        let is_in_a_group = self.with(|state, me| -> Delivery<bool> {
             if let Mode::Random = state.mode {
                 state.before_step(None);
             }
             state.alive(me)?;
             state.note_sent(me, to);
-            if has_links {
-                state.links.check(me, to)
-            } else {
-                Ok(())
+            if !state.processes[to].is_fallible {
+                state.touch(Touch::Probed([me, to]));
             }
+            if has_links {
+                state.links.check(me, to)?;
+            }
+            Ok(matches!(state.mode, Mode::Sequential(..)))
         })?;
         let message = InFlight {
             payload,
             site,
-            text: text.clone(),
+            text: (!is_in_a_group).then(|| text.clone()),
         };
         match &mut self.mux {
             Some(mux) => {
@@ -107,7 +110,9 @@ impl SimCarrier {
             site,
             text,
         } = message.unwrap_or_else(crate::util::unreachable);
-        self.strand.note_received(site, from, text);
+        if let Some(text) = text {
+            self.strand.note_received(site, from, text);
+        }
         Poll::Ready(Ok(payload))
     }
 }

@@ -1,59 +1,76 @@
-//! What a step has touched, which says whether its order among others can matter.
+//! What a step or a fault has touched, which says whether its order among others can matter.
 
-/// It is noted while the step runs, so it rests on no guess about the user's code.
+/// It is noted while the step runs, and takes all code of the user's to be able to do anything.
 #[derive(Clone, Default)]
-pub(super) struct Footprint {
-    /// Those that have acted or were struck.
-    pub(super) processes: Vec<usize>,
-    /// Where the user's code has run, each named by its first process.
-    pub(super) machines: Vec<usize>,
-    /// Whether a fallible process or a link was lost.
-    pub(super) is_a_loss: bool,
-    /// Whether a `try` has gone on without a message, and so has looked whether the sender is lost.
-    pub(super) is_a_miss: bool,
-    /// Whether it may concern anyone, as time does, or a failure of the run.
-    pub(super) is_global: bool,
+pub(super) struct Footprint(Vec<Touch>);
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Touch {
+    /// This process has acted.
+    Process(usize),
+    /// The user's code has run on this machine.
+    Code(usize),
+    /// This process has sent something, or made room for a sender.
+    Sent(usize),
+    /// The first has taken something from the second.
+    Took([usize; 2]),
+    /// The first has looked whether the second is still there.
+    Probed([usize; 2]),
+    /// This process has failed or crashed.
+    Lost(usize),
+    Cut([usize; 2]),
+    Time,
+    Everything,
 }
 
-fn overlap(a: &[usize], b: &[usize]) -> bool {
-    a.iter().any(|item| b.contains(item))
-}
-
-fn insert(set: &mut Vec<usize>, item: usize) {
-    if !set.contains(&item) {
-        set.push(item);
+impl Touch {
+    /// It is asked both ways round.
+    fn affects(self, other: Self, isolated: bool) -> bool {
+        match (self, other) {
+            (Self::Code(a), Self::Code(b)) => a == b || !isolated,
+            (Self::Process(a), Self::Process(b))
+            | (Self::Lost(a), Self::Sent(b) | Self::Probed([_, b])) => a == b,
+            (Self::Lost(a), Self::Cut(ends)) => ends.contains(&a),
+            (Self::Cut(ends), Self::Took([a, b]) | Self::Probed([a, b])) => {
+                ends == [a, b] || ends == [b, a]
+            }
+            (Self::Time, Self::Time | Self::Code(_)) | (Self::Everything, _) => true,
+            _ => false,
+        }
     }
 }
 
 impl Footprint {
-    pub(super) fn touch(&mut self, process: usize) {
-        insert(&mut self.processes, process);
+    pub(super) fn add(&mut self, touch: Touch) {
+        if !self.has(touch) {
+            self.0.push(touch);
+        }
     }
 
-    pub(super) fn run_code_on(&mut self, machine: usize) {
-        insert(&mut self.machines, machine);
+    pub(super) fn join(&mut self, other: &Self) {
+        other.0.iter().for_each(|&touch| self.add(touch));
     }
 
-    pub(super) fn add(&mut self, other: &Self) {
-        other.processes.iter().for_each(|&it| self.touch(it));
-        other.machines.iter().for_each(|&it| self.run_code_on(it));
-        self.is_a_loss |= other.is_a_loss;
-        self.is_a_miss |= other.is_a_miss;
-        self.is_global |= other.is_global;
+    pub(super) fn has(&self, touch: Touch) -> bool {
+        self.0.contains(&touch)
+    }
+
+    pub(super) fn has_code(&self) -> bool {
+        self.0.iter().any(|touch| matches!(touch, Touch::Code(_)))
+    }
+
+    /// Whether it may have ruled out a step of another process than `own`.
+    pub(super) fn reaches_beyond(&self, own: Option<usize>) -> bool {
+        self.0.iter().any(|touch| match *touch {
+            Touch::Process(process) | Touch::Lost(process) => Some(process) != own,
+            touch => touch == Touch::Everything,
+        })
     }
 
     /// Whether the two could end otherwise in the other order. Any two pieces of the user's code may share
     /// memory, unless machines are `isolated`.
     pub(super) fn conflicts(&self, other: &Self, isolated: bool) -> bool {
-        let share_memory = if isolated {
-            overlap(&self.machines, &other.machines)
-        } else {
-            !self.machines.is_empty() && !other.machines.is_empty()
-        };
-        share_memory
-            || overlap(&self.processes, &other.processes)
-            || (self.is_global || other.is_global)
-            || (self.is_a_loss && other.is_a_miss)
-            || (self.is_a_miss && other.is_a_loss)
+        let clash = |a: Touch, b: Touch| a.affects(b, isolated) || b.affects(a, isolated);
+        self.0.iter().any(|&a| other.0.iter().any(|&b| clash(a, b)))
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Sim;
 use super::fault::Fault;
+use super::footprint::Touch;
 use super::state::{Machine, State};
 use super::status::Life;
 use super::trace::Act;
@@ -133,6 +134,7 @@ impl State {
 
     pub(super) fn cut(&mut self, a: usize, b: usize) {
         self.interrupt("", Act::Cut(a, b));
+        self.touch(Touch::Cut([a, b]));
         for (end, peer) in [(a, b), (b, a)] {
             let failure = self.gone(peer, "the simulator cut the link to it");
             let network = self.network(end);

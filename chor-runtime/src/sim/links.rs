@@ -13,7 +13,8 @@ pub(super) struct InFlight {
     /// A value, its encoding, or a label.
     pub(super) payload: Payload,
     pub(super) site: Site,
-    pub(super) text: String,
+    /// None if the trace has its arrival already, as part of a group.
+    pub(super) text: Option<String>,
 }
 
 #[derive(Default)]

@@ -60,6 +60,26 @@ impl Names {
         let names: Vec<_> = processes.iter().map(|&process| &self[process]).collect();
         cut(&names.join(", "), 32)
     }
+
+    /// The same with the members of a family as one, such as `stores[0, 2]#2`.
+    pub(super) fn brief(&self, processes: &[usize]) -> String {
+        let mut groups: Vec<([&str; 2], Vec<&str>)> = Vec::new();
+        for &process in processes {
+            let name = &self[process];
+            let member = name.find('[').zip(name.rfind(']'));
+            let (around, index) = member.map_or(([name, ""], ""), |(open, close)| {
+                ([&name[..=open], &name[close..]], &name[open + 1..close])
+            });
+            match groups.last_mut() {
+                Some((last, indices)) if *last == around && member.is_some() => indices.push(index),
+                _ => groups.push((around, vec![index])),
+            }
+        }
+        let groups = groups
+            .iter()
+            .map(|([before, after], indices)| [before, &*indices.join(", "), after].concat());
+        cut(&groups.collect::<Vec<_>>().join(", "), 60)
+    }
 }
 
 impl Index<usize> for Names {

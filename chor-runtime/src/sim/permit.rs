@@ -125,13 +125,15 @@ impl State {
     fn welcome(&mut self, process: usize, cx: &Context<'_>) {
         let status = &mut self.processes[process];
         let is_new = !std::mem::replace(&mut status.is_here, true);
-        if !std::mem::take(&mut status.is_neglected) && !is_new {
+        let is_back =
+            std::mem::take(&mut status.is_neglected) | std::mem::take(&mut status.is_arriving);
+        if !is_back && !is_new {
             return;
         }
         self.stir();
-        if is_new && !self.is_alone() && self.driver.is_none() {
-            // It sits out this poll, or those that are started along with it could never go first.
-            self.processes[process].is_neglected = true;
+        if is_new && self.driver.is_none() && self.holder != Some(process) {
+            // It sits out this poll, or a run that is started along with it could never go first.
+            self.processes[process].is_arriving = true;
             return cx.waker().wake_by_ref();
         }
         let is_absent = |holder: usize| {

@@ -45,7 +45,7 @@ impl State {
         let Some(status) = self.holder.take().map(|it| &mut self.processes[it]) else {
             return;
         };
-        status.is_neglected = true;
+        status.is_neglected = status.is_here;
         match status.granted.take() {
             Some((Want::Return, _)) | None => {}
             Some((want, waker)) => {
@@ -149,7 +149,7 @@ impl State {
     /// Those who can be given the permit.
     fn candidates(&self) -> impl Iterator<Item = (usize, &Status)> {
         let is_polled =
-            |status: &Status| !status.is_neglected && (status.is_here || self.is_alone());
+            |status: &Status| self.is_alone() || (status.is_here && !status.is_neglected);
         self.live().filter(move |(_, status)| {
             status.is_running() && (is_polled(status) || status.left.is_some())
         })

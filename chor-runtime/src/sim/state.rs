@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use super::fault::Fault;
-use super::footprint::Footprint;
+use super::footprint::{Footprint, Touch};
 use super::interpreter::{Interpreter, Item};
 use super::links::Links;
 use super::random::Random;
@@ -237,19 +237,24 @@ impl State {
         }
     }
 
-    /// Notes for a driver that `process` has run code of the user's.
-    pub(super) fn note_code(&mut self, process: usize) {
-        if let Some(Driver { footprint, .. }) = &mut self.driver {
-            footprint.touch(process);
-            footprint.run_code_on(self.processes[process].machine);
+    /// Adds to the footprint of the current step, if there is a driver.
+    pub(super) fn touch(&mut self, touch: Touch) {
+        if let Some(driver) = &mut self.driver {
+            driver.footprint.add(touch);
         }
+    }
+
+    pub(super) fn note_code(&mut self, process: usize) {
+        self.touch(Touch::Process(process));
+        self.touch(Touch::Code(self.processes[process].machine));
     }
 
     pub(super) fn note_sent(&mut self, from: usize, to: usize) {
         if let Some(driver) = &mut self.driver {
-            driver.footprint.touch(from);
             driver.used_links.insert([from.min(to), from.max(to)]);
         }
+        self.touch(Touch::Process(from));
+        self.touch(Touch::Sent(from));
     }
 
     pub(super) fn alive(&self, process: usize) -> Delivery<()> {
@@ -283,6 +288,9 @@ impl State {
         } else {
             self.processes[process].site
         };
+        if failure.kind == ErrorKind::Cancelled {
+            self.touch(Touch::Everything);
+        }
         let network = self.network(process);
         let first = network.first.as_ref().filter(|_| is_from_outside);
         let failure = Arc::clone(first.unwrap_or(failure));
@@ -324,15 +332,13 @@ impl State {
         life: fn(Arc<Failure>) -> Life,
         failure: Arc<Failure>,
     ) {
-        self.note_code(process);
+        // Its variables are dropped, and its caller goes on.
+        self.touch(Touch::Code(self.processes[process].machine));
+        self.touch(Touch::Lost(process));
         let status = &mut self.processes[process];
         let network = &mut self.networks[status.network];
         if !status.is_fallible {
             network.first.get_or_insert_with(|| Arc::clone(&failure));
-        }
-        if let Some(Driver { footprint, .. }) = &mut self.driver {
-            footprint.is_a_loss = true;
-            footprint.is_global |= !status.is_fallible;
         }
         if let Some(switch) = network.switch.clone() {
             let (own, failure) = (network.own(process), Arc::clone(&failure));

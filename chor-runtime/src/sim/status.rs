@@ -17,6 +17,8 @@ pub(super) struct Status {
     pub(super) life: Life,
     /// Whether its endpoint has been polled for the current run, or when it has finished, the next.
     pub(super) is_here: bool,
+    /// Whether that has been only once, so that nothing has come of it yet.
+    pub(super) is_arriving: bool,
     /// Whether it was given the permit in vain, and has not been polled since.
     pub(super) is_neglected: bool,
     /// How it went outside a run. The time of that is not ours to choose, so others hear of it only

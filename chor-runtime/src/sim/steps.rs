@@ -5,6 +5,7 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use super::Sim;
+use super::footprint::Touch;
 use super::interpreter::Interpreter;
 use super::state::{Mode, State};
 use super::status::{Doing, Gate, Progress, Race, Want};
@@ -55,11 +56,13 @@ impl Strand {
         self.with(|state, me| state.alive(me))
     }
 
-    pub(crate) fn begin_local(&self, site: Site) {
+    pub(crate) fn begin_local(&self, site: Site, has_code: bool) {
         self.with(|state, me| {
             self.start_part(state, Doing::Local);
-            self.progress(state).code = Some(site);
-            state.note_code(me);
+            if has_code {
+                self.progress(state).code = Some(site);
+                state.note_code(me);
+            }
             if let Mode::Random = state.mode {
                 state.trace.push(site, Act::Local(vec![me], None));
             }
@@ -67,10 +70,12 @@ impl Strand {
         });
     }
 
-    pub(crate) fn begin_sending(&self) {
+    pub(crate) fn begin_sending(&self, has_code: bool) {
         self.with(|state, me| {
             self.start_part(state, Doing::Group);
-            state.note_code(me);
+            if has_code {
+                state.note_code(me);
+            }
         });
     }
 
@@ -147,11 +152,10 @@ impl Strand {
         self.with(|state, _| self.gate(state, gate, cx))
     }
 
-    pub(crate) fn note(&self, site: Site, text: String) {
+    /// What a `try` does about `peer`.
+    pub(crate) fn note(&self, site: Site, peer: usize, text: String) {
         self.with(|state, me| {
-            if let Some(driver) = &mut state.driver {
-                driver.footprint.is_a_miss = true;
-            }
+            state.touch(Touch::Probed([me, self.first + peer]));
             if state.alive(me).is_ok() {
                 state.trace.push(site, Act::Note(me, text));
             }
@@ -174,6 +178,10 @@ impl Strand {
 
     pub(crate) fn note_received(&self, site: Site, from: usize, text: String) {
         self.with(|state, me| {
+            state.touch(Touch::Took([me, self.first + from]));
+            if state.links.capacity == 0 {
+                state.touch(Touch::Sent(me));
+            }
             if let Mode::Random = state.mode {
                 let half = match self.progress(state).race {
                     Some(_) => Half::Won,
@@ -195,13 +203,15 @@ impl Strand {
         });
     }
 
-    /// Comes before each poll of the wait of a `try`, whose clauses are the user's code.
-    pub(crate) fn race(&self, has_unless: bool) {
+    /// Comes before each poll of the wait of a `try`.
+    pub(crate) fn race(&self, has_until: bool, has_unless: bool) {
         self.with(|state, me| {
-            let race = self.progress(state).race.get_or_insert_default();
-            race.has_unless = has_unless;
+            let race = &mut self.progress(state).race;
+            let is_new = race.is_none();
+            race.get_or_insert_default().has_unless = has_unless;
             // Otherwise it only finds out what has come.
-            if !matches!(state.processes[me].granted, Some((Want::Return, _))) {
+            let is_a_step = !matches!(state.processes[me].granted, Some((Want::Return, _)));
+            if is_new || (is_a_step && (has_until || has_unless)) {
                 state.note_code(me);
             }
         });

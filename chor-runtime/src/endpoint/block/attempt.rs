@@ -83,7 +83,7 @@ impl Attempt {
         };
         let (mut entry, mut steps) = (self.0.peers().collect(), Steps::Running(steps));
         let interruption = poll_fn(|cx| {
-            process.race(clauses.has_unless());
+            process.race(false, clauses.has_unless());
             if process.poll_entry(&mut entry, cx).is_ready() {
                 if steps.poll(cx) && matches!(steps, Steps::Ended(Err(_))) {
                     return Poll::Ready(None);

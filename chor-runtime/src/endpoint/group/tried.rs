@@ -170,19 +170,22 @@ pub struct Tried<E: Expected, C, U> {
     waits: Waits,
     /// The condition of `until`, and the other clauses. They are dropped when the wait ends.
     clauses: Option<(C, Clauses<U>)>,
+    /// If not, the condition is `false`.
+    has_until: bool,
 }
 
 impl<E: Expected, C, U> Unpin for Tried<E, C, U> {}
 
 impl<E: Expected, C: FnMut(E::Output) -> (Outcome<bool>, E::Output), U: Future> Tried<E, C, U> {
     /// `until` takes the targets by value and gives them back, so that they have their own types in it.
-    pub fn new(site: Site, expected: E, clauses: Clauses<U>, until: C) -> Self {
+    pub fn new(site: Site, expected: E, clauses: Clauses<U>, has_until: bool, until: C) -> Self {
         Self {
             site,
             waits: Waits::new(expected.count()),
             expected,
             output: None,
             clauses: Some((until, clauses)),
+            has_until,
         }
     }
 
@@ -193,11 +196,12 @@ impl<E: Expected, C: FnMut(E::Output) -> (Outcome<bool>, E::Output), U: Future> 
             output,
             waits,
             clauses: Some((until, clauses)),
+            has_until,
         } = self
         else {
             return Poll::Ready(());
         };
-        process.race(clauses.has_unless());
+        process.race(*has_until, clauses.has_unless());
         let mut is_over = |process: &mut Process, output: &mut Option<E::Output>| {
             if let Some(targets) = output.take_if(|_| !process.is_stopped()) {
                 process.at(site);

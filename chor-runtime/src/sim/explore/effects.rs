@@ -4,7 +4,7 @@ use std::task::Waker;
 use std::time::Duration;
 
 use super::choice::Choice;
-use crate::sim::footprint::Footprint;
+use crate::sim::footprint::{Footprint, Touch};
 use crate::sim::state::{Driver, State};
 use crate::sim::status::{Gate, Move, Status, Want};
 use crate::sim::trace::Act;
@@ -39,8 +39,9 @@ impl State {
         let due = due.filter(|(_, left, _)| *left <= time);
         let due: Vec<_> = due.map(|(.., waker)| waker.clone()).collect();
         self.due.extend(due);
-        let driver = self.driver();
-        (driver.now, driver.footprint.is_global) = (driver.now.saturating_add(time), true);
+        self.touch(Touch::Time);
+        let now = &mut self.driver().now;
+        *now = now.saturating_add(time);
     }
 
     /// Whether the passing of time could wake local code.
@@ -65,11 +66,7 @@ impl State {
                 self.step(step);
             }
             Choice::Crash(process) => self.crash(process),
-            Choice::Cut([a, b]) => {
-                let footprint = &mut self.driver().footprint;
-                (footprint.processes, footprint.is_a_loss) = (vec![a, b], true);
-                self.cut(a, b);
-            }
+            Choice::Cut([a, b]) => self.cut(a, b),
             Choice::Timeout(process, block) => {
                 let step = (process, Want::Gate(block, Gate::Clause));
                 // Meanwhile a timer of the scenario's may have ended the process.
@@ -82,7 +79,7 @@ impl State {
     }
 
     fn step(&mut self, step @ (process, _): Move) {
-        self.driver().footprint.touch(process);
+        self.touch(Touch::Process(process));
         let status = &self.processes[process];
         if let Some(site) = status.code().filter(|_| status.is_woken) {
             self.note_code(process);

@@ -11,7 +11,7 @@ use super::stage::{Stage, is_clock_paused};
 use crate::carrier::CAPACITY;
 use crate::error::ErrorKind;
 use crate::sim::Sim;
-use crate::sim::footprint::Footprint;
+use crate::sim::footprint::{Footprint, Touch};
 use crate::sim::hang::{MAX_STEPS, NO_CALL, TIMEOUT};
 use crate::sim::state::{Driver, Mode, State};
 use crate::sim::trace::{Act, Trace};
@@ -347,7 +347,9 @@ impl Run<'_> {
         while self.sim.with(|state| {
             let is_held = state.holder.is_some();
             state.revoke();
-            state.driver().footprint.is_global |= is_held;
+            if is_held {
+                state.touch(Touch::Everything);
+            }
             state.schedule();
             is_held && state.holder.is_some()
         }) {

@@ -98,10 +98,11 @@ impl Exhaustive {
             let contends = |(later, footprint): &(Choice, Footprint)| {
                 later.process() != choice.process() && footprint.conflicts(own, self.isolated)
             };
+            // A fault can still come after the step of its node.
+            let is_a_step = choice.process().is_some();
             node.is_contended = node.is_contended
-                || own.is_global
-                || own.processes.len() > 1
-                || outcomes[position + 1..].iter().any(contends);
+                || (is_a_step && own.reaches_beyond(choice.process()))
+                || (is_a_step && outcomes[position + 1..].iter().any(contends));
         }
         self.counts.clear();
         self.path.truncate(outcomes.len());
@@ -138,7 +139,7 @@ impl Node {
     /// A step stands for the crashes in it too.
     fn put_to_sleep(&mut self, (choice, footprint): &(Choice, Footprint)) {
         match (*choice, self.asleep.last_mut()) {
-            (Choice::CrashIn(..), Some((_, step))) => step.add(footprint),
+            (Choice::CrashIn(..), Some((_, step))) => step.join(footprint),
             _ => self.asleep.push((*choice, footprint.clone())),
         }
     }
@@ -165,7 +166,7 @@ impl Strategy for Exhaustive {
     fn note(&mut self, outcome: &Outcome) {
         let (choice, depth) = (outcome.choice, self.outcomes.len());
         if let Choice::Step(step @ (process, _)) = choice {
-            if outcome.footprint.machines.is_empty() {
+            if !outcome.footprint.has_code() {
                 self.inert.insert(self.key(choice));
             }
             self.counts.resize(self.counts.len().max(process + 1), 0);

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use super::choice::{Allowance, Choice, FaultKind};
 use super::execution::{Outcome, Strategy};
 use super::menu::Menu;
+use crate::sim::footprint::Touch;
 use crate::sim::random::Random;
 
 /// All priorities are drawn anew after so many choices, so that a loop cannot starve what it waits for.
@@ -167,7 +168,7 @@ impl Strategy for Sampling {
             self.faults.pop();
         }
         self.steps.retain(|step, (_, machine)| {
-            step.process() != choice.process() && !footprint.machines.contains(machine)
+            step.process() != choice.process() && !footprint.has(Touch::Code(*machine))
         });
     }
 }

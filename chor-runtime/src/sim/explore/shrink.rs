@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::choice::Choice;
-use super::execution::{Execution, Runner, Strategy};
+use super::execution::{Event, Execution, Runner, Strategy};
 use super::menu::Menu;
 
 /// It stops after so many choices in all, or on a clock that is not paused, after so long.
@@ -53,6 +53,7 @@ pub(super) async fn shrink(runner: &mut Runner<'_>, failed: Execution) -> Execut
         let before = cost(&shrinker.best);
         shrinker.cut_short().await;
         shrinker.drop_faults().await;
+        shrinker.move_faults().await;
         shrinker.straighten().await;
         shrinker.drop_chunks().await;
         if cost(&shrinker.best) == before {
@@ -117,6 +118,29 @@ impl Shrinker<'_, '_> {
             if choice.fault().is_none() || !self.try_out(choices).await {
                 position += 1;
             }
+        }
+    }
+
+    /// A process that is lost sooner has less to do, and a crash is simpler than a cut.
+    async fn move_faults(&mut self) {
+        let mut position = 0;
+        while let Some(&Event { choice, .. }) = self.best.events.get(position) {
+            let simpler = match choice {
+                Choice::Step(_) | Choice::Wait => vec![],
+                Choice::Cut([a, b]) => vec![Choice::Crash(a), Choice::Crash(b), choice],
+                Choice::CrashIn((process, _), _) => vec![Choice::Crash(process)],
+                _ => vec![choice],
+            };
+            let places = [0, position / 2, position - position / 4, position];
+            for (fault, place) in simpler.into_iter().flat_map(|it| places.map(|at| (it, at))) {
+                let mut choices = self.choices();
+                choices.remove(position);
+                choices.insert(place, fault);
+                if self.try_out(choices).await {
+                    break;
+                }
+            }
+            position += 1;
         }
     }
 

@@ -64,7 +64,7 @@ impl<'t> Story<'t> {
                     }
                 }
                 (_, Some([process, _])) => {
-                    let text = format!("gets from {}", self.names.list(&line.peers));
+                    let text = format!("gets from {}", self.names.brief(&line.peers));
                     diagram.note([process].into_iter(), &text);
                 }
                 (Act::Local(_, None), _) => {}
@@ -116,7 +116,7 @@ impl<'t> Line<'t> {
     fn cells(&self, names: &Names) -> [String; 5] {
         let (who, what) = match (self.act, ends(self.act)) {
             (Act::Message(_, text, half), Some([process, _])) => {
-                let peers = names.list(&self.peers);
+                let peers = names.brief(&self.peers);
                 let what = match half {
                     Half::Sent => format!("sends {text} to {peers}"),
                     _ => format!("gets from {peers}"),
@@ -137,7 +137,12 @@ impl<'t> Line<'t> {
 
 impl fmt::Display for Story<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rows = self.lines.iter().map(|line| line.cells(self.names));
-        table(&rows.collect::<Vec<_>>(), f)
+        let mut rows: Vec<_> = self.lines.iter().map(|it| it.cells(self.names)).collect();
+        for (row, pair) in rows.iter_mut().skip(1).zip(self.lines.windows(2)) {
+            if pair[0].site == pair[1].site {
+                row[1..3].fill(String::new());
+            }
+        }
+        table(&rows, f)
     }
 }

@@ -78,6 +78,8 @@ mod manual {
     struct Patterns;
     #[doc = include_str!("../docs/testing.md")]
     struct Testing;
+    #[doc = include_str!("../docs/exploring.md")]
+    struct Exploring;
     #[cfg(feature = "tls")]
     #[doc = include_str!("../docs/tls.md")]
     struct Tls;

@@ -84,7 +84,6 @@ async fn assert_covers<T: Debug + Ord>(check: Check, scenario: impl AsyncFn(&Sim
         .await;
     let missed: Vec<_> = sampled.difference(&all).collect();
     assert!(missed.is_empty(), "{missed:?}");
-    println!("{coverage} {} {}", all.len(), sampled.len());
     all.len()
 }
 

@@ -16,7 +16,9 @@ pub(super) struct Menu<'m> {
     /// What a schedule takes unless it says otherwise.
     pub(super) usual: Choice,
     pub(super) allowance: Allowance,
-    pub(super) can_stall: bool,
+    pub(super) is_paused: bool,
+    /// Whether a stall may matter even while no local code is waiting.
+    pub(super) has_timers: bool,
 }
 
 impl Menu<'_> {
@@ -56,7 +58,11 @@ impl Menu<'_> {
         if self.allowance.has(FaultKind::Cut) {
             faults.extend(self.links().map(Choice::Cut));
         }
-        if self.allowance.has(FaultKind::Stall) && self.can_stall && self.usual != Choice::Wait {
+        if self.allowance.has(FaultKind::Stall)
+            && self.is_paused
+            && self.usual != Choice::Wait
+            && (self.has_timers || state.has_sleepers())
+        {
             faults.push(Choice::Stall);
         }
         faults

@@ -2,7 +2,7 @@
 //!
 //! - `search` is the whole of that. It has `shrink` simplify a failure, and `report` tell its `story`.
 //! - `sampling`, `exhaustive` and `replay` are strategies, which make the choices of one `execution`.
-//! - An execution makes each choice from a `menu` once the `stage` is at rest, and then has its `effects`.
+//! - The `runner` asks for each choice from a `menu` once the `stage` is at rest, and then brings about its `effects`.
 //! - `choice` says what there is to choose, and `panics` hears of those.
 
 mod choice;
@@ -13,6 +13,7 @@ mod menu;
 mod panics;
 mod replay;
 mod report;
+mod runner;
 mod sampling;
 mod search;
 mod shrink;

@@ -1,10 +1,11 @@
 //! Runs schedules until one fails or the budget is spent. Each error here is the whole text of a report.
 
 use super::choice::{Allowance, FaultKind, Settings};
-use super::execution::{Execution, Runner, Scenario};
+use super::execution::Execution;
 use super::exhaustive::Exhaustive;
 use super::replay::Replay;
 use super::report::{self, BRIEF, Coverage, FULL, Twins, VARIABLE};
+use super::runner::{Runner, Scenario};
 use super::sampling::Sampling;
 use super::shrink::shrink;
 use crate::sim::terminal::print;

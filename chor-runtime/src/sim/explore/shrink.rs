@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use super::choice::Choice;
-use super::execution::{Event, Execution, Runner, Strategy};
+use super::execution::{Event, Execution, Strategy};
 use super::menu::Menu;
+use super::runner::Runner;
 
 /// It stops after so many choices in all, or on a clock that is not paused, after so long.
 const EFFORT: usize = 300_000;

@@ -1,0 +1,321 @@
+//! Drives a scenario from one choice to the next, until it ends or fails.
+
+use std::time::Duration;
+
+use futures_util::future::LocalBoxFuture;
+
+use super::choice::{Allowance, Choice, FaultKind};
+use super::execution::{Event, Execution, Outcome, Problem, Strategy};
+use super::menu::{Menu, Queue};
+use super::panics::{Panic, Watch};
+use super::stage::{Stage, is_clock_paused};
+use crate::carrier::CAPACITY;
+use crate::error::ErrorKind;
+use crate::sim::Sim;
+use crate::sim::footprint::Touch;
+use crate::sim::hang::{MAX_STEPS, NO_CALL, TIMEOUT};
+use crate::sim::state::{Driver, Mode, State};
+use crate::sim::trace::{Act, Trace};
+
+/// The default timeout on a paused clock, where waiting is free.
+const LONG_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// The longest that a stall lasts.
+const STALL: Duration = Duration::from_secs(1);
+
+/// How long a replay waits for a step that real time has yet to allow.
+const LINGER: Duration = Duration::from_millis(100);
+
+/// Steps take no time, but after so many in a row they begin to, or a loop could wait for a timer for ever.
+const TIMELESS_STEPS: usize = 5000;
+
+pub(in crate::sim) trait Scenario {
+    fn start<'s>(&'s mut self, sim: &'s Sim) -> LocalBoxFuture<'s, ()>;
+}
+
+impl<F: AsyncFnMut(&Sim)> Scenario for F {
+    fn start<'s>(&'s mut self, sim: &'s Sim) -> LocalBoxFuture<'s, ()> {
+        Box::pin(async move { self(sim).await })
+    }
+}
+
+/// Runs one scenario any number of times.
+pub(super) struct Runner<'r> {
+    scenario: &'r mut dyn Scenario,
+    pub(super) rules: Rules,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Rules {
+    pub(super) allowance: Allowance,
+    timeout: Duration,
+    pub(super) is_paused: bool,
+    /// Whether an execution has had some.
+    pub(super) has_timers: bool,
+    /// Whether panics go unprinted.
+    pub(super) is_quiet: bool,
+}
+
+impl<'r> Runner<'r> {
+    pub(super) fn new(
+        scenario: &'r mut dyn Scenario,
+        allowance: Allowance,
+        timeout: Option<Duration>,
+    ) -> Self {
+        let is_paused = is_clock_paused();
+        let rules = Rules {
+            allowance,
+            timeout: timeout.unwrap_or(if is_paused { LONG_TIMEOUT } else { TIMEOUT }),
+            is_paused,
+            has_timers: false,
+            is_quiet: true,
+        };
+        Self { scenario, rules }
+    }
+
+    pub(super) async fn execute(&mut self, strategy: &mut dyn Strategy) -> Execution {
+        let (sim, mut rules, is_narrow) = (Sim::seeded(0), self.rules, strategy.is_narrow());
+        sim.with(|state| {
+            (state.driver, state.mode) = (Some(Driver::default()), Mode::Random);
+            state.links.capacity = if is_narrow { 0 } else { CAPACITY };
+        });
+        if is_narrow {
+            rules.allowance.spend(FaultKind::Stall);
+        }
+        // So that each starts with all of tokio's budget.
+        tokio::task::yield_now().await;
+        let watch = Watch::new(rules.is_quiet);
+        let mut run = Run {
+            sim: &sim,
+            stage: Stage::new(&sim, self.scenario.start(&sim), watch),
+            rules,
+            queue: Queue::default(),
+            events: Vec::new(),
+            timeless: 0,
+            has_timers: false,
+        };
+        let problem = run.drive(strategy).await.err();
+        let trace = sim.with(|state| {
+            let names = state.trace.names.clone();
+            let steps = std::mem::take(&mut state.trace.steps);
+            Trace { names, steps }
+        });
+        run.stage.stop();
+        if sim.with(State::tear_down) {
+            run.stage.settle().await;
+        }
+        Execution {
+            is_narrow,
+            events: run.events,
+            trace,
+            problem,
+            has_timers: run.has_timers,
+        }
+    }
+}
+
+struct Run<'r> {
+    sim: &'r Sim,
+    stage: Stage<'r>,
+    rules: Rules,
+    queue: Queue,
+    events: Vec<Event>,
+    /// How many choices have been made since all last waited.
+    timeless: usize,
+    has_timers: bool,
+}
+
+impl Run<'_> {
+    async fn drive(&mut self, strategy: &mut dyn Strategy) -> Result<(), Problem> {
+        self.settle().await;
+        loop {
+            self.sim.with(|state| self.queue.update(state));
+            self.check()?;
+            if self.is_over() {
+                let has_called = self.sim.with(|state| !state.networks.is_empty());
+                return has_called.then_some(()).ok_or(problem(NO_CALL, NO_CALL));
+            }
+            let Some(Event { choice, usual }) = self.sim.with(|it| self.ask(it, strategy)) else {
+                self.stage.rest(LINGER, true).await;
+                self.settle().await;
+                continue;
+            };
+            let carried_out = self.carry_out(choice).await;
+            let outcome = self.sim.with(|state| outcome(state, choice));
+            if let Some(kind) = outcome.choice.fault() {
+                self.rules.allowance.spend(kind);
+            }
+            let choice = outcome.choice;
+            self.events.push(Event { choice, usual });
+            strategy.note(&outcome);
+            self.check().and(carried_out)?;
+        }
+    }
+
+    fn check(&self) -> Result<(), Problem> {
+        let casualty = self.sim.with(|state| {
+            let (process, failure) = state.driver().casualty.clone()?;
+            Some((state.trace.names[process].to_owned(), failure))
+        });
+        match (casualty, self.stage.panic()) {
+            (Some((name, failure)), _) if failure.kind != ErrorKind::Panicked => Err(problem(
+                "loss",
+                &format!(
+                    "`{name}` is not fallible, but the loss of one that is has failed it: {failure}"
+                ),
+            )),
+            (
+                _,
+                Some(Panic {
+                    location: Some(location),
+                    message,
+                }),
+            ) => Err(problem(
+                &location,
+                &format!("panicked at {location}:\n{message}"),
+            )),
+            (Some((_, failure)), _) => Err(problem("panic", &failure.to_string())),
+            (None, Some(Panic { message, .. })) => {
+                Err(problem("panic", &format!("panicked: {message}")))
+            }
+            (None, None) if self.events.len() >= MAX_STEPS => Err(problem(
+                "endless",
+                &format!("it has not ended after {MAX_STEPS} steps"),
+            )),
+            (None, None) => Ok(()),
+        }
+    }
+
+    /// Endpoints that the scenario has spawned must end too, unless they are fallible.
+    fn is_over(&self) -> bool {
+        let must_end = |state: &mut State| {
+            let mut all = state.live().map(|(_, status)| status);
+            all.any(|it| it.is_running() && !it.is_fallible && !it.is_neglected)
+        };
+        self.stage.has_ended() && self.queue.steps == [Choice::Wait] && !self.sim.with(must_end)
+    }
+
+    fn ask(&mut self, state: &mut State, strategy: &mut dyn Strategy) -> Option<Event> {
+        let Rules {
+            allowance,
+            is_paused,
+            has_timers,
+            ..
+        } = self.rules;
+        let usual = self.queue.usual(state, is_paused);
+        let choice = strategy.choose(&Menu {
+            state,
+            steps: &self.queue.steps,
+            usual,
+            allowance,
+            is_paused,
+            has_timers,
+        })?;
+        self.queue.take(state, choice, usual);
+        state.begin_choice();
+        Some(Event { choice, usual })
+    }
+
+    async fn carry_out(&mut self, choice: Choice) -> Result<(), Problem> {
+        self.timeless += 1;
+        match choice {
+            Choice::Wait => return self.wait().await,
+            Choice::Stall => {
+                let next = self.sim.with(|state| state.next_deadline());
+                let time = self
+                    .stage
+                    .rest(next.map_or(STALL, |it| it.min(STALL)), true);
+                let time = time.await;
+                self.pass(time, true).await;
+            }
+            Choice::Timeout(process, block) => {
+                let left = self.sim.with(|state| {
+                    let mut deadlines = state.deadlines(&state.processes[process]);
+                    deadlines.find_map(|(own, left, _)| (own == block).then_some(left))
+                });
+                self.hold(left.unwrap_or_default()).await;
+            }
+            _ => {}
+        }
+        self.sim.with(|state| state.apply(choice));
+        self.settle().await;
+        if self.timeless >= TIMELESS_STEPS && self.timeless.is_multiple_of(1000) {
+            let doublings = ((self.timeless - TIMELESS_STEPS) / 1000).min(16);
+            self.hold(Duration::from_millis(1 << doublings)).await;
+        }
+        Ok(())
+    }
+
+    async fn wait(&mut self) -> Result<(), Problem> {
+        let watch = |run: &Self| {
+            (
+                run.sim.with(|it| it.driver().activity),
+                run.stage.has_ended(),
+            )
+        };
+        let (next, before) = (self.sim.with(|state| state.next_deadline()), watch(self));
+        let limit = next.unwrap_or(self.rules.timeout);
+        let time = self.stage.rest(limit, true).await;
+        self.pass(time, false).await;
+        self.timeless = 0;
+        self.has_timers |= !time.is_zero() && time < limit;
+        if next.is_none() && watch(self) == before {
+            let text = self.sim.with(|state| state.describe_hang(limit));
+            return Err(problem("hang", &text));
+        }
+        Ok(())
+    }
+
+    /// Holds up all processes. Only a paused clock can keep in step with that.
+    async fn hold(&mut self, mut time: Duration) {
+        if self.rules.is_paused {
+            time = self.stage.rest(time, false).await;
+        }
+        self.pass(time, true).await;
+    }
+
+    async fn pass(&mut self, time: Duration, is_a_stall: bool) {
+        self.sim.with(|state| {
+            if is_a_stall {
+                state.trace.push("", Act::Stall(time));
+            }
+            state.pass(time);
+        });
+        self.settle().await;
+    }
+
+    /// A scenario may keep a future that it does not poll, as after `select!`.
+    async fn settle(&mut self) {
+        self.stage.settle().await;
+        while self.sim.with(|state| {
+            let is_held = state.holder.is_some();
+            state.revoke();
+            if is_held {
+                state.touch(Touch::Everything);
+            }
+            state.schedule();
+            is_held && state.holder.is_some()
+        }) {
+            self.stage.settle().await;
+        }
+    }
+}
+
+fn problem(key: &str, text: &str) -> Problem {
+    Problem {
+        key: key.to_owned(),
+        text: text.to_owned(),
+    }
+}
+
+fn outcome(state: &mut State, choice: Choice) -> Outcome {
+    let driver = state.driver();
+    Outcome {
+        choice: match choice {
+            Choice::CrashIn(step, point) if point > driver.crash_points => Choice::Step(step),
+            _ => choice,
+        },
+        footprint: std::mem::take(&mut driver.footprint),
+        crash_points: driver.crash_points,
+    }
+}

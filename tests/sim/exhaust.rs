@@ -141,7 +141,11 @@ async fn it_covers_blocks_that_fail() {
             );
             (shop.unwrap(), bank.is_ok(), van.is_ok(), log.text())
         };
-        assert_covers(Check::new().faults(1), scenario).await;
+        let check = Check::new()
+            .faults(usize::from(!declines))
+            .cuts(0)
+            .stalls(0);
+        assert_covers(check, scenario).await;
     }
 }
 

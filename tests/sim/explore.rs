@@ -138,7 +138,7 @@ async fn a_stall_lets_a_later_timer_overtake() {
     let text = report(check().explore(scenario)).await;
     assert_has(
         &text,
-        &["1 fault", "are held up for", "goes on after `.await`"],
+        &["1 fault", "early  stalls", "goes on after an `.await`"],
     );
 }
 
@@ -155,8 +155,62 @@ async fn a_stall_lets_a_run_that_starts_later_overlap() {
     };
     assert_has(
         &report(check().explore(scenario)).await,
-        &["held up for 10ms"],
+        &["goes on after 10ms"],
     );
+}
+
+chor::choreography! {
+    mod lease;
+    process holder(id: u8, disk: &Mutex<Vec<u8>>), keeper(expiry: &Mutex<Instant>);
+
+    loop {
+        if keeper.grant(expiry) notify holder {
+            holder.disk.lock().unwrap().push(id);
+            holder.sleep(Duration::from_millis(100)).await;
+            holder.disk.lock().unwrap().push(id);
+            break;
+        }
+        keeper.sleep(Duration::from_secs(1)).await;
+    }
+}
+
+fn grant(expiry: &Mutex<Instant>) -> bool {
+    let mut expiry = expiry.lock().unwrap();
+    let is_free = *expiry <= Instant::now();
+    if is_free {
+        *expiry = Instant::now() + Duration::from_secs(10);
+    }
+    is_free
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_stall_can_outlast_a_lease_while_others_go_on() {
+    let scenario = async |sim: &Sim| {
+        let (disk, expiry) = (Mutex::default(), Mutex::new(Instant::now()));
+        let write = async |id| {
+            let (holder, keeper) = lease::simulated(sim);
+            try_join!(
+                lease::run_holder(holder, id, &disk),
+                lease::run_keeper(keeper, &expiry)
+            )
+        };
+        try_join!(write(1), write(2)).unwrap();
+        let disk = disk.into_inner().unwrap();
+        assert_eq!(disk[0], disk[1]);
+    };
+    assert_has(
+        &report(check().faults(1).explore(scenario)).await,
+        &["stalls"],
+    );
+}
+
+#[tokio::test]
+async fn a_scenario_may_plan_a_fault_of_its_own() {
+    let scenario = async |sim: &Sim| {
+        let sim = sim.clone().crash("voters[0]", 1);
+        assert_eq!(vote(&sim, 2, 2).await, (vec![Gone, Came], vec![1]));
+    };
+    check().faults(0).explore(scenario).await;
 }
 
 chor::choreography! {

@@ -130,12 +130,12 @@ impl Process {
         self.simulate(|sim| sim.is_over(limit, cx)).flatten()
     }
 
-    /// Records what a `try` does about `peer`, for `tracing` and as a step.
-    pub(super) fn note(&self, action: &str, peer: usize, text: impl Fn() -> String) {
+    /// Records what a `try` does about `peer`, for `tracing` and as a step. `text` is given its name.
+    pub(super) fn note(&self, action: &str, peer: usize, text: impl Fn(&str) -> String) {
         if is_tracing() {
-            self.trace(action, peer, &text());
+            self.trace(action, peer, &text(&self.cast.name(peer).to_string()));
         }
-        self.simulate(|sim| sim.note(self.site, peer, text()));
+        self.simulate(|sim| sim.note(self.site, peer, text));
     }
 
     /// Comes before a report or a verdict is sent. It fails if the process is crashed here.

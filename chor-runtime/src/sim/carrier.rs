@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use super::footprint::Touch;
 use super::links::{InFlight, Payload};
 use super::show::show;
 use super::state::{Mode, State};
@@ -64,7 +63,7 @@ impl SimCarrier {
             state.alive(me)?;
             state.note_sent(me, to);
             if !state.processes[to].is_fallible {
-                state.touch(Touch::Probed([me, to]));
+                state.note_probe(me, to);
             }
             if has_links {
                 state.links.check(me, to)?;

@@ -10,14 +10,12 @@ pub(super) enum Touch {
     Process(usize),
     /// The user's code has run on this machine.
     Code(usize),
-    /// This process has sent something, or made room for a sender.
-    Sent(usize),
-    /// The first has taken something from the second.
-    Took([usize; 2]),
-    /// The first has looked whether the second is still there.
-    Probed([usize; 2]),
-    /// This process has failed or crashed.
+    /// It would have gone otherwise without this machine: that has sent something, or was looked for.
+    Needs(usize),
+    /// A process on this machine has failed, crashed or stalled.
     Lost(usize),
+    /// It would have gone otherwise without the link between these two.
+    Uses([usize; 2]),
     Cut([usize; 2]),
     Time,
     Everything,
@@ -29,12 +27,11 @@ impl Touch {
         match (self, other) {
             (Self::Code(a), Self::Code(b)) => a == b || !isolated,
             (Self::Process(a), Self::Process(b))
-            | (Self::Lost(a), Self::Sent(b) | Self::Probed([_, b])) => a == b,
-            (Self::Lost(a), Self::Cut(ends)) => ends.contains(&a),
-            (Self::Cut(ends), Self::Took([a, b]) | Self::Probed([a, b])) => {
-                ends == [a, b] || ends == [b, a]
+            | (Self::Lost(a), Self::Needs(b) | Self::Code(b) | Self::Lost(b)) => a == b,
+            (Self::Cut(ends), Self::Uses([a, b])) => ends == [a, b] || ends == [b, a],
+            (Self::Time, Self::Time | Self::Code(_) | Self::Lost(_)) | (Self::Everything, _) => {
+                true
             }
-            (Self::Time, Self::Time | Self::Code(_)) | (Self::Everything, _) => true,
             _ => false,
         }
     }
@@ -62,8 +59,8 @@ impl Footprint {
     /// Whether it may have ruled out a step of another process than `own`.
     pub(super) fn reaches_beyond(&self, own: Option<usize>) -> bool {
         self.0.iter().any(|touch| match *touch {
-            Touch::Process(process) | Touch::Lost(process) => Some(process) != own,
-            touch => touch == Touch::Everything,
+            Touch::Process(process) => Some(process) != own,
+            touch => matches!(touch, Touch::Lost(_) | Touch::Everything),
         })
     }
 

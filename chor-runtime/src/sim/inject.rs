@@ -65,7 +65,17 @@ impl Sim {
 }
 
 impl State {
-    pub(super) fn inject(&mut self, fault: &Fault) {
+    pub(super) fn inject_due(&mut self) {
+        while let Some(due) = self.faults.iter().position(|(step, fault)| {
+            let is_yet_to_come = |name: &&str| self.trace.names.is_yet_to_come(name);
+            *step <= self.trace.steps.len() + 1 && !fault.names().iter().any(is_yet_to_come)
+        }) {
+            let (_, fault) = self.faults.remove(due);
+            self.inject(&fault);
+        }
+    }
+
+    fn inject(&mut self, fault: &Fault) {
         let find = |name| self.trace.names.find(name).ok();
         match fault {
             Fault::Crash(name) => find(name).into_iter().for_each(|it| self.crash(it)),
@@ -136,6 +146,7 @@ impl State {
         self.interrupt("", Act::Cut(a, b));
         self.touch(Touch::Cut([a, b]));
         for (end, peer) in [(a, b), (b, a)] {
+            self.note_need(end);
             let failure = self.gone(peer, "the simulator cut the link to it");
             let network = self.network(end);
             if let Some(switch) = network.switch.clone() {

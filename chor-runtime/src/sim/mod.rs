@@ -157,7 +157,11 @@ impl Sim {
     /// Wakers run once the lock is free, because some take it.
     fn with<T>(&self, act: impl FnOnce(&mut State) -> T) -> T {
         let mut state = lock(&self.0);
-        let (result, due) = (act(&mut state), std::mem::take(&mut state.due));
+        let result = act(&mut state);
+        if state.due.is_empty() && state.losses.is_empty() {
+            return result;
+        }
+        let due = std::mem::take(&mut state.due);
         let losses = std::mem::take(&mut state.losses);
         drop(state);
         losses.into_iter().for_each(|tell| tell());

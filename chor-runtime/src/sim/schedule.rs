@@ -148,8 +148,9 @@ impl State {
 
     /// Those who can be given the permit.
     fn candidates(&self) -> impl Iterator<Item = (usize, &Status)> {
-        let is_polled =
-            |status: &Status| self.is_alone() || (status.is_here && !status.is_neglected);
+        let is_polled = |status: &Status| {
+            self.is_alone() || (status.is_here && !status.is_neglected && !self.is_stalled(status))
+        };
         self.live().filter(move |(_, status)| {
             status.is_running() && (is_polled(status) || status.left.is_some())
         })
@@ -256,13 +257,7 @@ impl State {
                 self.crash(holder);
             }
         }
-        while let Some(due) = self.faults.iter().position(|(step, fault)| {
-            let is_yet_to_come = |name: &&str| self.trace.names.is_yet_to_come(name);
-            *step <= self.trace.steps.len() + 1 && !fault.names().iter().any(is_yet_to_come)
-        }) {
-            let (_, fault) = self.faults.remove(due);
-            self.inject(&fault);
-        }
+        self.inject_due();
         self.trace.steps.len() >= number
     }
 

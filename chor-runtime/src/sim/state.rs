@@ -98,10 +98,21 @@ pub(super) struct Driver {
     /// How many places that step has passed at which it could have crashed, and the one at which it is to.
     pub(super) crash_points: usize,
     pub(super) fuse: Option<usize>,
+    pub(super) stalls: Vec<Stall>,
     /// The pairs between which something was sent, each in order.
     pub(super) used_links: BTreeSet<[usize; 2]>,
     /// The first process to panic, or to be failed by the loss of a fallible one though it is not.
     pub(super) casualty: Option<(usize, Arc<Failure>)>,
+}
+
+/// A machine that takes no step for a while.
+pub(super) struct Stall {
+    pub(super) machine: usize,
+    /// The one that the trace names.
+    pub(super) process: usize,
+    pub(super) time: Range<Duration>,
+    /// It ends sooner, once time has passed so often.
+    pub(super) waits: usize,
 }
 
 impl Network {
@@ -254,7 +265,22 @@ impl State {
             driver.used_links.insert([from.min(to), from.max(to)]);
         }
         self.touch(Touch::Process(from));
-        self.touch(Touch::Sent(from));
+        self.note_need(from);
+    }
+
+    pub(super) fn note_need(&mut self, process: usize) {
+        self.touch(Touch::Needs(self.processes[process].machine));
+    }
+
+    /// `process` has looked whether `peer` is still there.
+    pub(super) fn note_probe(&mut self, process: usize, peer: usize) {
+        self.note_need(peer);
+        self.touch(Touch::Uses([process, peer]));
+    }
+
+    pub(super) fn is_stalled(&self, status: &Status) -> bool {
+        let mut stalls = self.driver.iter().flat_map(|driver| &driver.stalls);
+        stalls.any(|stall| stall.machine == status.machine)
     }
 
     pub(super) fn alive(&self, process: usize) -> Delivery<()> {
@@ -334,7 +360,7 @@ impl State {
     ) {
         // Its variables are dropped, and its caller goes on.
         self.touch(Touch::Code(self.processes[process].machine));
-        self.touch(Touch::Lost(process));
+        self.touch(Touch::Lost(self.processes[process].machine));
         let status = &mut self.processes[process];
         let network = &mut self.networks[status.network];
         if !status.is_fallible {

@@ -125,7 +125,12 @@ impl Strand {
         self.with(|state, me| {
             state.processes[me].is_parked = code.is_none();
             let known = &mut self.progress(state).code;
+            let is_new = known.is_none();
             *known = code.and(known.or(code));
+            // It may never send, and still have done something.
+            if let Some(site) = code.filter(|_| is_new && state.driver.is_some()) {
+                state.trace.push(site, Act::Suspends(me));
+            }
         });
     }
 
@@ -153,10 +158,11 @@ impl Strand {
     }
 
     /// What a `try` does about `peer`.
-    pub(crate) fn note(&self, site: Site, peer: usize, text: String) {
+    pub(crate) fn note(&self, site: Site, peer: usize, text: impl FnOnce(&str) -> String) {
         self.with(|state, me| {
-            state.touch(Touch::Probed([me, self.first + peer]));
+            state.note_probe(me, self.first + peer);
             if state.alive(me).is_ok() {
+                let text = text(&state.trace.names[self.first + peer]);
                 state.trace.push(site, Act::Note(me, text));
             }
         });
@@ -178,16 +184,13 @@ impl Strand {
 
     pub(crate) fn note_received(&self, site: Site, from: usize, text: String) {
         self.with(|state, me| {
-            state.touch(Touch::Took([me, self.first + from]));
+            state.touch(Touch::Uses([me, self.first + from]));
+            // Its sender is waiting for that.
             if state.links.capacity == 0 {
-                state.touch(Touch::Sent(me));
+                state.note_need(me);
             }
             if let Mode::Random = state.mode {
-                let half = match self.progress(state).race {
-                    Some(_) => Half::Won,
-                    None => Half::Received,
-                };
-                let act = Act::Message([self.first + from, me], text, half);
+                let act = Act::Message([self.first + from, me], text, Half::Received);
                 state.trace.push(site, act);
             }
         });

@@ -10,7 +10,7 @@ use crate::protocol::mermaid::{Diagram, Shape};
 use crate::util::text::{cut, printable};
 
 /// The most characters of a statement in a listing.
-pub(super) const SOURCE: usize = 56;
+const SOURCE: usize = 56;
 
 /// The steps that a [`Sim`](crate::Sim) has taken. It displays as an aligned listing. The text of
 /// that, of the diagram and of values may change between releases.
@@ -44,17 +44,18 @@ pub(super) enum Act {
     Message([usize; 2], String, Half),
     /// A failure, or what a `try` does about one.
     Note(usize, String),
+    /// Its local code has come to an `.await` in a message, or goes on after any.
+    Suspends(usize),
+    Resumes(usize),
     Cut(usize, usize),
     /// Time passes, although some process could go on.
-    Stall(Duration),
+    Held(Duration),
 }
 
 #[derive(Clone, Copy, Eq, PartialEq)]
 pub(super) enum Half {
     Sent,
     Received,
-    /// Received in a wait that something else could have ended.
-    Won,
     Both,
 }
 
@@ -88,16 +89,9 @@ impl Trace {
     }
 
     pub(super) fn push(&mut self, site: Site, act: Act) {
-        let process = match &act {
-            Act::Local(processes, _) => processes.first().copied().unwrap_or(0),
-            Act::Message([process, _], ..) | Act::Note(process, _) | Act::Cut(process, _) => {
-                *process
-            }
-            Act::Stall(_) => 0,
-        };
         self.steps.push(Step {
             number: self.steps.len() + 1,
-            names: self.names.around(process),
+            names: self.names.around(act.actor().unwrap_or(0)),
             rows: vec![Row { site, item: 0, act }],
         });
     }
@@ -160,10 +154,12 @@ impl Step {
             Act::Local(ref processes, _) => processes.clone(),
             Act::Message(ends, _, Half::Both) => ends.to_vec(),
             Act::Message([process, _], _, Half::Sent)
-            | Act::Message([_, process], _, Half::Received | Half::Won)
-            | Act::Note(process, _) => vec![process],
+            | Act::Message([_, process], _, Half::Received)
+            | Act::Note(process, _)
+            | Act::Suspends(process)
+            | Act::Resumes(process) => vec![process],
             Act::Cut(a, b) => vec![a, b],
-            Act::Stall(_) => Vec::new(),
+            Act::Held(_) => Vec::new(),
         });
         let numbers: std::collections::BTreeSet<_> = numbers.collect();
         numbers.into_iter().map(|number| &self.names[number])
@@ -172,7 +168,7 @@ impl Step {
     /// The messages that arrive in it: sender, receiver, and the value as text or `[Label]`.
     pub fn messages(&self) -> impl Iterator<Item = (&str, &str, &str)> {
         self.rows.iter().filter_map(|row| match &row.act {
-            Act::Message([from, to], text, Half::Both | Half::Received | Half::Won) => {
+            Act::Message([from, to], text, Half::Both | Half::Received) => {
                 Some((&self.names[*from], &self.names[*to], &**text))
             }
             _ => None,
@@ -226,6 +222,20 @@ pub(super) fn line(site: Site) -> &'static str {
 }
 
 impl Act {
+    /// Who takes it, or the first of those.
+    pub(super) fn actor(&self) -> Option<usize> {
+        match *self {
+            Act::Local(ref processes, _) => processes.first().copied(),
+            Act::Message([_, process], _, Half::Received)
+            | Act::Message([process, _], ..)
+            | Act::Note(process, _)
+            | Act::Suspends(process)
+            | Act::Resumes(process)
+            | Act::Cut(process, _) => Some(process),
+            Act::Held(_) => None,
+        }
+    }
+
     /// Who, and what.
     pub(super) fn describe(&self, names: &Names) -> (String, String) {
         match self {
@@ -238,13 +248,21 @@ impl Act {
                 let who = match half {
                     Half::Both => format!("{from} -> {to}"),
                     Half::Sent => format!("{from} sends to {to}"),
-                    Half::Received | Half::Won => format!("{to} gets from {from}"),
+                    Half::Received => format!("{to} gets from {from}"),
                 };
                 (who, text.clone())
             }
             Act::Note(process, text) => (names[*process].to_owned(), printable(text)),
+            Act::Suspends(process) => (
+                names[*process].to_owned(),
+                "waits at an `.await`".to_owned(),
+            ),
+            Act::Resumes(process) => (
+                names[*process].to_owned(),
+                "goes on after an `.await`".to_owned(),
+            ),
             Act::Cut(a, b) => (names.list(&[*a, *b]), "their link is cut".to_owned()),
-            Act::Stall(time) => ("all".to_owned(), stall(*time)),
+            Act::Held(time) => ("all".to_owned(), held(*time)),
         }
     }
 
@@ -258,13 +276,15 @@ impl Act {
             Act::Message(_, _, Half::Sent) => {}
             Act::Message([from, to], text, _) => diagram.arrow(*from, *to, Shape::Value, text),
             Act::Note(process, text) => diagram.note([*process].into_iter(), &cut(text, 200)),
+            Act::Suspends(process) => diagram.note([*process].into_iter(), source(site)),
+            Act::Resumes(_) => {}
             Act::Cut(a, b) => diagram.arrow(*a, *b, Shape::Broken, "the link is cut"),
-            Act::Stall(time) => diagram.note(0..0, &stall(*time)),
+            Act::Held(time) => diagram.note(0..0, &held(*time)),
         }
     }
 }
 
-fn stall(time: Duration) -> String {
+fn held(time: Duration) -> String {
     format!("are held up for {time:?}")
 }
 

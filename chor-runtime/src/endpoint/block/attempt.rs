@@ -192,7 +192,7 @@ impl Attempt {
 
     fn give_up(&self, process: &Process, error: &Error) {
         self.0.forgive();
-        process.note("catch", process.number(), || {
+        process.note("catch", process.number(), |_| {
             format!("gives up: {}", error.failure())
         });
     }

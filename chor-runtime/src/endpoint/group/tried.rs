@@ -131,7 +131,7 @@ impl Visitor<Poll<()>> for Take<'_, '_> {
             Err(failure) if process.cast.is_fallible(from) => {
                 ready!(process.poll_gate(Gate::Receive(from), cx));
                 let (sender, loss) = (process.cast.name(from), Some(failure));
-                process.note("miss", from, || format!("finds {sender} gone"));
+                process.note("miss", from, |name| format!("finds {name} gone"));
                 *target = Err(Missing { sender, loss });
             }
             _ => {
@@ -155,7 +155,7 @@ impl Visitor<()> for GiveUp<'_> {
             process.cast.name(from),
             process.carrier.mux().skip(from).err(),
         );
-        process.note("miss", from, || format!("goes on without {sender}"));
+        process.note("miss", from, |name| format!("goes on without {name}"));
         let loss = loss.filter(|_| process.cast.is_fallible(from));
         *target = Err(Missing { sender, loss });
     }

@@ -81,7 +81,7 @@ impl Check {
         self.limit(FaultKind::Timeout, most)
     }
 
-    /// The most stalls in one schedule: time passes although a process could go on, or every sender has to wait for
+    /// The most stalls in one schedule: a machine takes no step while time passes, or every sender has to wait for
     /// its receiver.
     pub fn stalls(self, most: usize) -> Self {
         self.limit(FaultKind::Stall, most)

@@ -16,8 +16,12 @@ pub(super) enum Choice {
     Cut([usize; 2]),
     /// The `within` of this process and block fires.
     Timeout(usize, usize),
-    Stall,
+    /// The machine of this process takes no step for a length of time, from 0 to [`LONGEST`].
+    Stall(usize, usize),
 }
+
+/// A stall of length 0 lasts until the next timer, and one of any other for 4 to that power milliseconds.
+pub(super) const LONGEST: usize = 8;
 
 #[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 pub(in crate::sim) enum FaultKind {
@@ -34,7 +38,7 @@ impl Choice {
             Self::Crash(_) | Self::CrashIn(..) => Some(FaultKind::Crash),
             Self::Cut(_) => Some(FaultKind::Cut),
             Self::Timeout(..) => Some(FaultKind::Timeout),
-            Self::Stall => Some(FaultKind::Stall),
+            Self::Stall(..) => Some(FaultKind::Stall),
         }
     }
 

@@ -5,10 +5,16 @@ use std::time::Duration;
 
 use super::choice::Choice;
 use crate::sim::footprint::{Footprint, Touch};
-use crate::sim::state::{Driver, State};
+use crate::sim::state::{Driver, Stall, State};
 use crate::sim::status::{Gate, Move, Status, Want};
 use crate::sim::trace::Act;
 use crate::util::unreachable;
+
+/// The longest that a stall waits for the next timer.
+const SHORT_STALL: Duration = Duration::from_secs(1);
+
+/// A long stall ends after so many timers, or a fast heartbeat would use up the budget.
+const STALL_WAITS: usize = 64;
 
 impl State {
     pub(super) fn driver(&mut self) -> &mut Driver {
@@ -27,11 +33,16 @@ impl State {
         })
     }
 
-    /// How long it is until the next of those fires.
+    /// How long it is until the next of those fires, or a stall ends.
     pub(super) fn next_deadline(&self) -> Option<Duration> {
         let running = self.live().filter(|(_, status)| status.is_running());
         let deadlines = running.flat_map(|(_, status)| self.deadlines(status));
-        deadlines.map(|(_, left, _)| left).min()
+        let driver = self.driver.as_ref()?;
+        let stalls = driver
+            .stalls
+            .iter()
+            .map(|it| it.time.end.saturating_sub(driver.now));
+        deadlines.map(|(_, left, _)| left).chain(stalls).min()
     }
 
     pub(super) fn pass(&mut self, time: Duration) {
@@ -40,8 +51,23 @@ impl State {
         let due: Vec<_> = due.map(|(.., waker)| waker.clone()).collect();
         self.due.extend(due);
         self.touch(Touch::Time);
-        let now = &mut self.driver().now;
+        let Driver { now, stalls, .. } = self.driver();
         *now = now.saturating_add(time);
+        let ends = |stall: &mut Stall| {
+            stall.waits -= 1;
+            stall.waits == 0 || stall.time.end <= *now
+        };
+        let ended = stalls.extract_if(.., ends);
+        let ended: Vec<_> = ended
+            .map(|it| (it.process, now.saturating_sub(it.time.start)))
+            .collect();
+        for (process, time) in ended {
+            if self.processes[process].is_running() {
+                self.trace
+                    .push("", Act::Note(process, format!("goes on after {time:?}")));
+            }
+        }
+        self.schedule();
     }
 
     /// Whether the passing of time could wake local code.
@@ -74,8 +100,26 @@ impl State {
                     self.step(step);
                 }
             }
-            Choice::Wait | Choice::Stall => {}
+            Choice::Stall(process, length) => self.stall(process, length),
+            Choice::Wait => {}
         }
+    }
+
+    fn stall(&mut self, process: usize, length: usize) {
+        let (time, waits) = match length {
+            0 => (SHORT_STALL, 1),
+            _ => (Duration::from_millis(1 << (2 * length)), STALL_WAITS),
+        };
+        let machine = self.processes[process].machine;
+        self.touch(Touch::Lost(machine));
+        self.trace.push("", Act::Note(process, "stalls".to_owned()));
+        let Driver { now, stalls, .. } = self.driver();
+        stalls.push(Stall {
+            machine,
+            process,
+            time: *now..now.saturating_add(time),
+            waits,
+        });
     }
 
     fn step(&mut self, step @ (process, _): Move) {
@@ -83,8 +127,7 @@ impl State {
         let status = &self.processes[process];
         if let Some(site) = status.code().filter(|_| status.is_woken) {
             self.note_code(process);
-            let act = Act::Note(process, "goes on after `.await`".to_owned());
-            self.trace.push(site, act);
+            self.trace.push(site, Act::Resumes(process));
         }
         self.make(step);
     }

@@ -1,5 +1,7 @@
 //! One run of a scenario: who makes its choices, and what is kept of it.
 
+use std::time::Duration;
+
 use super::choice::Choice;
 use super::menu::Menu;
 use crate::sim::footprint::Footprint;
@@ -29,19 +31,21 @@ pub(super) struct Event {
     pub(super) usual: Choice,
 }
 
+#[derive(Clone)]
 pub(super) struct Problem {
     /// It is equal for two problems that are taken for one bug.
     pub(super) key: String,
     pub(super) text: String,
 }
 
+#[derive(Clone)]
 pub(super) struct Execution {
     pub(super) is_narrow: bool,
     pub(super) events: Vec<Event>,
     pub(super) trace: Trace,
     pub(super) problem: Option<Problem>,
-    /// Whether a timer other than a `within` has set something off.
-    pub(super) has_timers: bool,
+    /// The longest that all have waited for something other than a `within`.
+    pub(super) longest_sleep: Duration,
 }
 
 impl Execution {

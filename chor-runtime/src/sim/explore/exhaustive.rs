@@ -126,7 +126,9 @@ fn could_be_ruled_out(menu: &Menu<'_>, step: Choice, faults: &[Choice]) -> bool 
     };
     let status = &menu.state.processes[process];
     let strikes = |fault: &Choice| match *fault {
-        Choice::Crash(other) => menu.state.processes[other].machine == status.machine,
+        Choice::Crash(other) | Choice::Stall(other, _) => {
+            menu.state.processes[other].machine == status.machine
+        }
         Choice::Cut(pair) => pair.contains(&process),
         _ => false,
     };

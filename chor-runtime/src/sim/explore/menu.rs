@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::choice::{Allowance, Choice, FaultKind};
+use super::choice::{Allowance, Choice, FaultKind, LONGEST};
 use crate::sim::state::State;
 use crate::sim::status::{Gate, Status, Want};
 
@@ -29,6 +29,9 @@ impl Menu<'_> {
             }
             Choice::Crash(process) => self.can_crash(process),
             Choice::Step(_) | Choice::Wait => self.steps.contains(&choice),
+            Choice::Stall(process, length) => {
+                length <= LONGEST && self.stallable().any(|it| it == process)
+            }
             _ => self.faults().contains(&choice),
         }
     }
@@ -43,14 +46,17 @@ impl Menu<'_> {
         status.is_fallible || self.allowance.any_process
     }
 
-    /// All but [`Choice::CrashIn`].
+    /// All but [`Choice::CrashIn`], and stalls of middling length.
     pub(super) fn faults(&self) -> Vec<Choice> {
         let (state, mut faults, mut machines) = (self.state, Vec::new(), BTreeSet::new());
         for (process, status) in state.live().filter(|(_, status)| status.is_running()) {
             if self.can_crash(process) && machines.insert(status.machine) {
                 faults.push(Choice::Crash(process));
             }
-            if self.allowance.has(FaultKind::Timeout) && !status.is_neglected {
+            if self.allowance.has(FaultKind::Timeout)
+                && !status.is_neglected
+                && !state.is_stalled(status)
+            {
                 let limited = state.deadlines(status);
                 faults.extend(limited.map(|(block, ..)| Choice::Timeout(process, block)));
             }
@@ -58,14 +64,22 @@ impl Menu<'_> {
         if self.allowance.has(FaultKind::Cut) {
             faults.extend(self.links().map(Choice::Cut));
         }
-        if self.allowance.has(FaultKind::Stall)
-            && self.is_paused
-            && self.usual != Choice::Wait
-            && (self.has_timers || state.has_sleepers())
-        {
-            faults.push(Choice::Stall);
+        machines.clear();
+        for process in self.stallable() {
+            if machines.insert(state.processes[process].machine) {
+                faults.extend([0, LONGEST].map(|length| Choice::Stall(process, length)));
+            }
         }
         faults
+    }
+
+    /// To stall one that is waiting anyway would be as to stall it once it is not.
+    fn stallable(&self) -> impl Iterator<Item = usize> {
+        let can_stall = self.allowance.has(FaultKind::Stall)
+            && self.is_paused
+            && (self.has_timers || self.state.has_sleepers());
+        let steps = self.steps.iter().filter(move |_| can_stall);
+        steps.filter_map(|step| step.process())
     }
 
     /// To cut one that is not in use yet would be as to cut it later, and lose what is on it.

@@ -6,15 +6,19 @@ use std::panic::{PanicHookInfo, set_hook, take_hook};
 use std::rc::Rc;
 use std::sync::Once;
 
+use crate::sim::Sim;
 use crate::util::panic_message;
 
 #[derive(Clone)]
 pub(super) struct Panic {
     pub(super) location: Option<String>,
     pub(super) message: String,
+    /// How long the trace was. What follows there is only the unwinding.
+    pub(super) steps: Option<usize>,
 }
 
 struct Listener {
+    sim: Sim,
     first: RefCell<Option<Panic>>,
     is_quiet: bool,
 }
@@ -27,7 +31,7 @@ thread_local! {
 pub(super) struct Watch(Rc<Listener>);
 
 impl Watch {
-    pub(super) fn new(is_quiet: bool) -> Self {
+    pub(super) fn new(sim: &Sim, is_quiet: bool) -> Self {
         static HOOK: Once = Once::new();
         HOOK.call_once(|| {
             let earlier = take_hook();
@@ -37,8 +41,11 @@ impl Watch {
                 }
             }));
         });
-        let first = RefCell::new(None);
-        let listener = Rc::new(Listener { first, is_quiet });
+        let listener = Rc::new(Listener {
+            sim: sim.clone(),
+            first: RefCell::new(None),
+            is_quiet,
+        });
         LISTENERS.with_borrow_mut(|all| all.push(Rc::clone(&listener)));
         Self(listener)
     }
@@ -62,6 +69,12 @@ fn tell_listeners(info: &PanicHookInfo<'_>) -> bool {
         listener.first.borrow_mut().get_or_insert_with(|| Panic {
             location: info.location().map(ToString::to_string),
             message: panic_message(info.payload()).to_owned(),
+            steps: listener
+                .sim
+                .0
+                .try_lock()
+                .ok()
+                .map(|it| it.trace.steps.len()),
         });
     }
     all.iter().any(|listener| listener.is_quiet)

@@ -134,7 +134,7 @@ fn put(choice: Choice, numbers: &mut Vec<usize>) {
         Choice::Crash(process) => numbers.extend([3, process]),
         Choice::Cut([a, b]) => numbers.extend([4, a, b]),
         Choice::Timeout(process, block) => numbers.extend([5, process, block]),
-        Choice::Stall => numbers.push(6),
+        Choice::Stall(process, length) => numbers.extend([6, process, length]),
     }
     if let Choice::Step(step) | Choice::CrashIn(step, _) = choice {
         put_move(step, numbers);
@@ -152,7 +152,7 @@ fn take(next: &mut impl FnMut() -> Option<usize>) -> Option<Choice> {
         3 => Choice::Crash(next()?),
         4 => Choice::Cut([next()?, next()?]),
         5 => Choice::Timeout(next()?, next()?),
-        6 => Choice::Stall,
+        6 => Choice::Stall(next()?, next()?),
         _ => return None,
     })
 }

@@ -5,16 +5,12 @@ use std::fmt::{self, Write};
 use super::execution::Execution;
 use super::replay::Replay;
 use super::stage::{has_threads, is_clock_paused};
-use super::story::Story;
+use super::story::{Length, Story};
 use crate::sim::trace::{Act, Step};
 use crate::util::text::counted;
 
 /// The variable that has a replay string.
 pub(super) const VARIABLE: &str = "CHOR_REPLAY";
-
-/// The most lines of a trace that a search shows, and that a replay does.
-pub(super) const BRIEF: usize = 100;
-pub(super) const FULL: usize = 2000;
 
 /// How far [`Check::exhaust`](crate::Check::exhaust) has come. It displays as a sentence.
 #[derive(Clone, Debug)]
@@ -70,16 +66,16 @@ pub(super) fn failure(
     heading: &str,
     execution: &Execution,
     replay: &Replay,
-    limit: usize,
+    length: Length,
 ) -> String {
     format!(
         "{heading}\n\n{}\n\nTo repeat it, set {VARIABLE}={replay} or add `.replay(\"{replay}\")`.",
-        account(execution, limit)
+        account(execution, length)
     )
 }
 
-fn account(execution: &Execution, limit: usize) -> String {
-    let story = Story::new(&execution.trace, limit);
+fn account(execution: &Execution, length: Length) -> String {
+    let story = Story::new(&execution.trace, length);
     let mut text = format!("{}\nTrace", story.mermaid());
     if execution.is_narrow {
         text += ", in which each sender waits for its receiver";
@@ -140,7 +136,7 @@ impl Twins<'_> {
             let _ = write!(
                 text,
                 "\n\nThis is how it failed.\n\n{}",
-                account(failed, BRIEF)
+                account(failed, Length::BRIEF)
             );
         }
         text
@@ -152,7 +148,7 @@ fn is_alike(a: &Step, b: &Step) -> bool {
         && match (a.act(), b.act()) {
             (Act::Message(a, _, first), Act::Message(b, _, second)) => (a, first) == (b, second),
             (Act::Note(a, _), Act::Note(b, _)) => a == b,
-            (Act::Stall(_), Act::Stall(_)) => true,
+            (Act::Held(_), Act::Held(_)) => true,
             (a, b) => a == b,
         }
 }

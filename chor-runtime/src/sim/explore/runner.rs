@@ -20,14 +20,14 @@ use crate::sim::trace::{Act, Trace};
 /// The default timeout on a paused clock, where waiting is free.
 const LONG_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// The longest that a stall lasts.
-const STALL: Duration = Duration::from_secs(1);
-
 /// How long a replay waits for a step that real time has yet to allow.
 const LINGER: Duration = Duration::from_millis(100);
 
 /// Steps take no time, but after so many in a row they begin to, or a loop could wait for a timer for ever.
 const TIMELESS_STEPS: usize = 5000;
+
+/// The key of a hang.
+pub(super) const HANG: &str = "hang";
 
 pub(in crate::sim) trait Scenario {
     fn start<'s>(&'s mut self, sim: &'s Sim) -> LocalBoxFuture<'s, ()>;
@@ -48,9 +48,9 @@ pub(super) struct Runner<'r> {
 #[derive(Clone, Copy)]
 pub(super) struct Rules {
     pub(super) allowance: Allowance,
-    timeout: Duration,
+    pub(super) timeout: Duration,
     pub(super) is_paused: bool,
-    /// Whether an execution has had some.
+    /// Whether all have ever waited for a timer of the user's.
     pub(super) has_timers: bool,
     /// Whether panics go unprinted.
     pub(super) is_quiet: bool,
@@ -84,7 +84,7 @@ impl<'r> Runner<'r> {
         }
         // So that each starts with all of tokio's budget.
         tokio::task::yield_now().await;
-        let watch = Watch::new(rules.is_quiet);
+        let watch = Watch::new(&sim, rules.is_quiet);
         let mut run = Run {
             sim: &sim,
             stage: Stage::new(&sim, self.scenario.start(&sim), watch),
@@ -92,12 +92,18 @@ impl<'r> Runner<'r> {
             queue: Queue::default(),
             events: Vec::new(),
             timeless: 0,
-            has_timers: false,
+            longest_sleep: Duration::ZERO,
         };
         let problem = run.drive(strategy).await.err();
         let trace = sim.with(|state| {
             let names = state.trace.names.clone();
-            let steps = std::mem::take(&mut state.trace.steps);
+            let mut steps = std::mem::take(&mut state.trace.steps);
+            steps.truncate(
+                run.stage
+                    .panic()
+                    .and_then(|it| it.steps)
+                    .unwrap_or(usize::MAX),
+            );
             Trace { names, steps }
         });
         run.stage.stop();
@@ -109,7 +115,7 @@ impl<'r> Runner<'r> {
             events: run.events,
             trace,
             problem,
-            has_timers: run.has_timers,
+            longest_sleep: run.longest_sleep,
         }
     }
 }
@@ -122,7 +128,7 @@ struct Run<'r> {
     events: Vec<Event>,
     /// How many choices have been made since all last waited.
     timeless: usize,
-    has_timers: bool,
+    longest_sleep: Duration,
 }
 
 impl Run<'_> {
@@ -169,6 +175,7 @@ impl Run<'_> {
                 Some(Panic {
                     location: Some(location),
                     message,
+                    ..
                 }),
             ) => Err(problem(
                 &location,
@@ -218,24 +225,15 @@ impl Run<'_> {
 
     async fn carry_out(&mut self, choice: Choice) -> Result<(), Problem> {
         self.timeless += 1;
-        match choice {
-            Choice::Wait => return self.wait().await,
-            Choice::Stall => {
-                let next = self.sim.with(|state| state.next_deadline());
-                let time = self
-                    .stage
-                    .rest(next.map_or(STALL, |it| it.min(STALL)), true);
-                let time = time.await;
-                self.pass(time, true).await;
-            }
-            Choice::Timeout(process, block) => {
-                let left = self.sim.with(|state| {
-                    let mut deadlines = state.deadlines(&state.processes[process]);
-                    deadlines.find_map(|(own, left, _)| (own == block).then_some(left))
-                });
-                self.hold(left.unwrap_or_default()).await;
-            }
-            _ => {}
+        if choice == Choice::Wait {
+            return self.wait().await;
+        }
+        if let Choice::Timeout(process, block) = choice {
+            let left = self.sim.with(|state| {
+                let mut deadlines = state.deadlines(&state.processes[process]);
+                deadlines.find_map(|(own, left, _)| (own == block).then_some(left))
+            });
+            self.hold(left.unwrap_or_default()).await;
         }
         self.sim.with(|state| state.apply(choice));
         self.settle().await;
@@ -256,12 +254,14 @@ impl Run<'_> {
         let (next, before) = (self.sim.with(|state| state.next_deadline()), watch(self));
         let limit = next.unwrap_or(self.rules.timeout);
         let time = self.stage.rest(limit, true).await;
-        self.pass(time, false).await;
+        self.pass(time).await;
         self.timeless = 0;
-        self.has_timers |= !time.is_zero() && time < limit;
+        if time < limit {
+            self.longest_sleep = self.longest_sleep.max(time);
+        }
         if next.is_none() && watch(self) == before {
             let text = self.sim.with(|state| state.describe_hang(limit));
-            return Err(problem("hang", &text));
+            return Err(problem(HANG, &text));
         }
         Ok(())
     }
@@ -271,34 +271,35 @@ impl Run<'_> {
         if self.rules.is_paused {
             time = self.stage.rest(time, false).await;
         }
-        self.pass(time, true).await;
+        self.sim.with(|state| state.trace.push("", Act::Held(time)));
+        self.pass(time).await;
     }
 
-    async fn pass(&mut self, time: Duration, is_a_stall: bool) {
-        self.sim.with(|state| {
-            if is_a_stall {
-                state.trace.push("", Act::Stall(time));
-            }
-            state.pass(time);
-        });
+    async fn pass(&mut self, time: Duration) {
+        self.sim.with(|state| state.pass(time));
         self.settle().await;
     }
 
-    /// A scenario may keep a future that it does not poll, as after `select!`.
     async fn settle(&mut self) {
         self.stage.settle().await;
-        while self.sim.with(|state| {
-            let is_held = state.holder.is_some();
-            state.revoke();
-            if is_held {
-                state.touch(Touch::Everything);
-            }
-            state.schedule();
-            is_held && state.holder.is_some()
-        }) {
+        while self.sim.with(unstick) {
             self.stage.settle().await;
         }
     }
+}
+
+/// Sees to what the scenario has done on its own account, and says whether there was any. It may keep a future that it
+/// does not poll, as after `select!`, or ask for a fault at the step with some number.
+fn unstick(state: &mut State) -> bool {
+    let (is_held, planned) = (state.holder.is_some(), state.faults.len());
+    if !is_held && planned == 0 {
+        return false;
+    }
+    state.touch(Touch::Everything);
+    state.revoke();
+    state.inject_due();
+    state.schedule();
+    state.holder.is_some() || state.faults.len() < planned
 }
 
 fn problem(key: &str, text: &str) -> Problem {

@@ -7,7 +7,7 @@
 
 use std::collections::BTreeMap;
 
-use super::choice::{Allowance, Choice, FaultKind};
+use super::choice::{Allowance, Choice, FaultKind, LONGEST};
 use super::execution::{Outcome, Strategy};
 use super::menu::Menu;
 use crate::sim::footprint::Touch;
@@ -124,7 +124,13 @@ impl Sampling {
             ));
         }
         faults.retain(|fault| fault.fault() == Some(kind));
-        Some(self.random.pick(&faults))
+        Some(match self.random.pick(&faults) {
+            Choice::Stall(process, LONGEST) => {
+                Choice::Stall(process, 1 + self.random.below(LONGEST))
+            }
+            Choice::Stall(process, _) => Choice::Stall(process, self.random.pick(&[0, LONGEST])),
+            fault => fault,
+        })
     }
 }
 

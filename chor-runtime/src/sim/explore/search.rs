@@ -1,13 +1,16 @@
 //! Runs schedules until one fails or the budget is spent. Each error here is the whole text of a report.
 
+use std::time::Duration;
+
 use super::choice::{Allowance, FaultKind, Settings};
 use super::execution::Execution;
 use super::exhaustive::Exhaustive;
 use super::replay::Replay;
-use super::report::{self, BRIEF, Coverage, FULL, Twins, VARIABLE};
-use super::runner::{Runner, Scenario};
+use super::report::{self, Coverage, Twins, VARIABLE};
+use super::runner::{HANG, Runner, Scenario};
 use super::sampling::Sampling;
 use super::shrink::shrink;
+use super::story::Length;
 use crate::sim::terminal::print;
 
 /// The default budgets, in schedules. That of sampling also ends after so many choices in all.
@@ -18,6 +21,9 @@ const EXHAUSTIVE: u64 = 100_000;
 /// The default limits on faults. Each more multiplies an exhaustive search by the number of steps.
 const SAMPLED_FAULTS: usize = 3;
 const EXHAUSTIVE_FAULTS: usize = 1;
+
+/// The least that a real clock is watched for a hang that has been seen once.
+const GLANCE: Duration = Duration::from_millis(20);
 
 pub(in crate::sim) async fn explore(
     settings: &Settings,
@@ -30,7 +36,7 @@ pub(in crate::sim) async fn explore(
         let execution = search.runner.execute(&mut sampling).await;
         length = (3 * length + sampling.made).div_ceil(4);
         choices += execution.events.len();
-        search.runner.rules.has_timers |= execution.has_timers;
+        search.runner.rules.has_timers |= !execution.longest_sleep.is_zero();
         search.judge(execution, seed + 1).await?;
         if settings.schedules.is_none() && choices > CHOICES {
             break;
@@ -75,6 +81,7 @@ struct Search<'s> {
     runner: Runner<'s>,
     /// How many choices the usual schedule has.
     usual_length: usize,
+    longest_sleep: Duration,
     has_warned: bool,
 }
 
@@ -88,6 +95,7 @@ impl<'s> Search<'s> {
         let mut search = Self {
             runner: Runner::new(scenario, Allowance::new(settings, faults), settings.timeout),
             usual_length: 0,
+            longest_sleep: Duration::ZERO,
             has_warned: false,
         };
         let variable = std::env::var_os(VARIABLE).filter(|text| !text.is_empty());
@@ -102,7 +110,7 @@ impl<'s> Search<'s> {
         }
         let usual = search.runner.execute(&mut Replay::usual()).await;
         (search.usual_length, search.runner.rules.has_timers) =
-            (usual.events.len(), usual.has_timers);
+            (usual.events.len(), !usual.longest_sleep.is_zero());
         search.judge(usual, 1).await?;
         Ok(search)
     }
@@ -144,7 +152,7 @@ impl<'s> Search<'s> {
             &heading,
             &execution,
             &self.replay_of(&execution),
-            FULL,
+            Length::FULL,
         ))
     }
 
@@ -154,17 +162,22 @@ impl<'s> Search<'s> {
 
     /// Reports the schedule with this `number` if it has failed. Ever fewer of the others are run again.
     async fn judge(&mut self, execution: Execution, number: u64) -> Result<(), String> {
-        if execution.problem.is_some() || number.is_power_of_two() {
-            self.repeat(&execution).await?;
-        }
+        self.longest_sleep = self.longest_sleep.max(execution.longest_sleep);
         if execution.problem.is_none() {
+            if number.is_power_of_two() {
+                self.repeat(&execution).await?;
+            }
             return Ok(());
         }
         self.runner.rules.has_timers = true;
-        let shrunk = shrink(&mut self.runner, execution).await;
-        if self.runner.rules.is_paused || shrunk.key() != Some("hang") {
+        let shrunk = if self.runner.rules.is_paused || execution.key() != Some(HANG) {
+            self.repeat(&execution).await?;
+            let shrunk = shrink(&mut self.runner, execution).await;
             self.repeat(&shrunk).await?;
-        }
+            shrunk
+        } else {
+            self.shrink_hang(execution).await
+        };
         let heading = format!(
             "schedule {number} fails; shrunk to {}",
             report::size(&shrunk)
@@ -173,8 +186,25 @@ impl<'s> Search<'s> {
             &heading,
             &shrunk,
             &self.replay_of(&shrunk),
-            BRIEF,
+            Length::BRIEF,
         ))
+    }
+
+    /// Each try would take the whole timeout, so only the last is given that.
+    async fn shrink_hang(&mut self, hung: Execution) -> Execution {
+        let timeout = self.runner.rules.timeout;
+        self.runner.rules.timeout = timeout.min(GLANCE.max(4 * self.longest_sleep));
+        let shrunk = shrink(&mut self.runner, hung.clone()).await;
+        self.runner.rules.timeout = timeout;
+        if shrunk.choices().eq(hung.choices()) {
+            return hung;
+        }
+        let again = self.runner.execute(&mut self.replay_of(&shrunk)).await;
+        if again.key() == Some(HANG) {
+            again
+        } else {
+            hung
+        }
     }
 
     async fn repeat(&mut self, execution: &Execution) -> Result<(), String> {

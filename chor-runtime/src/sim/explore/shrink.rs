@@ -8,8 +8,11 @@ use super::menu::Menu;
 use super::runner::Runner;
 
 /// It stops after so many choices in all, or on a clock that is not paused, after so long.
-const EFFORT: usize = 300_000;
+const EFFORT: usize = 100_000;
 const PATIENCE: Duration = Duration::from_secs(5);
+
+/// Smaller parts of a schedule than one in so many are seldom worth dropping.
+const CHUNKS: usize = 24;
 
 /// A switch makes a story as much harder to follow as so many steps do.
 const SWITCH: usize = 4;
@@ -32,7 +35,11 @@ impl Strategy for Follow {
 }
 
 fn cost(execution: &Execution) -> (usize, usize) {
-    let length = execution.trace.steps.len();
+    let stall = |choice| match choice {
+        Choice::Stall(_, length) => length,
+        _ => 0,
+    };
+    let length = execution.trace.steps.len() + execution.choices().map(stall).sum::<usize>();
     (execution.faults(), length + SWITCH * execution.switches())
 }
 
@@ -130,6 +137,9 @@ impl Shrinker<'_, '_> {
                 Choice::Step(_) | Choice::Wait => vec![],
                 Choice::Cut([a, b]) => vec![Choice::Crash(a), Choice::Crash(b), choice],
                 Choice::CrashIn((process, _), _) => vec![Choice::Crash(process)],
+                Choice::Stall(process, length) => {
+                    (0..=length).map(|it| Choice::Stall(process, it)).collect()
+                }
                 _ => vec![choice],
             };
             let places = [0, position / 2, position - position / 4, position];
@@ -171,7 +181,7 @@ impl Shrinker<'_, '_> {
     /// To drop a choice puts off all that its process does after it.
     async fn drop_chunks(&mut self) {
         let mut size = self.best.events.len() / 2;
-        while size > 0 {
+        while size > self.best.events.len() / CHUNKS {
             let mut start = 0;
             while start < self.best.events.len() && !self.is_spent() {
                 let mut choices = self.choices();

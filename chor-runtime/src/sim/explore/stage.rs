@@ -98,6 +98,7 @@ impl<'s> Stage<'s> {
                 Err(payload) => {
                     self.caught = Some(Panic {
                         location: None,
+                        steps: None,
                         message: panic_message(&*payload).to_owned(),
                     });
                 }

@@ -1,13 +1,18 @@
-//! A trace told briefly. A receive that nothing competed with is left out, as its send says it all, and so are the
-//! labels of a choice. Like steps in a row become one line.
+//! A trace told briefly. Receives are left out, as a `try` says which messages it goes on without, and so are the labels
+//! of a choice. Like steps in a row become one line.
 
 use std::fmt;
 
 use crate::error::{Site, source};
+use crate::mux::Signal;
 use crate::protocol::mermaid::{Diagram, Shape};
 use crate::sim::names::Names;
-use crate::sim::trace::{Act, Half, SOURCE, Trace, line, table};
+use crate::sim::trace::{Act, Half, Trace, line, table};
 use crate::util::text::cut;
+
+/// The most characters of a statement, and of what has come of it.
+const SOURCE: usize = 40;
+const OUTCOME: usize = 100;
 
 pub(super) struct Story<'t> {
     names: &'t Names,
@@ -20,31 +25,66 @@ struct Line<'t> {
     number: usize,
     site: Site,
     act: &'t Act,
-    /// The other ends of its messages.
-    peers: Vec<usize>,
+    /// The receivers of its message.
+    receivers: Vec<usize>,
     /// Notes that have followed on the same statement.
     notes: Vec<&'t str>,
 }
 
+/// In lines.
+#[derive(Clone, Copy)]
+pub(super) struct Length {
+    /// Beyond this, plain statements are left out where the next line shows that their process has got past them.
+    screen: usize,
+    /// Only the last so many are kept.
+    most: usize,
+}
+
+impl Length {
+    pub(super) const BRIEF: Self = Self {
+        screen: 30,
+        most: 100,
+    };
+    pub(super) const FULL: Self = Self {
+        screen: 2000,
+        most: 2000,
+    };
+}
+
 impl<'t> Story<'t> {
-    /// With the last `limit` lines.
-    pub(super) fn new(trace: &'t Trace, limit: usize) -> Self {
+    pub(super) fn new(trace: &'t Trace, length: Length) -> Self {
         let mut lines: Vec<Line<'t>> = Vec::new();
         for step in &trace.steps {
             let (site, act) = (step.site(), step.act());
-            if !matches!(act, Act::Message(_, _, Half::Received))
-                && !lines.last_mut().is_some_and(|last| last.absorb(site, act))
-            {
-                lines.push(Line {
-                    number: step.number(),
-                    site,
-                    act,
-                    peers: ends(act).map(|[_, peer]| peer).into_iter().collect(),
-                    notes: Vec::new(),
-                });
+            if !is_told(act) || lines.last_mut().is_some_and(|last| last.absorb(site, act)) {
+                continue;
             }
+            lines.pop_if(|last| {
+                matches!(last.act, Act::Resumes(_))
+                    && (last.site, last.act.actor()) == (site, act.actor())
+            });
+            lines.push(Line {
+                number: step.number(),
+                site,
+                act,
+                receivers: receiver(act).into_iter().collect(),
+                notes: Vec::new(),
+            });
         }
-        let omitted = lines.len().saturating_sub(limit);
+        if lines.len() > length.screen {
+            let is_passed = |pair: &[Line<'_>]| {
+                matches!(pair[0].act, Act::Local(_, None) | Act::Resumes(_))
+                    && !pair[1].site.is_empty()
+                    && pair[0].act.actor() == pair[1].act.actor()
+            };
+            let mut passed = lines
+                .windows(2)
+                .map(is_passed)
+                .collect::<Vec<_>>()
+                .into_iter();
+            lines.retain(|_| passed.next() != Some(true));
+        }
+        let omitted = lines.len().saturating_sub(length.most);
         lines.drain(..omitted);
         Self {
             names: &trace.names,
@@ -57,80 +97,79 @@ impl<'t> Story<'t> {
     pub(super) fn mermaid(&self) -> String {
         let mut diagram = Diagram::new(self.names.iter());
         for line in &self.lines {
-            match (line.act, ends(line.act)) {
-                (Act::Message([from, _], text, Half::Sent), _) => {
-                    for &to in &line.peers {
+            match line.act {
+                Act::Message([from, _], text, Half::Sent) => {
+                    for &to in &line.receivers {
                         diagram.arrow(*from, to, Shape::Value, text);
                     }
                 }
-                (_, Some([process, _])) => {
-                    let text = format!("gets from {}", self.names.brief(&line.peers));
-                    diagram.note([process].into_iter(), &text);
+                Act::Message(..) | Act::Note(..) => {
+                    let (_, what) = line.describe(self.names);
+                    diagram.note(line.act.actor().into_iter(), &what);
                 }
-                (Act::Local(_, None), _) => {}
-                (act, None) => act.draw(line.site, &mut diagram),
+                act => act.draw(line.site, &mut diagram),
             }
         }
         diagram.finish()
     }
 }
 
-/// Who takes the step, and the other end, if it is a message.
-fn ends(act: &Act) -> Option<[usize; 2]> {
+/// A bad verdict stops its receiver, so the time of that matters.
+fn is_told(act: &Act) -> bool {
+    !matches!(act, Act::Message(_, text, Half::Received) if text != Signal::Failed(None).text())
+}
+
+fn receiver(act: &Act) -> Option<usize> {
     match *act {
-        Act::Message(ends, _, Half::Sent) => Some(ends),
-        Act::Message([from, to], ..) => Some([to, from]),
+        Act::Message([_, to], _, Half::Sent) => Some(to),
         _ => None,
     }
 }
 
 impl<'t> Line<'t> {
     fn absorb(&mut self, site: Site, act: &'t Act) -> bool {
-        let is_own = |process: usize| ends(self.act).is_some_and(|[own, _]| own == process);
         match (self.act, act) {
-            (Act::Local(own, Some(branch)), Act::Message([from, _], text, Half::Sent)) => {
-                return own == &[*from] && *text == format!("[{branch}]");
+            _ if self.act.actor() != act.actor() => return false,
+            (Act::Local(_, Some(branch)), Act::Message(_, text, Half::Sent)) => {
+                return *text == format!("[{branch}]");
             }
             _ if site != self.site => return false,
-            (Act::Message(_, own, Half::Sent), Act::Message([from, to], text, Half::Sent))
-                if is_own(*from) && own == text =>
+            (Act::Message(_, own, Half::Sent), Act::Message([_, to], text, Half::Sent))
+                if own == text =>
             {
-                self.peers.push(*to);
+                self.receivers.push(*to);
             }
-            (Act::Message(_, _, Half::Won), Act::Message([from, to], _, Half::Won))
-                if is_own(*to) && self.notes.is_empty() =>
-            {
-                self.peers.push(*from);
-            }
-            (Act::Message(_, _, Half::Won), Act::Note(process, text)) if is_own(*process) => {
-                self.notes.push(text);
-            }
-            (Act::Note(own, _), Act::Note(process, text)) if own == process => {
-                self.notes.push(text);
-            }
+            (Act::Note(..), Act::Note(_, text)) => self.notes.push(text),
             _ => return false,
         }
         true
     }
 
-    fn cells(&self, names: &Names) -> [String; 5] {
-        let (who, what) = match (self.act, ends(self.act)) {
-            (Act::Message(_, text, half), Some([process, _])) => {
-                let peers = names.brief(&self.peers);
-                let what = match half {
-                    Half::Sent => format!("sends {text} to {peers}"),
-                    _ => format!("gets from {peers}"),
-                };
-                (names[process].to_owned(), what)
+    /// Who, and what.
+    fn describe(&self, names: &Names) -> (String, String) {
+        let (who, what) = match self.act {
+            Act::Message([from, _], text, Half::Sent) => {
+                let receivers = names.brief(&self.receivers);
+                (
+                    names[*from].to_owned(),
+                    format!("sends {text} to {receivers}"),
+                )
             }
-            (act, _) => act.describe(names),
+            Act::Message([_, to], text, _) => (names[*to].to_owned(), format!("gets {text}")),
+            act => act.describe(names),
         };
+        let what = [&[&*what], &self.notes[..]].concat().join("; ");
+        (who, cut(&what, OUTCOME))
+    }
+
+    fn cells(&self, names: &Names) -> [String; 5] {
+        let (who, what) = self.describe(names);
         [
             self.number.to_string(),
             line(self.site).to_owned(),
             cut(source(self.site), SOURCE),
             who,
-            [&[&*what], &self.notes[..]].concat().join("; "),
+            what,
         ]
     }
 }

@@ -204,3 +204,38 @@ async fn it_covers_failures_and_cancellations() {
         assert_covers(Check::new().faults(1), scenario).await;
     }
 }
+
+chor::choreography! {
+    mod zombie;
+    process boss(log: Log);
+    fallible process worker(log: Log);
+
+    try worker.log.say("works") -> boss.done: u8;
+    if boss.done.is_err() {
+        boss.log.say("replaces");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_link_may_be_cut_before_its_first_message() {
+    let mut ends = BTreeSet::new();
+    let scenario = async |sim: &Sim| {
+        let ((boss, worker), log) = (zombie::simulated(sim), Log::default());
+        let _ = join!(
+            zombie::run_boss(boss, log.clone()),
+            zombie::run_worker(worker, log.clone())
+        );
+        ends.insert(log.text());
+    };
+    assert!(
+        Check::new()
+            .crashes(0)
+            .exhaust(scenario)
+            .await
+            .is_complete()
+    );
+    assert_eq!(
+        Vec::from_iter(ends),
+        ["replaces works", "works", "works replaces"]
+    );
+}

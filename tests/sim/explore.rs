@@ -67,7 +67,7 @@ async fn a_paused_clock_shows_the_time_of_a_timeout() {
         assert_eq!(is_late, start.elapsed() >= Duration::from_secs(60));
         timeouts += usize::from(is_late);
     };
-    check().crashes(0).cuts(0).explore(scenario).await;
+    check().crashes(0).cuts(0).stalls(0).explore(scenario).await;
     assert!(timeouts > 0);
 }
 
@@ -246,6 +246,62 @@ async fn local_code_may_wait_for_a_later_statement() {
     check().explore(scenario).await;
 }
 
+type Count = tokio::sync::Mutex<u32>;
+
+/// No `.await` in it has to wait.
+async fn add(count: &Count) -> Duration {
+    let old = *count.lock().await;
+    *count.lock().await = old + 1;
+    Duration::MAX
+}
+
+chor::choreography! {
+    mod awaits;
+    process p(count: &Count, place: u8), q;
+
+    match p.place notify q {
+        0 => { p.add(count).await; }
+        1 => { p.add(count).await -> q._: Duration; }
+        2 => { { p.add(count).await -> q._: Duration, q.1 -> p._: u8 } }
+        3 => { try q.1 -> p._: u8 within p.{ let old = *count.lock().await; tokio::task::yield_now().await; *count.lock().await = old + 1; Duration::MAX }; }
+        4 => { par { p.add(count).await; } and { q.1 -> p._: u8; } }
+        _ => { try p { p.add(count).await -> q._: Duration; } catch {} }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn others_come_between_two_awaits_wherever_those_stand() {
+    for place in 0..6 {
+        let scenario = async |sim: &Sim| {
+            let count = Count::new(0);
+            let run = async || {
+                let (p, q) = awaits::simulated(sim);
+                try_join!(awaits::run_p(p, &count, place), awaits::run_q(q))
+            };
+            try_join!(run(), run()).unwrap();
+            assert_eq!(count.into_inner(), 2, "lost at {place}");
+        };
+        let text = report(check().faults(0).explore(scenario)).await;
+        assert_has(&text, &[&format!("lost at {place}"), "0 faults"]);
+    }
+}
+
+chor::choreography! {
+    mod copying;
+    process p -> u64;
+
+    let p.(mut near, mut far) = tokio::io::duplex(64);
+    p.tokio::io::AsyncWriteExt::shutdown(&mut near).await?;
+    return p.tokio::io::copy(&mut far, &mut tokio::io::sink()).await?;
+}
+
+#[tokio::test]
+async fn code_that_needs_more_of_tokios_budget_still_ends() {
+    let scenario =
+        async |sim: &Sim| assert_eq!(copying::run_p(copying::simulated(sim)).await.unwrap(), 0);
+    assert!(Check::new().exhaust(scenario).await.is_complete());
+}
+
 type Lock = tokio::sync::Mutex<()>;
 
 chor::choreography! {
@@ -330,7 +386,7 @@ async fn a_future_that_is_kept_unpolled_holds_up_no_other_run() {
 
 chor::choreography! {
     mod passes_on;
-    process client;
+    process client, user;
     fallible process cache(is_full: bool);
 
     try client {
@@ -338,14 +394,16 @@ chor::choreography! {
     } catch client.error {
         client.Err(error)?;
     }
+    { client.() -> cache._: (), client.() -> user._: () }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_loss_must_not_fail_a_process_that_is_not_fallible() {
     let run = async |sim: &Sim, is_full| {
-        let (client, cache) = passes_on::simulated(sim);
+        let (client, user, cache) = passes_on::simulated(sim);
         let _ = join!(
             passes_on::run_client(client),
+            passes_on::run_user(user),
             passes_on::run_cache(cache, is_full)
         );
     };
@@ -450,4 +508,74 @@ async fn contexts_may_run_again() {
         assert_eq!(*count.lock().unwrap(), 2);
     };
     check().explore(scenario).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stall_can_outlast_a_timeout_of_the_scenarios() {
+    let scenario = async |sim: &Sim| {
+        let count = Mutex::new(0);
+        let limited = tokio::time::timeout(Duration::from_secs(5), add_one(sim, &count));
+        assert!(limited.await.is_ok());
+    };
+    assert_has(&report(check().explore(scenario)).await, &["stalls"]);
+    assert_has(&report(check().exhaust(scenario)).await, &["stalls"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_no_timeouts_not_even_a_stall_makes_a_clause_fire() {
+    let scenario = async |sim: &Sim| {
+        sleep(Duration::from_millis(1)).await;
+        assert_eq!(vote(sim, 1, 1).await.0, [Came]);
+    };
+    check()
+        .crashes(0)
+        .cuts(0)
+        .timeouts(0)
+        .explore(scenario)
+        .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_task_that_outlives_its_schedule_does_not_fail_the_next() {
+    let scenario = async |sim: &Sim| {
+        sleep(Duration::from_secs(2)).await;
+        assert!(add_one(sim, &Mutex::new(0)).await);
+        spawn(async {
+            sleep(Duration::from_secs(1)).await;
+            panic!("nobody is listening any more");
+        });
+    };
+    check().stalls(0).explore(scenario).await;
+}
+
+chor::choreography! {
+    mod stopping;
+    process reader(stop: &mut Receiver<()>, as_block: bool) -> bool, writer;
+
+    if reader.as_block notify writer {
+        try reader unless reader.stop.recv() {
+            writer.1 -> reader._: u8;
+        } catch {
+            return reader.false;
+        }
+        return reader.true;
+    }
+    try writer.1 -> reader.item: u8 unless reader.stop.recv();
+    return reader.item.is_ok();
+}
+
+#[tokio::test]
+async fn an_unless_that_has_completed_ends_the_wait() {
+    for as_block in [false, true] {
+        let mut ends = BTreeSet::new();
+        let scenario = async |sim: &Sim| {
+            let ((reader, writer), (signal, mut stop)) = (stopping::simulated(sim), channel(1));
+            signal.try_send(()).unwrap();
+            let reader = stopping::run_reader(reader, &mut stop, as_block);
+            let (has_come, ()) = try_join!(reader, stopping::run_writer(writer)).unwrap();
+            ends.insert((has_come, stop.len()));
+        };
+        assert!(Check::new().exhaust(scenario).await.is_complete());
+        assert_eq!(Vec::from_iter(ends), [(false, 0), (true, 1)]);
+    }
 }

@@ -9,7 +9,7 @@ use tokio::time::sleep;
 use tokio::{join, try_join};
 
 use crate::support::Answer::Gone;
-use crate::support::{add_one, assert_has, lost_update, replay_string, report, vote};
+use crate::support::{add_one, assert_has, lost_update, quorum, replay_string, report, vote};
 
 fn trace(report: &str) -> &str {
     let (_, rest) = report.split_once("\nTrace:\n").unwrap();
@@ -117,6 +117,19 @@ fn the_environment_replays_it_too_and_the_panic_is_at_the_users_line() {
     assert_has(
         &run("nonsense"),
         &["CHOR_REPLAY: \"nonsense\" is not a replay string"],
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cancellation_after_a_fault_gets_a_hint() {
+    let scenario = async |sim: &Sim| {
+        let ((leader, mut voters), stored) = (quorum::simulated(sim, 1), Mutex::default());
+        let voter = quorum::run_voters(voters.remove(0), &stored);
+        try_join!(quorum::run_leader(leader, 1), voter).unwrap();
+    };
+    assert_has(
+        &report(Check::new().explore(scenario)).await,
+        &["use `join!`"],
     );
 }
 

@@ -193,3 +193,36 @@ fn a_process_is_on_one_machine() {
         sim.place(&client, machine);
     }
 }
+
+chor::choreography! {
+    mod front;
+    process user -> bool, server(sim: &Sim, count: &Mutex<u32>);
+
+    user.() -> server._: ();
+    server.add_one(sim, count).await -> user.is_done: bool;
+    return user.is_done;
+}
+
+#[tokio::test]
+async fn local_code_may_have_a_run_of_its_own() {
+    let request = async |sim: &Sim, count: &Mutex<u32>| {
+        let (user, server) = front::simulated(sim);
+        Ok::<_, chor::Error>(
+            try_join!(front::run_user(user), front::run_server(server, sim, count))?.0,
+        )
+    };
+    let one = async |sim: &Sim| request(sim, &Mutex::new(0)).await;
+    assert!(Check::new().seeds(20).run(one).await);
+
+    let mut counts = BTreeSet::new();
+    let two = async |sim: &Sim| {
+        let count = Mutex::new(0);
+        assert_eq!(
+            try_join!(request(sim, &count), request(sim, &count)).unwrap(),
+            (true, true)
+        );
+        counts.insert(count.into_inner().unwrap());
+    };
+    Check::new().schedules(100).explore(two).await;
+    assert_eq!(Vec::from_iter(counts), [1, 2]);
+}

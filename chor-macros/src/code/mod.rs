@@ -109,12 +109,6 @@ impl Code {
         self.tokens.clone().into_iter().all(is_literal)
     }
 
-    /// Whether it is only a literal or a variable, perhaps borrowed, so that nothing runs to evaluate it.
-    pub fn is_atom(&self) -> bool {
-        matches!(self.shape, Shape::Variable(_) | Shape::Borrow(Some(_)))
-            || self.is_arithmetic_on_literals()
-    }
-
     /// All that could be a name in it, inside strings too.
     pub fn words(&self) -> impl Iterator<Item = &str> {
         tokens::words(&self.key)

@@ -130,7 +130,7 @@ pub(super) fn select(
         parts.push((part, quote_spanned!(span=> _)));
     }
     let join = join.rooms(&parts);
-    quote_spanned!(span=> __chor::Process::begin_sending(__chor_run, false); #sends #join)
+    quote_spanned!(span=> __chor::Process::begin_sending(__chor_run, ::core::option::Option::None); #sends #join)
 }
 
 /// An expression for the position of the label that arrives.

@@ -59,10 +59,15 @@ pub(super) fn multicom(
         store,
     };
     if !sends.is_empty() {
-        let has_code = sends
-            .iter()
-            .any(|item| item.filter.is_some() || !item.value.code.is_atom());
-        code.expect = quote_spanned!(span=> __chor::Process::begin_sending(__chor_run, #has_code););
+        let first = sends.iter().find(|item| item.value.code.facts.awaits);
+        let site = match first
+            .or(sends.iter().find(|item| has_code(item)))
+            .map(|item| item.site())
+        {
+            Some(site) => quote_spanned!(span=> Some(#site)),
+            None => quote_spanned!(span=> None),
+        };
+        code.expect = quote_spanned!(span=> __chor::Process::begin_sending(__chor_run, ::core::option::Option::#site););
     }
     if receives.iter().any(|item| item.filter.is_some()) {
         code.expect
@@ -106,6 +111,14 @@ pub(super) fn multicom(
     [code.expect, code.send, code.start, join, code.store]
         .into_iter()
         .collect()
+}
+
+/// Whether sending it could run code of the user's. That of a variable's `Clone` or `Serialize` counts.
+fn has_code(item: &Communication) -> bool {
+    let code = &item.value.code;
+    let is_a_variable = matches!(code.shape, Shape::Variable(_) | Shape::Borrow(Some(_)));
+    item.filter.is_some()
+        || !(code.is_arithmetic_on_literals() || (is_a_variable && item.ty.is_data()))
 }
 
 /// Whether its receiver may have any number of senders.

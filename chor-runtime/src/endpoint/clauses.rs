@@ -2,7 +2,7 @@
 
 use std::future::{Pending, poll_fn};
 use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use tokio::task::coop::unconstrained;
@@ -10,6 +10,8 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::process::Process;
 use crate::error::ErrorKind;
+use crate::sim::Gate;
+use crate::util::flag::Flag;
 
 /// The clauses of one `try`, from when they were evaluated.
 pub struct Clauses<U> {
@@ -17,6 +19,8 @@ pub struct Clauses<U> {
     /// Most waits are over before they need it.
     timer: Option<Pin<Box<Sleep>>>,
     unless: Option<Pin<Box<U>>>,
+    /// Under a simulator, whether that is to be polled.
+    flag: Option<Box<Flag>>,
     fired: Option<Fired>,
 }
 
@@ -34,6 +38,7 @@ impl Clauses<Pending<()>> {
             within: None,
             timer: None,
             unless: None,
+            flag: None,
             fired: None,
         }
     }
@@ -56,6 +61,7 @@ impl Clauses<Pending<()>> {
             within: self.within,
             timer: None,
             unless: Some(Box::pin(future.into_future())),
+            flag: None,
             fired: None,
         }
     }
@@ -92,11 +98,28 @@ impl<U: Future> Clauses<U> {
                         .is_ready()
             });
             if is_over {
-                return Poll::Ready(Fired::Within(limit));
+                return process
+                    .poll_gate(Gate::Clause, cx)
+                    .map(|()| Fired::Within(limit));
             }
         }
-        let unless = self.unless.as_mut().map(|unless| unless.as_mut().poll(cx));
-        unless.unwrap_or(Poll::Pending).map(|_| Fired::Unless)
+        let Some(unless) = &mut self.unless else {
+            return Poll::Pending;
+        };
+        if !process.is_simulated() {
+            return unless.as_mut().poll(cx).map(|_| Fired::Unless);
+        }
+        // Each poll is a step. One that completes it may have taken something, so nothing else may end the wait then.
+        let flag = self.flag.get_or_insert_with(|| Box::new(Flag::new()));
+        flag.register(cx);
+        if !flag.is_raised() {
+            return Poll::Pending;
+        }
+        ready!(process.poll_gate(Gate::Clause, cx));
+        unless
+            .as_mut()
+            .poll(&mut flag.context())
+            .map(|_| Fired::Unless)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The one file that chooses between the carriers.
 
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then};
 use crate::error::{Delivery, Failure, Site};
@@ -9,7 +9,7 @@ use crate::local::LocalCarrier;
 use crate::mux::{BlockChannels, Mesh, MuxCarrier};
 #[cfg(feature = "net")]
 use crate::net::carrier::{NetCarrier, PendingWrites};
-use crate::sim::{Permit, SimCarrier, Strand};
+use crate::sim::{Permit, Polling, SimCarrier, Strand};
 use crate::util::unreachable;
 
 /// An enum and no trait object, so that the sends and receives of values can be generic.
@@ -229,15 +229,15 @@ pub(super) enum PollHook {
 }
 
 impl PollHook {
-    /// Ready when the body may be polled. Fills in a `waker` for that if the task's own will not do.
+    /// Ready when the body may be polled. Fills in `polling` if the task's own waker will not do for that.
     #[inline]
     pub(super) fn poll_before(
         &self,
         cx: &Context<'_>,
-        waker: &mut Option<Waker>,
+        polling: &mut Option<Polling>,
     ) -> Poll<Result<(), Crashed>> {
         if let Self::Sim(permit) = self {
-            *waker = Some(std::task::ready!(permit.poll_take(cx))?);
+            *polling = Some(std::task::ready!(permit.poll_take(cx))?);
         }
         Poll::Ready(Ok(()))
     }

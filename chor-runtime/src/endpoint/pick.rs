@@ -64,7 +64,7 @@ impl Process {
         receivers: impl Iterator<Item = usize>,
         send: impl Fn(&mut Self, usize) -> Result<(), BoxError>,
     ) -> Result<Many<Room>, BoxError> {
-        self.begin_sending(false);
+        self.begin_sending(None);
         let mut rooms = Many::new(0);
         for to in receivers {
             send(self, to)?;

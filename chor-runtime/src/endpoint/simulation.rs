@@ -61,10 +61,11 @@ impl Process {
         self.simulate(|sim| sim.begin_local(site, false));
     }
 
-    /// Starts a group in which the process sends something. Labels, literals and variables are no code.
+    /// Starts a group in which the process sends something. It has `code` at some line, unless all are labels, literals
+    /// and variables of plain types.
     #[inline]
-    pub fn begin_sending(&self, has_code: bool) {
-        self.simulate(|sim| sim.begin_sending(has_code));
+    pub fn begin_sending(&self, code: Option<Site>) {
+        self.simulate(|sim| sim.begin_sending(code));
     }
 
     /// Says which branch of its own choice the process takes.
@@ -119,6 +120,10 @@ impl Process {
     /// Comes before each poll of the wait of a `try`.
     pub(super) fn race(&self, has_until: bool, has_unless: bool) {
         self.simulate(|sim| sim.race(has_until, has_unless));
+    }
+
+    pub(super) fn note_wait(&self, peer: usize) {
+        self.simulate(|sim| sim.note_wait(peer));
     }
 
     pub(super) fn end_race(&self) {

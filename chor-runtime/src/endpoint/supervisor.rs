@@ -43,12 +43,12 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Supervised<F> {
             let poll = AssertUnwindSafe(|| this.body.as_mut().poll(cx));
             stack::measured(|| catch_unwind(poll))?.map(Ok)
         };
-        let mut waker = None;
-        if let Err(crashed) = ready!(this.hook.poll_before(cx, &mut waker)) {
+        let mut polling = None;
+        if let Err(crashed) = ready!(this.hook.poll_before(cx, &mut polling)) {
             return Poll::Ready(Ok(Err(crashed.into())));
         }
         let polled = poll(&mut Context::from_waker(
-            waker.as_ref().unwrap_or(cx.waker()),
+            polling.as_ref().map_or(cx.waker(), |it| &it.waker),
         ));
         if polled.is_pending() {
             this.hook.on_pending(cx);

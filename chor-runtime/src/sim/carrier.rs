@@ -91,6 +91,7 @@ impl SimCarrier {
     }
 
     fn poll_receive(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Payload>> {
+        self.strand.note_wait(from);
         let message = match &mut self.mux {
             Some(mux) => {
                 let _ = ready!(mux.poll_arrival(from, cx));
@@ -240,7 +241,9 @@ impl Carrier for SimCarrier {
             // An error would make `try_join!` drop the others, before they have met the fault.
             let others_go_on = !matches!(state.mode, Mode::Ending)
                 && (state.holder.is_some() || state.moves().next().is_some());
-            if state.has_had_a_fault && state.driver.is_none() && others_go_on {
+            // A host is always about to go on while it polls its guest.
+            let can_wait = state.driver.is_none() && state.processes[me].host.is_none();
+            if state.has_had_a_fault && can_wait && others_go_on {
                 state.observe(cx);
                 return Poll::Pending;
             }

@@ -31,7 +31,8 @@ impl State {
                 Some(format!("the future of `{name}` is not being polled"))
             } else {
                 // Otherwise the trace ends at that line.
-                let site = Some(status.code()?).filter(|_| self.driver.is_some());
+                let site =
+                    Some(status.code()?).filter(|site| self.driver.is_some() && !site.is_empty());
                 let line = site.map(|site| format!(" at {}", location(site)));
                 Some(format!(
                     "`{name}` is in local code{}",

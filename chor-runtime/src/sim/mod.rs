@@ -8,7 +8,7 @@
 //! `links`. There a process hands the permit back whenever it waits, since timers and other blocks must go on.
 //!
 //! - `check` tries many simulators. One that it has `explore` drive leaves all choices to that.
-//! - `carrier`, `steps` and `permit` are the side of an endpoint.
+//! - `carrier`, `steps`, `permit` and `preempt` are the side of an endpoint.
 //! - `schedule` passes the permit on, and `inject` brings about a `fault`.
 //! - `state` is what all of those share. In it are the `status` of each process, the messages on the `links`, the
 //!   `interpreter` that follows the source for the sequential schedule, the `terminal` and the `trace`.
@@ -24,6 +24,7 @@ mod interpreter;
 mod links;
 mod names;
 mod permit;
+mod preempt;
 mod random;
 mod schedule;
 mod show;
@@ -41,7 +42,7 @@ use std::task::{Poll, Waker};
 pub(crate) use self::carrier::SimCarrier;
 pub use self::check::Check;
 pub use self::explore::Coverage;
-pub(crate) use self::permit::Permit;
+pub(crate) use self::permit::{Permit, Polling};
 use self::state::State;
 pub(crate) use self::status::Gate;
 pub(crate) use self::steps::Strand;

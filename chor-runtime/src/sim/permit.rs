@@ -1,5 +1,7 @@
 //! The permit, which a process must hold to be polled.
 
+use std::cell::Cell;
+use std::iter::successors;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Wake, Waker};
@@ -8,9 +10,11 @@ use std::time::Duration;
 use tokio::time::{Sleep, sleep};
 
 use super::Sim;
+use super::preempt::preempt;
 use super::state::{Mode, State};
-use super::status::Life;
+use super::status::{Doing, Life};
 use super::steps::Strand;
+use super::trace::Act;
 use crate::carrier::Crashed;
 
 /// How long local code may wait before others go on. It may be waiting for them.
@@ -29,12 +33,29 @@ impl Wake for Signal {
                 state.stir();
             }
             let status = &state.processes[self.1];
-            if status.is_away && status.is_running() {
+            if status.is_away && status.is_running() && !state.hosts_the_holder(self.1) {
                 state.schedule();
             } else {
                 state.due.extend(status.task.clone());
             }
         });
+    }
+}
+
+thread_local! {
+    /// The address of a simulator, and the process whose body is being polled.
+    static POLLING: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
+}
+
+/// Lasts for one poll of a body.
+pub(crate) struct Polling {
+    pub(crate) waker: Waker,
+    outer: Option<(usize, usize)>,
+}
+
+impl Drop for Polling {
+    fn drop(&mut self) {
+        POLLING.set(self.outer);
     }
 }
 
@@ -55,15 +76,23 @@ impl Permit {
         }
     }
 
-    /// Ready when the body may be polled, with the waker for that.
-    pub(crate) fn poll_take(&self, cx: &Context<'_>) -> Poll<Result<Waker, Crashed>> {
+    /// Ready when the body may be polled.
+    pub(crate) fn poll_take(&self, cx: &Context<'_>) -> Poll<Result<Polling, Crashed>> {
+        let own = (Arc::as_ptr(&self.strand.sim.0).addr(), self.strand.me);
+        let outer = POLLING.get();
         let part = self.strand.with(|state, me| {
+            let status = &mut state.processes[me];
+            status.host = outer.filter(|(sim, _)| *sim == own.0).map(|(_, host)| host);
+            status.is_hosting = false;
             state.welcome(me, cx);
             state.alive(me).map_err(Crashed)?;
+            let is_hosting = state.hosts_the_holder(me);
             let status = &mut state.processes[me];
-            status.task = Some(cx.waker().clone());
+            (status.task, status.is_hosting) = (Some(cx.waker().clone()), is_hosting);
             let may_run = match status.life {
-                Life::Running => state.holder == Some(me) || matches!(state.mode, Mode::Ending),
+                Life::Running => {
+                    state.holder == Some(me) || is_hosting || matches!(state.mode, Mode::Ending)
+                }
                 Life::Finished => false,
                 // Its group has failed, and only local code is left.
                 Life::Failed(_) | Life::Crashed(_) => true,
@@ -76,15 +105,10 @@ impl Permit {
         };
         // Woken here and not with the grant, it is sure to be polled in this turn.
         part.into_iter().for_each(Waker::wake);
-        self.strand.with(|state, me| {
-            state.stir();
-            if let Some(driver) = &mut state.driver {
-                driver.is_in_a_step |= state.holder == Some(me);
-            }
-            let status = &mut state.processes[me];
-            (status.is_woken, status.is_parked) = (false, false);
-        });
-        Poll::Ready(Ok(self.signal.clone()))
+        self.strand.with(State::begin_poll);
+        POLLING.set(Some(own));
+        let waker = self.signal.clone();
+        Poll::Ready(Ok(Polling { waker, outer }))
     }
 
     /// Called when the body is pending. It keeps the permit while it is in local code, for a while.
@@ -93,7 +117,10 @@ impl Permit {
             // On the channels of `mux`, all that it waits for wakes it as local code would.
             let has_mux = state.network(me).switch.is_some() && !matches!(state.mode, Mode::Ending);
             // Runs that overlap are likely to wait for each other.
-            let is_patient = !has_mux && (state.is_alone() || !matches!(state.mode, Mode::Random));
+            let is_overlapped = || {
+                matches!(state.mode, Mode::Random) || state.live().any(|(_, it)| it.wants_a_run())
+            };
+            let is_patient = !has_mux && (state.is_alone() || !is_overlapped());
             let status = &mut state.processes[me];
             if let Some((_, part)) = &mut status.granted {
                 part.clone_from(Waker::noop());
@@ -114,13 +141,58 @@ impl Permit {
         self.patience = None;
         self.strand.with(|state, me| {
             let status = &mut state.processes[me];
-            (status.is_away, status.granted) = (is_busy, None);
+            (status.is_away, status.granted, status.is_hosting) = (is_busy, None, false);
+            if state.driver.is_some() {
+                state.note_suspensions(me);
+            }
             state.release(me);
         });
     }
 }
 
 impl State {
+    /// Whether the holder of the permit is polled by local code of `process`, and so only when that is.
+    fn hosts_the_holder(&self, process: usize) -> bool {
+        let mut hosts = successors(self.holder, |&guest| self.processes[guest].host).skip(1);
+        hosts.any(|host| host == process)
+    }
+
+    fn begin_poll(&mut self, process: usize) {
+        self.stir();
+        let status = &mut self.processes[process];
+        (status.is_woken, status.is_parked) = (false, false);
+        let Some(driver) = &mut self.driver else {
+            return;
+        };
+        driver.sites.clear();
+        if self.holder == Some(process) {
+            driver.is_in_a_step = true;
+            for progress in status.progress.values() {
+                progress
+                    .code
+                    .inspect(|site| preempt(site, progress.suspensions));
+            }
+        } else if status.is_hosting {
+            self.note_code(process);
+        }
+    }
+
+    fn note_suspensions(&mut self, process: usize) {
+        let mut is_new = false;
+        for progress in self.processes[process].progress.values_mut() {
+            let Some(site) = progress.code else { continue };
+            progress.suspensions += 1;
+            is_new |= progress.suspensions == 1;
+            // Its message may never be sent, and the code still have done something.
+            if progress.suspensions == 1 && progress.doing == Doing::Group {
+                self.trace.push(site, Act::Suspends(process));
+            }
+        }
+        if is_new {
+            self.note_code(process);
+        }
+    }
+
     /// Notes that the endpoint of `process` is being polled.
     fn welcome(&mut self, process: usize, cx: &Context<'_>) {
         let status = &mut self.processes[process];
@@ -131,10 +203,11 @@ impl State {
             return;
         }
         self.stir();
-        if is_new && self.driver.is_none() && self.holder != Some(process) {
+        let is_seeded = self.seed.is_some() && self.driver.is_none();
+        if is_new && is_seeded && self.holder != Some(process) {
             // It sits out this poll, or a run that is started along with it could never go first.
             self.processes[process].is_arriving = true;
-            return cx.waker().wake_by_ref();
+            return self.due.push(cx.waker().clone());
         }
         let is_absent = |holder: usize| {
             let (holder, own) = (&self.processes[holder], &self.processes[process]);

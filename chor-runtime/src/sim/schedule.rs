@@ -149,7 +149,11 @@ impl State {
     /// Those who can be given the permit.
     fn candidates(&self) -> impl Iterator<Item = (usize, &Status)> {
         let is_polled = |status: &Status| {
-            self.is_alone() || (status.is_here && !status.is_neglected && !self.is_stalled(status))
+            self.is_alone()
+                || (status.is_here
+                    && !status.is_neglected
+                    && !status.is_hosting
+                    && !self.is_stalled(status))
         };
         self.live().filter(move |(_, status)| {
             status.is_running() && (is_polled(status) || status.left.is_some())
@@ -251,7 +255,9 @@ impl State {
             self.faults
                 .extend(crash.map(|name| (number, Fault::Crash(name))));
         }
-        if let (Some(driver), Some(holder)) = (&mut self.driver, self.holder) {
+        if let (Some(driver), Some(holder)) = (&mut self.driver, self.holder)
+            && driver.stepper == Some(holder)
+        {
             driver.crash_points += 1;
             if driver.fuse == Some(driver.crash_points) {
                 self.crash(holder);

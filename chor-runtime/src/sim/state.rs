@@ -95,11 +95,17 @@ pub(super) struct Driver {
     pub(super) is_in_a_step: bool,
     /// That of the current step.
     pub(super) footprint: Footprint,
-    /// How many places that step has passed at which it could have crashed, and the one at which it is to.
+    /// Who takes it, how many places it has passed at which it could have crashed, and the one at which it is to.
+    pub(super) stepper: Option<usize>,
     pub(super) crash_points: usize,
     pub(super) fuse: Option<usize>,
     pub(super) stalls: Vec<Stall>,
-    /// The pairs between which something was sent, each in order.
+    /// Whether the time of a stall does not count for `within`.
+    pub(super) is_patient: bool,
+    /// The statements with code in the current poll, and two that have run in one and seem to race.
+    pub(super) sites: Vec<Site>,
+    pub(super) fused: Option<[Site; 2]>,
+    /// The pairs between which something was sent or waited for, each in order.
     pub(super) used_links: BTreeSet<[usize; 2]>,
     /// The first process to panic, or to be failed by the loss of a fallible one though it is not.
     pub(super) casualty: Option<(usize, Arc<Failure>)>,
@@ -260,10 +266,14 @@ impl State {
         self.touch(Touch::Code(self.processes[process].machine));
     }
 
-    pub(super) fn note_sent(&mut self, from: usize, to: usize) {
+    pub(super) fn note_link(&mut self, a: usize, b: usize) {
         if let Some(driver) = &mut self.driver {
-            driver.used_links.insert([from.min(to), from.max(to)]);
+            driver.used_links.insert([a.min(b), a.max(b)]);
         }
+    }
+
+    pub(super) fn note_sent(&mut self, from: usize, to: usize) {
+        self.note_link(from, to);
         self.touch(Touch::Process(from));
         self.note_need(from);
     }
@@ -314,7 +324,8 @@ impl State {
         } else {
             self.processes[process].site
         };
-        if failure.kind == ErrorKind::Cancelled {
+        // It may have ruled out a step, and whom it blames depends on all that has failed before.
+        if is_from_outside {
             self.touch(Touch::Everything);
         }
         let network = self.network(process);
@@ -332,6 +343,7 @@ impl State {
                 && (origin.failure().is_some() || failure.kind == ErrorKind::Disconnected)
         };
         let is_let_down = !self.processes[process].is_fallible
+            && network.first.is_none()
             && origin.is_some_and(|origin| is_lost(&self.processes[origin]));
         if let Some(driver) = &mut self.driver
             && (is_let_down || failure.kind == ErrorKind::Panicked)

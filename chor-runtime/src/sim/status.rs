@@ -21,6 +21,9 @@ pub(super) struct Status {
     pub(super) is_arriving: bool,
     /// Whether it was given the permit in vain, and has not been polled since.
     pub(super) is_neglected: bool,
+    /// The process whose local code polls its endpoint, and whether it is being polled for such a guest's sake.
+    pub(super) host: Option<usize>,
+    pub(super) is_hosting: bool,
     /// How it went outside a run. The time of that is not ours to choose, so others hear of it only
     /// when its turn comes.
     pub(super) left: Option<Arc<Failure>>,
@@ -53,8 +56,10 @@ pub(super) struct Progress {
     /// The position in the trace of its last local step, and the branch of its last choice.
     pub(super) last_step: usize,
     pub(super) last_outcome: &'static str,
-    /// The line of local code that may not have ended.
+    /// Whether it is outside all waits of our own, and so in the user's code, and the line if that is known.
     pub(super) code: Option<Site>,
+    /// How many steps of the process have ended with that code at an `.await`.
+    pub(super) suspensions: usize,
     pub(super) race: Option<Race>,
 }
 
@@ -99,7 +104,7 @@ pub(crate) enum Gate {
     Receive(usize),
     /// A report or a verdict.
     Signal(usize),
-    /// A `within` or an `unless` has fired.
+    /// A `within` has fired, or an `unless` is to be polled.
     Clause,
 }
 

@@ -7,10 +7,11 @@ use std::time::Duration;
 use super::Sim;
 use super::footprint::Touch;
 use super::interpreter::Interpreter;
+use super::preempt::preempt;
 use super::state::{Mode, State};
 use super::status::{Doing, Gate, Progress, Race, Want};
 use super::trace::{Act, Half};
-use crate::error::{Delivery, Site};
+use crate::error::{Delivery, Site, source};
 
 /// One line of control: the run of a process, or its part in one block.
 #[derive(Clone)]
@@ -60,8 +61,7 @@ impl Strand {
         self.with(|state, me| {
             self.start_part(state, Doing::Local);
             if has_code {
-                self.progress(state).code = Some(site);
-                state.note_code(me);
+                self.begin_code(state, site);
             }
             if let Mode::Random = state.mode {
                 state.trace.push(site, Act::Local(vec![me], None));
@@ -70,13 +70,29 @@ impl Strand {
         });
     }
 
-    pub(crate) fn begin_sending(&self, has_code: bool) {
-        self.with(|state, me| {
+    pub(crate) fn begin_sending(&self, code: Option<Site>) {
+        self.with(|state, _| {
             self.start_part(state, Doing::Group);
-            if has_code {
-                state.note_code(me);
-            }
+            code.inspect(|site| self.begin_code(state, site));
         });
+    }
+
+    fn begin_code(&self, state: &mut State, site: Site) {
+        self.progress(state).code = Some(site);
+        if let Some(driver) = &mut state.driver {
+            if let Some(&first) = driver
+                .sites
+                .iter()
+                .find(|&&it| it != site && seems_shared(it) && seems_shared(site))
+            {
+                driver.fused.get_or_insert([first, site]);
+            }
+            if !driver.sites.contains(&site) {
+                driver.sites.push(site);
+            }
+            state.note_code(self.me);
+            preempt(site, 0);
+        }
     }
 
     pub(crate) fn chose(&self, position: usize, outcome: &'static str) {
@@ -109,6 +125,7 @@ impl Strand {
 
     pub(crate) fn poll_group_start(&self, cx: &Context<'_>) -> Poll<()> {
         self.with(|state, _| {
+            self.progress(state).code = None;
             if matches!(self.progress(state).doing, Doing::Nothing | Doing::Local) {
                 // It only receives, and each receipt is a step.
                 if state.driver.is_none() {
@@ -124,13 +141,7 @@ impl Strand {
     pub(crate) fn wait_in_group(&self, code: Option<Site>) {
         self.with(|state, me| {
             state.processes[me].is_parked = code.is_none();
-            let known = &mut self.progress(state).code;
-            let is_new = known.is_none();
-            *known = code.and(known.or(code));
-            // It may never send, and still have done something.
-            if let Some(site) = code.filter(|_| is_new && state.driver.is_some()) {
-                state.trace.push(site, Act::Suspends(me));
-            }
+            self.progress(state).code = code;
         });
     }
 
@@ -196,6 +207,10 @@ impl Strand {
         });
     }
 
+    pub(crate) fn note_wait(&self, peer: usize) {
+        self.with(|state, me| state.note_link(me, self.first + peer));
+    }
+
     /// Forgets what it was waiting for.
     pub(crate) fn end_block(&self) {
         self.with(|state, me| {
@@ -252,7 +267,7 @@ impl Strand {
 
     fn start_part(&self, state: &mut State, doing: Doing) {
         let progress = self.progress(state);
-        (progress.has_turn, progress.doing, progress.code) = (false, doing, None);
+        (progress.has_turn, progress.doing, progress.suspensions) = (false, doing, 0);
     }
 
     /// In source order, nothing that can be done needs to wait.
@@ -267,7 +282,13 @@ impl Strand {
     }
 
     fn turn(&self, state: &mut State, cx: &Context<'_>) -> Poll<()> {
-        self.progress(state).code = None;
+        let turn = self.wait_for_turn(state, cx);
+        // A clause is evaluated with no notice.
+        self.progress(state).code = turn.is_ready().then_some("");
+        turn
+    }
+
+    fn wait_for_turn(&self, state: &mut State, cx: &Context<'_>) -> Poll<()> {
         if self.progress(state).doing == Doing::Local {
             self.progress(state).doing = Doing::Nothing;
             state.end_part(self.me);
@@ -286,4 +307,12 @@ impl Strand {
         status.is_parked = true;
         Poll::Pending
     }
+}
+
+/// A guess, which is only for a warning.
+fn seems_shared(site: Site) -> bool {
+    let calls = [
+        ".lock()", ".borrow", ".read()", ".write()", ".load(", ".store(", ".fetch_",
+    ];
+    calls.iter().any(|call| source(site).contains(call))
 }

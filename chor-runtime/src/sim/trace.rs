@@ -266,7 +266,7 @@ impl Act {
         }
     }
 
-    pub(super) fn draw(&self, site: Site, diagram: &mut Diagram) {
+    fn draw(&self, site: Site, diagram: &mut Diagram) {
         match self {
             Act::Local(processes, outcome) => {
                 let outcome = outcome.map(|outcome| format!(": {outcome}"));

@@ -1,5 +1,6 @@
 //! Small helpers that any layer may use.
 
+pub(crate) mod flag;
 pub(crate) mod text;
 
 use std::any::Any;

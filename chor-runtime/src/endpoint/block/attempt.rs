@@ -100,7 +100,6 @@ impl Attempt {
             for &peer in &entry {
                 ready!(process.carrier.mux().poll_backlog(peer, cx));
             }
-            ready!(process.poll_gate(Gate::Clause, cx));
             let failure = process.failure(fired.kind(), fired.cause(), Some(process.site));
             Poll::Ready(Some(Error::new(failure, Witness::Origin(None))))
         })
@@ -248,6 +247,7 @@ fn poll_signal(
     process: &Process,
     cx: &mut Context<'_>,
 ) -> Poll<Delivery<Signal>> {
+    process.note_wait(peer);
     let signal = ready!(channels.poll_signal((peer, process.cast.name(peer)), cx));
     ready!(process.poll_gate(Gate::Signal(peer), cx));
     if let Ok(signal) = &signal {

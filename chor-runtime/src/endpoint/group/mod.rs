@@ -116,17 +116,17 @@ impl Process {
     /// Yields to tokio if it is time, or waits for a simulator.
     #[cold]
     fn poll_refuel(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        // A simulator makes it yield at each step anyway.
+        if self.is_simulated() {
+            return self.poll_group_start(cx);
+        }
         let Poll::Ready(budget) = coop::poll_proceed(cx) else {
             self.carrier.before_yield();
             return Poll::Pending;
         };
         budget.made_progress();
-        self.fuel = if self.is_simulated() || is_tracing() {
-            0
-        } else {
-            FUEL
-        };
-        self.poll_group_start(cx)
+        self.fuel = if is_tracing() { 0 } else { FUEL };
+        Poll::Ready(())
     }
 }
 

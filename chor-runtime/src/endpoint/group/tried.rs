@@ -127,6 +127,7 @@ impl Visitor<Poll<()>> for Take<'_, '_> {
     fn visit<T>(self, from: usize, item: &Item<T>, target: &mut Result<T, Missing>) -> Poll<()> {
         let Self(process, cx) = self;
         process.at(item.site);
+        process.note_wait(from);
         match ready!(process.carrier.mux().poll_arrival(from, cx)) {
             Err(failure) if process.cast.is_fallible(from) => {
                 ready!(process.poll_gate(Gate::Receive(from), cx));
@@ -232,7 +233,6 @@ impl<E: Expected, C: FnMut(E::Output) -> (Outcome<bool>, E::Output), U: Future> 
         });
         if waited.is_pending() {
             ready!(clauses.poll(process, cx));
-            ready!(process.poll_gate(Gate::Clause, cx));
         }
         Poll::Ready(())
     }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::time::timeout;
 
-use crate::error::{Error, ErrorKind, Failure};
+use crate::error::{Error, Failure};
 use crate::sim::hang::{MAX_STEPS, NO_CALL};
 use crate::sim::state::State;
 use crate::sim::status::Life;
@@ -142,11 +142,11 @@ impl Agreement {
 /// The first that does not go back to a crash.
 fn unexpected_failure(state: &State) -> Option<String> {
     let is_expected = |process: usize, failure: &Failure| {
-        let origin = state.network(process).origin(failure);
-        // The scenario may give up one run because another has failed.
-        let is_given_up = matches!(failure.kind, ErrorKind::Cancelled | ErrorKind::Dropped);
-        origin.is_some_and(|origin| matches!(state.processes[origin].life, Life::Crashed(_)))
-            || (is_given_up && state.has_had_a_fault && !state.is_alone())
+        let network = state.network(process);
+        let is_crashed = |process: usize| matches!(state.processes[process].life, Life::Crashed(_));
+        // The scenario may fail or give up one run because of a crash in another.
+        let is_elsewhere = state.has_had_a_fault && !network.processes.clone().any(is_crashed);
+        is_elsewhere || network.origin(failure).is_some_and(is_crashed)
     };
     let mut processes = state.processes.iter().enumerate();
     processes.find_map(|(process, status)| {

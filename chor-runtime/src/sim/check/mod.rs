@@ -52,7 +52,7 @@ impl Check {
     }
 
     /// The budget. By default `explore` tries 2,000 schedules, or fewer if those take over a million steps in all, and
-    /// `exhaust` gives up after 100,000.
+    /// `exhaust` gives up after 100,000 or three million steps.
     pub fn schedules(mut self, count: u64) -> Self {
         self.settings.schedules = Some(count);
         self
@@ -76,7 +76,7 @@ impl Check {
     }
 
     /// The most `within` clauses that are made to fire in one schedule. One fires anyway if its time comes while
-    /// all are waiting.
+    /// all are waiting. With a limit of 0, the time of a stall does not count for that.
     pub fn timeouts(self, most: usize) -> Self {
         self.limit(FaultKind::Timeout, most)
     }

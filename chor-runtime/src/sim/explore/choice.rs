@@ -96,6 +96,10 @@ impl Allowance {
         self.total > 0 && self.by_kind[kind as usize] > 0
     }
 
+    pub(super) fn rules_out(self, kind: FaultKind) -> bool {
+        self.by_kind[kind as usize] == 0
+    }
+
     pub(super) fn spend(&mut self, kind: FaultKind) {
         self.total -= 1;
         self.by_kind[kind as usize] -= 1;

@@ -36,6 +36,7 @@ impl State {
     /// How long it is until the next of those fires, or a stall ends.
     pub(super) fn next_deadline(&self) -> Option<Duration> {
         let running = self.live().filter(|(_, status)| status.is_running());
+        let running = running.filter(|_| !self.is_waiting_out_a_stall());
         let deadlines = running.flat_map(|(_, status)| self.deadlines(status));
         let driver = self.driver.as_ref()?;
         let stalls = driver
@@ -45,7 +46,24 @@ impl State {
         deadlines.map(|(_, left, _)| left).chain(stalls).min()
     }
 
+    fn is_waiting_out_a_stall(&self) -> bool {
+        self.driver
+            .as_ref()
+            .is_some_and(|it| it.is_patient && !it.stalls.is_empty())
+    }
+
     pub(super) fn pass(&mut self, time: Duration) {
+        if self.is_waiting_out_a_stall() {
+            let now = self.driver().now;
+            let progress = self
+                .processes
+                .iter_mut()
+                .flat_map(|it| it.progress.values_mut());
+            let deadlines = progress.filter_map(|it| it.race.as_mut()?.deadline.as_mut());
+            for (deadline, _) in deadlines.filter(|(deadline, _)| *deadline > now) {
+                *deadline = deadline.saturating_add(time);
+            }
+        }
         let due = self.live().flat_map(|(_, status)| self.deadlines(status));
         let due = due.filter(|(_, left, _)| *left <= time);
         let due: Vec<_> = due.map(|(.., waker)| waker.clone()).collect();
@@ -81,6 +99,7 @@ impl State {
     pub(super) fn begin_choice(&mut self) {
         let driver = self.driver();
         (driver.footprint, driver.crash_points, driver.fuse) = (Footprint::default(), 0, None);
+        driver.stepper = None;
     }
 
     /// All of `choice` but the time that it takes.
@@ -123,6 +142,7 @@ impl State {
     }
 
     fn step(&mut self, step @ (process, _): Move) {
+        self.driver().stepper = Some(process);
         self.touch(Touch::Process(process));
         let status = &self.processes[process];
         if let Some(site) = status.code().filter(|_| status.is_woken) {

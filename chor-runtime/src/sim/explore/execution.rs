@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::choice::Choice;
 use super::menu::Menu;
+use crate::error::Site;
 use crate::sim::footprint::Footprint;
 use crate::sim::trace::Trace;
 
@@ -46,6 +47,10 @@ pub(super) struct Execution {
     pub(super) problem: Option<Problem>,
     /// The longest that all have waited for something other than a `within`.
     pub(super) longest_sleep: Duration,
+    /// In real time.
+    pub(super) duration: Duration,
+    /// Two statements that have run as one step, and seem to use shared state.
+    pub(super) fused: Option<[Site; 2]>,
 }
 
 impl Execution {

@@ -82,7 +82,7 @@ impl Menu<'_> {
         steps.filter_map(|step| step.process())
     }
 
-    /// To cut one that is not in use yet would be as to cut it later, and lose what is on it.
+    /// Nobody could tell that one is cut before it is used or waited on.
     fn links(&self) -> impl Iterator<Item = [usize; 2]> {
         let used = self.state.driver.iter().flat_map(|it| &it.used_links);
         used.copied().filter(|&pair| {

@@ -3,7 +3,7 @@
 //! - `search` is the whole of that. It has `shrink` simplify a failure, and `report` tell its `story`.
 //! - `sampling`, `exhaustive` and `replay` are strategies, which make the choices of one `execution`.
 //! - The `runner` asks for each choice from a `menu` once the `stage` is at rest, and then brings about its `effects`.
-//! - `choice` says what there is to choose, and `panics` hears of those.
+//! - `choice` says what there is to choose, `panics` hears of those, and a `watchdog` of a thread that is blocked.
 
 mod choice;
 mod effects;
@@ -19,6 +19,7 @@ mod search;
 mod shrink;
 mod stage;
 mod story;
+mod watchdog;
 
 pub(super) use self::choice::{FaultKind, Settings};
 pub use self::report::Coverage;

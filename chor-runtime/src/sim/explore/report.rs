@@ -6,6 +6,7 @@ use super::execution::Execution;
 use super::replay::Replay;
 use super::stage::{has_threads, is_clock_paused};
 use super::story::{Length, Story};
+use crate::error::{Site, location};
 use crate::sim::trace::{Act, Step};
 use crate::util::text::counted;
 
@@ -53,6 +54,17 @@ impl fmt::Display for Coverage {
     }
 }
 
+pub(super) const LEAK: &str =
+    "the scenario leaves tasks behind that do not end, and they pile up; keep them in a `JoinSet`";
+
+pub(super) fn fused(sites: [Site; 2]) -> String {
+    let [first, second] = sites.map(location);
+    format!(
+        "{first} and {second} run as one step, so a race between them cannot be found; \
+         write a plain type on each `let` up to the second, as in `let p.n: usize = …`"
+    )
+}
+
 pub(super) fn size(execution: &Execution) -> String {
     let faults = counted(execution.faults(), "fault", "s");
     format!(
@@ -86,6 +98,11 @@ fn account(execution: &Execution, length: Length) -> String {
     let _ = write!(text, ":\n{story}");
     if let Some(problem) = &execution.problem {
         let _ = write!(text, "\n\n{}", problem.text);
+    }
+    let is_a_drop = |step: &Step| matches!(step.act(), Act::Note(_, text) if text.ends_with("future was dropped"));
+    if execution.faults() > 0 && execution.trace.steps.iter().any(is_a_drop) {
+        text +=
+            "\nnote: if `try_join!` has dropped an endpoint because another was lost, use `join!`";
     }
     text
 }
@@ -164,6 +181,6 @@ pub(super) fn unrepeatable(evidence: &str) -> String {
     format!(
         "the scenario does not repeat itself: {evidence}\n\n\
          It must make all its state anew in each call, and seed any random numbers there. The order of a `HashMap`, \
-         a `select!` that is not `biased`, and I/O also differ from call to call.{runtime}"
+         a `select!` that is not `biased`, I/O and `spawn_blocking` also differ from call to call.{runtime}"
     )
 }

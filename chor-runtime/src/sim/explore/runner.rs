@@ -1,6 +1,6 @@
 //! Drives a scenario from one choice to the next, until it ends or fails.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::LocalBoxFuture;
 
@@ -8,7 +8,8 @@ use super::choice::{Allowance, Choice, FaultKind};
 use super::execution::{Event, Execution, Outcome, Problem, Strategy};
 use super::menu::{Menu, Queue};
 use super::panics::{Panic, Watch};
-use super::stage::{Stage, is_clock_paused};
+use super::stage::{Stage, count_tasks, is_clock_paused};
+use super::watchdog::Watchdog;
 use crate::carrier::CAPACITY;
 use crate::error::ErrorKind;
 use crate::sim::Sim;
@@ -26,8 +27,9 @@ const LINGER: Duration = Duration::from_millis(100);
 /// Steps take no time, but after so many in a row they begin to, or a loop could wait for a timer for ever.
 const TIMELESS_STEPS: usize = 5000;
 
-/// The key of a hang.
+/// The keys of the problems that show only by waiting.
 pub(super) const HANG: &str = "hang";
+pub(super) const ENDLESS: &str = "endless";
 
 pub(in crate::sim) trait Scenario {
     fn start<'s>(&'s mut self, sim: &'s Sim) -> LocalBoxFuture<'s, ()>;
@@ -43,12 +45,16 @@ impl<F: AsyncFnMut(&Sim)> Scenario for F {
 pub(super) struct Runner<'r> {
     scenario: &'r mut dyn Scenario,
     pub(super) rules: Rules,
+    watchdog: Watchdog,
+    /// Whether the scenario leaves tasks behind that do not end.
+    pub(super) leaks_tasks: bool,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Rules {
     pub(super) allowance: Allowance,
     pub(super) timeout: Duration,
+    pub(super) max_steps: usize,
     pub(super) is_paused: bool,
     /// Whether all have ever waited for a timer of the user's.
     pub(super) has_timers: bool,
@@ -66,17 +72,24 @@ impl<'r> Runner<'r> {
         let rules = Rules {
             allowance,
             timeout: timeout.unwrap_or(if is_paused { LONG_TIMEOUT } else { TIMEOUT }),
+            max_steps: MAX_STEPS,
             is_paused,
             has_timers: false,
             is_quiet: true,
         };
-        Self { scenario, rules }
+        Self {
+            scenario,
+            rules,
+            watchdog: Watchdog::new(),
+            leaks_tasks: false,
+        }
     }
 
     pub(super) async fn execute(&mut self, strategy: &mut dyn Strategy) -> Execution {
         let (sim, mut rules, is_narrow) = (Sim::seeded(0), self.rules, strategy.is_narrow());
         sim.with(|state| {
             (state.driver, state.mode) = (Some(Driver::default()), Mode::Random);
+            state.driver().is_patient = rules.allowance.rules_out(FaultKind::Timeout);
             state.links.capacity = if is_narrow { 0 } else { CAPACITY };
         });
         if is_narrow {
@@ -84,6 +97,8 @@ impl<'r> Runner<'r> {
         }
         // So that each starts with all of tokio's budget.
         tokio::task::yield_now().await;
+        self.watchdog.watch(&sim);
+        let (tasks, start) = (count_tasks(), Instant::now());
         let watch = Watch::new(&sim, rules.is_quiet);
         let mut run = Run {
             sim: &sim,
@@ -110,7 +125,13 @@ impl<'r> Runner<'r> {
         if sim.with(State::tear_down) {
             run.stage.settle().await;
         }
+        let duration = start.elapsed();
+        if rules.is_paused && !self.leaks_tasks {
+            self.leaks_tasks = !run.stage.outlast(tasks).await;
+        }
         Execution {
+            duration,
+            fused: sim.with(|state| state.driver().fused),
             is_narrow,
             events: run.events,
             trace,
@@ -185,9 +206,9 @@ impl Run<'_> {
             (None, Some(Panic { message, .. })) => {
                 Err(problem("panic", &format!("panicked: {message}")))
             }
-            (None, None) if self.events.len() >= MAX_STEPS => Err(problem(
-                "endless",
-                &format!("it has not ended after {MAX_STEPS} steps"),
+            (None, None) if self.events.len() >= self.rules.max_steps => Err(problem(
+                ENDLESS,
+                &format!("it has not ended after {} steps", self.rules.max_steps),
             )),
             (None, None) => Ok(()),
         }
@@ -197,7 +218,7 @@ impl Run<'_> {
     fn is_over(&self) -> bool {
         let must_end = |state: &mut State| {
             let mut all = state.live().map(|(_, status)| status);
-            all.any(|it| it.is_running() && !it.is_fallible && !it.is_neglected)
+            all.any(|it| (it.is_running() || it.is_unused()) && !it.is_fallible && !it.is_neglected)
         };
         self.stage.has_ended() && self.queue.steps == [Choice::Wait] && !self.sim.with(must_end)
     }

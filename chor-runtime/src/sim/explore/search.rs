@@ -1,46 +1,56 @@
 //! Runs schedules until one fails or the budget is spent. Each error here is the whole text of a report.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::choice::{Allowance, FaultKind, Settings};
-use super::execution::Execution;
+use super::choice::{Allowance, Choice, FaultKind, LONGEST, Settings};
+use super::execution::{Execution, Strategy};
 use super::exhaustive::Exhaustive;
+use super::menu::Menu;
 use super::replay::Replay;
 use super::report::{self, Coverage, Twins, VARIABLE};
-use super::runner::{HANG, Runner, Scenario};
+use super::runner::{ENDLESS, HANG, Runner, Scenario};
 use super::sampling::Sampling;
 use super::shrink::shrink;
 use super::story::Length;
 use crate::sim::terminal::print;
 
-/// The default budgets, in schedules. That of sampling also ends after so many choices in all.
-const SAMPLES: u64 = 2000;
-const CHOICES: usize = 1_000_000;
-const EXHAUSTIVE: u64 = 100_000;
+/// The default budgets: in schedules, and in choices for all of them.
+const SAMPLED: (u64, usize) = (2000, 1_000_000);
+const EXHAUSTIVE: (u64, usize) = (100_000, 3_000_000);
+
+/// A run is endless after so many steps, and so many times those of the usual one.
+const ENDLESS_STEPS: (usize, usize) = (30_000, 50);
 
 /// The default limits on faults. Each more multiplies an exhaustive search by the number of steps.
 const SAMPLED_FAULTS: usize = 3;
 const EXHAUSTIVE_FAULTS: usize = 1;
 
-/// The least that a real clock is watched for a hang that has been seen once.
+/// A hang or an endless run that takes longer to show is shrunk with less patience: no more than twice the usual
+/// number of steps and four times the longest sleep, plus these.
+const SLOW: Duration = Duration::from_millis(200);
+const FEW_STEPS: usize = 2000;
 const GLANCE: Duration = Duration::from_millis(20);
+
+/// One in so many samples may have stalls although no timer has been seen, as code may read the clock.
+const BLIND_STALLS: u64 = 16;
 
 pub(in crate::sim) async fn explore(
     settings: &Settings,
     scenario: &mut dyn Scenario,
 ) -> Result<(), String> {
     let mut search = Search::start(settings, scenario, SAMPLED_FAULTS).await?;
-    let (mut length, mut choices) = (search.usual_length, 0);
-    for seed in 1..settings.schedules.unwrap_or(SAMPLES) {
-        let mut sampling = Sampling::new(seed, length, search.runner.rules.allowance);
-        let execution = search.runner.execute(&mut sampling).await;
-        length = (3 * length + sampling.made).div_ceil(4);
-        choices += execution.events.len();
-        search.runner.rules.has_timers |= !execution.longest_sleep.is_zero();
-        search.judge(execution, seed + 1).await?;
-        if settings.schedules.is_none() && choices > CHOICES {
+    let mut length = search.usual_length;
+    for seed in 1.. {
+        if search.is_spent(settings, seed, SAMPLED) {
             break;
         }
+        let mut sampling = Sampling::new(seed, length, search.runner.rules.allowance);
+        search.runner.rules.has_timers =
+            !search.longest_sleep.is_zero() || seed % BLIND_STALLS == 0;
+        let execution = search.runner.execute(&mut sampling).await;
+        length = (3 * length + sampling.made).div_ceil(4);
+        search.judge(execution, seed + 1).await?;
     }
     Ok(())
 }
@@ -50,6 +60,7 @@ pub(in crate::sim) async fn exhaust(
     scenario: &mut dyn Scenario,
 ) -> Result<Coverage, String> {
     let mut search = Search::start(settings, scenario, EXHAUSTIVE_FAULTS).await?;
+    search.runner.rules.has_timers = !search.longest_sleep.is_zero();
     let allowance = search.runner.rules.allowance;
     let mut coverage = Coverage {
         schedules: 0,
@@ -60,7 +71,7 @@ pub(in crate::sim) async fn exhaust(
     for is_narrow in std::iter::once(false).chain(narrow) {
         let (mut tree, mut has_more) = (Exhaustive::new(is_narrow, settings.isolated), true);
         while has_more {
-            if coverage.schedules >= settings.schedules.unwrap_or(EXHAUSTIVE) {
+            if search.is_spent(settings, coverage.schedules, EXHAUSTIVE) {
                 return Ok(coverage);
             }
             coverage.schedules += 1;
@@ -81,8 +92,10 @@ struct Search<'s> {
     runner: Runner<'s>,
     /// How many choices the usual schedule has.
     usual_length: usize,
+    choices: usize,
     longest_sleep: Duration,
-    has_warned: bool,
+    /// The kinds of warning that have been given.
+    warnings: BTreeSet<&'static str>,
 }
 
 impl<'s> Search<'s> {
@@ -95,8 +108,9 @@ impl<'s> Search<'s> {
         let mut search = Self {
             runner: Runner::new(scenario, Allowance::new(settings, faults), settings.timeout),
             usual_length: 0,
+            choices: 0,
             longest_sleep: Duration::ZERO,
-            has_warned: false,
+            warnings: BTreeSet::new(),
         };
         let variable = std::env::var_os(VARIABLE).filter(|text| !text.is_empty());
         let variable = variable.map(|text| (VARIABLE, text.to_string_lossy().into_owned()));
@@ -109,9 +123,10 @@ impl<'s> Search<'s> {
             search.replay(source, replay, settings).await?;
         }
         let usual = search.runner.execute(&mut Replay::usual()).await;
-        (search.usual_length, search.runner.rules.has_timers) =
-            (usual.events.len(), !usual.longest_sleep.is_zero());
+        search.usual_length = usual.events.len();
         search.judge(usual, 1).await?;
+        search.runner.rules.max_steps = ENDLESS_STEPS.0 + ENDLESS_STEPS.1 * search.usual_length;
+        search.look_for_timers().await;
         Ok(search)
     }
 
@@ -156,28 +171,42 @@ impl<'s> Search<'s> {
         ))
     }
 
+    fn is_spent(&self, settings: &Settings, schedules: u64, default: (u64, usize)) -> bool {
+        let by_default = schedules >= default.0 || self.choices >= default.1;
+        settings
+            .schedules
+            .map_or(by_default, |most| schedules >= most)
+    }
+
     fn replay_of(&self, execution: &Execution) -> Replay {
         Replay::of(execution, self.runner.rules.is_paused)
     }
 
     /// Reports the schedule with this `number` if it has failed. Ever fewer of the others are run again.
     async fn judge(&mut self, execution: Execution, number: u64) -> Result<(), String> {
+        self.choices += execution.events.len();
         self.longest_sleep = self.longest_sleep.max(execution.longest_sleep);
         if execution.problem.is_none() {
+            self.warn("fused", execution.fused.map(report::fused));
+            self.warn(
+                "tasks",
+                self.runner.leaks_tasks.then(|| report::LEAK.to_owned()),
+            );
             if number.is_power_of_two() {
                 self.repeat(&execution).await?;
             }
             return Ok(());
         }
         self.runner.rules.has_timers = true;
-        let shrunk = if self.runner.rules.is_paused || execution.key() != Some(HANG) {
-            self.repeat(&execution).await?;
-            let shrunk = shrink(&mut self.runner, execution).await;
-            self.repeat(&shrunk).await?;
-            shrunk
-        } else {
-            self.shrink_hang(execution).await
-        };
+        let shrunk =
+            if execution.duration < SLOW || !matches!(execution.key(), Some(HANG | ENDLESS)) {
+                self.repeat(&execution).await?;
+                let shrunk = shrink(&mut self.runner, execution).await;
+                self.repeat(&shrunk).await?;
+                shrunk
+            } else {
+                self.shrink_in_haste(execution).await
+            };
         let heading = format!(
             "schedule {number} fails; shrunk to {}",
             report::size(&shrunk)
@@ -190,20 +219,43 @@ impl<'s> Search<'s> {
         ))
     }
 
-    /// Each try would take the whole timeout, so only the last is given that.
-    async fn shrink_hang(&mut self, hung: Execution) -> Execution {
-        let timeout = self.runner.rules.timeout;
-        self.runner.rules.timeout = timeout.min(GLANCE.max(4 * self.longest_sleep));
-        let shrunk = shrink(&mut self.runner, hung.clone()).await;
-        self.runner.rules.timeout = timeout;
-        if shrunk.choices().eq(hung.choices()) {
-            return hung;
+    /// Only the last try is given all the time that it takes to be sure.
+    async fn shrink_in_haste(&mut self, stuck: Execution) -> Execution {
+        if stuck.faults() + stuck.switches() == 0 {
+            return stuck;
         }
+        let rules = self.runner.rules;
+        self.runner.rules.timeout = rules.timeout.min(GLANCE + 4 * self.longest_sleep);
+        self.runner.rules.max_steps = rules.max_steps.min(FEW_STEPS + 2 * self.usual_length);
+        let short = self.runner.execute(&mut self.replay_of(&stuck)).await;
+        let shrunk = shrink(&mut self.runner, short).await;
+        self.runner.rules = rules;
         let again = self.runner.execute(&mut self.replay_of(&shrunk)).await;
-        if again.key() == Some(HANG) {
+        if again.key() == stuck.key() {
             again
         } else {
-            hung
+            stuck
+        }
+    }
+
+    /// A timer may never fire unless someone stalls, as that of a `timeout` round an endpoint.
+    async fn look_for_timers(&mut self) {
+        let rules = self.runner.rules;
+        if rules.is_paused && rules.allowance.has(FaultKind::Stall) && self.longest_sleep.is_zero()
+        {
+            self.runner.rules.has_timers = true;
+            self.longest_sleep = self
+                .runner
+                .execute(&mut StallFirst(false))
+                .await
+                .longest_sleep;
+            self.runner.rules = rules;
+        }
+    }
+
+    fn warn(&mut self, kind: &'static str, warning: Option<String>) {
+        if let Some(warning) = warning.filter(|_| self.warnings.insert(kind)) {
+            print(&format!("chor: {warning}\n"));
         }
     }
 
@@ -214,10 +266,24 @@ impl<'s> Search<'s> {
         if !twins.agree() {
             return Err(twins.report());
         }
-        if let Some(warning) = twins.warning().filter(|_| !self.has_warned) {
-            self.has_warned = true;
-            print(&format!("chor: {warning}\n"));
-        }
+        self.warn("values", twins.warning());
         Ok(())
+    }
+}
+
+/// Stalls whoever is to take the first step, and says whether it has.
+struct StallFirst(bool);
+
+impl Strategy for StallFirst {
+    fn is_narrow(&self) -> bool {
+        false
+    }
+
+    fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {
+        let first = menu
+            .usual
+            .process()
+            .filter(|_| !std::mem::replace(&mut self.0, true));
+        Some(first.map_or(menu.usual, |process| Choice::Stall(process, LONGEST)))
     }
 }

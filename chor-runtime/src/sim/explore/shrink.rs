@@ -7,9 +7,9 @@ use super::execution::{Event, Execution, Strategy};
 use super::menu::Menu;
 use super::runner::Runner;
 
-/// It stops after so many choices in all, or on a clock that is not paused, after so long.
+/// It stops after so many choices in all, or after so long.
 const EFFORT: usize = 100_000;
-const PATIENCE: Duration = Duration::from_secs(5);
+const PATIENCE: Duration = Duration::from_secs(6);
 
 /// Smaller parts of a schedule than one in so many are seldom worth dropping.
 const CHUNKS: usize = 24;
@@ -76,8 +76,7 @@ impl Shrinker<'_, '_> {
     }
 
     fn is_spent(&self) -> bool {
-        let is_late = || !self.runner.rules.is_paused && self.start.elapsed() > PATIENCE;
-        self.effort >= EFFORT || is_late()
+        self.effort >= EFFORT || self.start.elapsed() > PATIENCE
     }
 
     /// The execution, if it fails as the best does.

@@ -3,45 +3,32 @@
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::Poll;
 use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
-use futures_util::task::AtomicWaker;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::yield_now;
 use tokio::time::{Instant, sleep};
 
 use super::panics::{Panic, Watch};
 use crate::sim::Sim;
+use crate::util::flag::Flag;
 use crate::util::panic_message;
 
-/// A scenario that only yields gets so many turns between two choices, and one that never rests so many polls.
-const IDLE_ROUNDS: usize = 8;
+/// A scenario or a task that only yields gets so many turns between two choices, and one that never rests so many polls.
+const IDLE_ROUNDS: usize = 6;
 const POLLS: usize = 1000;
 
 /// Real time for which other threads, or a task that keeps a paused clock from advancing, may stay busy.
 const BUSY_THREADS: Duration = Duration::from_secs(1);
-const BUSY_TASK: Duration = Duration::from_secs(10);
-
-/// Says that the scenario is to be polled.
-struct Flag(AtomicBool, AtomicWaker);
-
-impl Wake for Flag {
-    fn wake(self: Arc<Self>) {
-        self.0.store(true, Ordering::SeqCst);
-        self.1.wake();
-    }
-}
+const BUSY_TASK: Duration = Duration::from_secs(5);
 
 pub(super) struct Stage<'s> {
     sim: &'s Sim,
     /// None once it has ended.
     scenario: Option<LocalBoxFuture<'s, ()>>,
-    flag: Arc<Flag>,
-    waker: Waker,
+    flag: Flag,
     /// If the runtime has threads of its own.
     threads: Option<Handle>,
     watch: Watch,
@@ -55,18 +42,20 @@ pub(super) fn is_clock_paused() -> bool {
     tokios.elapsed().is_zero()
 }
 
+pub(super) fn count_tasks() -> usize {
+    Handle::current().metrics().num_alive_tasks()
+}
+
 pub(super) fn has_threads() -> bool {
     Handle::current().runtime_flavor() != RuntimeFlavor::CurrentThread
 }
 
 impl<'s> Stage<'s> {
     pub(super) fn new(sim: &'s Sim, scenario: LocalBoxFuture<'s, ()>, watch: Watch) -> Self {
-        let flag = Arc::new(Flag(AtomicBool::new(true), AtomicWaker::new()));
         Self {
             sim,
             scenario: Some(scenario),
-            waker: Arc::clone(&flag).into(),
-            flag,
+            flag: Flag::new(),
             threads: has_threads().then(Handle::current),
             watch,
             caught: None,
@@ -83,15 +72,11 @@ impl<'s> Stage<'s> {
 
     fn poll(&mut self) {
         for _ in 0..POLLS {
-            let is_woken = self.flag.0.swap(false, Ordering::SeqCst);
+            let is_woken = self.flag.is_raised();
             let Some(scenario) = self.scenario.as_mut().filter(|_| is_woken) else {
                 return;
             };
-            let poll = || {
-                scenario
-                    .as_mut()
-                    .poll(&mut Context::from_waker(&self.waker))
-            };
+            let poll = || scenario.as_mut().poll(&mut self.flag.context());
             match catch_unwind(AssertUnwindSafe(poll)) {
                 Ok(Poll::Pending) => continue,
                 Ok(Poll::Ready(())) => {}
@@ -125,7 +110,11 @@ impl<'s> Stage<'s> {
             self.let_tasks_run().await;
             if self.activity() == before {
                 idle += 1;
-                if !self.flag.0.load(Ordering::SeqCst) || idle == IDLE_ROUNDS {
+                let is_woken = self.flag.is_raised() && !self.has_ended();
+                // A task that has yielded may yet wake one of those.
+                let has_waiters =
+                    || count_tasks() > 0 && self.sim.with(|state| state.has_sleepers());
+                if idle == IDLE_ROUNDS || !(is_woken || has_waiters()) {
                     return;
                 }
             }
@@ -145,12 +134,24 @@ impl<'s> Stage<'s> {
         }
     }
 
+    /// Lets tasks end until there are as `few` as before, so that they do not act in the next schedule. Says whether
+    /// they have.
+    pub(super) async fn outlast(&mut self, few: usize) -> bool {
+        for millis in [1, 30, 1000, 100_000] {
+            if count_tasks() > few {
+                self.rest(Duration::from_millis(millis), false).await;
+                self.settle().await;
+            }
+        }
+        count_tasks() <= few
+    }
+
     /// Lets time pass, up to `limit`, or if it `ends_early` until something happens. Gives how much.
     pub(super) async fn rest(&mut self, limit: Duration, ends_early: bool) -> Duration {
         let (start, real) = (Instant::now(), std::time::Instant::now());
         let (before, mut timer) = ((self.activity(), self.has_ended()), pin!(sleep(limit)));
-        let time = poll_fn(|cx| {
-            self.flag.1.register(cx.waker());
+        poll_fn(|cx| {
+            self.flag.register(cx);
             self.poll();
             self.sim.with(|state| state.observe(cx));
             if ends_early && (self.activity(), self.has_ended()) != before {
@@ -163,10 +164,8 @@ impl<'s> Stage<'s> {
             } else {
                 Poll::Pending
             }
-        });
-        let time = time.await;
-        self.flag.1.take();
-        time
+        })
+        .await
     }
 }
 

@@ -1,6 +1,7 @@
 //! A trace told briefly. Receives are left out, as a `try` says which messages it goes on without, and so are the labels
 //! of a choice. Like steps in a row become one line.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::error::{Site, source};
@@ -95,20 +96,35 @@ impl<'t> Story<'t> {
 
     /// A message is drawn where it is sent.
     pub(super) fn mermaid(&self) -> String {
-        let mut diagram = Diagram::new(self.names.iter());
+        let mut cast = BTreeSet::new();
         for line in &self.lines {
-            match line.act {
+            cast.extend(line.act.actor().iter().chain(&line.receivers));
+            if let Act::Cut(_, other) = line.act {
+                cast.insert(*other);
+            }
+        }
+        // Only those, as a scenario that retries for ever has thousands.
+        let mut diagram = Diagram::new(cast.iter().map(|&process| &self.names[process]));
+        let lane = |process: usize| cast.range(..process).count();
+        for line in &self.lines {
+            let (_, what) = line.describe(self.names);
+            let note = match line.act {
                 Act::Message([from, _], text, Half::Sent) => {
                     for &to in &line.receivers {
-                        diagram.arrow(*from, to, Shape::Value, text);
+                        diagram.arrow(lane(*from), lane(to), Shape::Value, text);
                     }
+                    continue;
                 }
-                Act::Message(..) | Act::Note(..) => {
-                    let (_, what) = line.describe(self.names);
-                    diagram.note(line.act.actor().into_iter(), &what);
+                Act::Cut(a, b) => {
+                    diagram.arrow(lane(*a), lane(*b), Shape::Broken, &what);
+                    continue;
                 }
-                act => act.draw(line.site, &mut diagram),
-            }
+                Act::Local(_, None) | Act::Suspends(_) => source(line.site).to_owned(),
+                Act::Local(..) => format!("{}: {what}", source(line.site)),
+                Act::Held(_) => format!("all {what}"),
+                _ => what,
+            };
+            diagram.note(line.act.actor().map(lane).into_iter(), &note);
         }
         diagram.finish()
     }

@@ -579,3 +579,25 @@ async fn an_unless_that_has_completed_ends_the_wait() {
         assert_eq!(Vec::from_iter(ends), [(false, 0), (true, 1)]);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_partition_outlasts_its_run_and_a_cut_does_not() {
+    let mut seen = BTreeSet::new();
+    let scenario = async |sim: &Sim| {
+        let mut answers = Vec::new();
+        for _ in 0..2 {
+            let ((leader, mut voters), stored) = (quorum::simulated(sim, 1), Mutex::default());
+            sim.place(&leader, "east");
+            sim.place(&voters[0], "west");
+            let voter = quorum::run_voters(voters.remove(0), &stored);
+            answers.extend(join!(quorum::run_leader(leader, 1), voter).0.unwrap());
+        }
+        seen.insert(answers);
+    };
+    let check = Check::new().crashes(0).timeouts(0).stalls(0);
+    assert!(check.exhaust(scenario).await.is_complete());
+    assert_eq!(
+        Vec::from_iter(seen),
+        [[Came, Came], [Came, Gone], [Gone, Came], [Gone, Gone]]
+    );
+}

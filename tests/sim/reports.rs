@@ -22,6 +22,7 @@ async fn a_report_has_a_diagram_a_short_trace_and_the_line_of_the_assertion() {
     let words = [
         "fails; shrunk to 0 faults and 1 switch\n",
         "sequenceDiagram",
+        "On db: store, store#2\n",
         "p1->>p0: 0",
         "p3->>p2: 0",
         "panicked at tests/sim/support.rs:",

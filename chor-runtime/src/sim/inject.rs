@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Sim;
 use super::fault::Fault;
 use super::footprint::Touch;
-use super::state::{Machine, State};
+use super::state::State;
 use super::status::Life;
 use super::trace::Act;
 use crate::error::{ErrorKind, Failure};
@@ -92,40 +92,57 @@ impl State {
         if let Some(other) = self.machine_name(process).filter(|other| *other != name) {
             return Err(other.to_owned());
         }
-        let machine = self.machines.entry(name.to_owned()).or_insert(Machine {
-            first: process,
-            is_down: false,
-        });
-        self.processes[process].machine = machine.first;
-        if machine.is_down && self.processes[process].failure().is_none() {
+        let machine = self.machines.get(name, process);
+        self.processes[process].machine = machine;
+        if self.machines.down.contains(&machine) && self.processes[process].failure().is_none() {
             self.interrupt(
                 "",
                 Act::Note(process, format!("is on {name}, which is down")),
             );
             self.kill(process);
         }
+        self.cut_off(process);
         Ok(())
     }
 
-    fn machine_name(&self, process: usize) -> Option<&str> {
-        let (first, mut machines) = (self.processes[process].machine, self.machines.iter());
-        let (name, _) = machines.find(|(_, machine)| machine.first == first)?;
-        Some(name)
+    pub(super) fn machine_name(&self, process: usize) -> Option<&str> {
+        self.machines.name(self.processes[process].machine)
+    }
+
+    /// Cuts all links between the machines of these two, and those that are made later.
+    pub(super) fn partition(&mut self, a: usize, b: usize) {
+        let [ours, theirs] = [a, b].map(|process| self.machine_name(process).unwrap_or_default());
+        let text = format!("{ours} is cut off from {theirs} for good");
+        self.interrupt("", Act::Note(a, text));
+        self.touch(Touch::Everything);
+        self.machines
+            .part(self.processes[a].machine, self.processes[b].machine);
+        let live: Vec<_> = self.live().map(|(process, _)| process).collect();
+        for process in live {
+            self.cut_off(process);
+        }
+    }
+
+    /// Cuts those of its links that cross a partition.
+    fn cut_off(&mut self, process: usize) {
+        for peer in self.network(process).processes.clone() {
+            let [ours, theirs] = [process, peer].map(|it| self.processes[it].machine);
+            if self.machines.are_parted(ours, theirs) && !self.links.is_cut([process, peer]) {
+                self.sever(process, peer);
+            }
+        }
     }
 
     /// Kills `process`, and all on its machine.
     pub(super) fn crash(&mut self, process: usize) {
         let machine = self.processes[process].machine;
-        let name = self.machine_name(process).map(str::to_owned);
-        let text = match name.as_ref().and_then(|name| self.machines.get_mut(name)) {
-            Some(Machine { is_down: true, .. }) => return,
-            Some(Machine { is_down, .. }) => {
-                *is_down = true;
-                format!("crashes, with all on {}", name.unwrap_or_default())
-            }
+        let text = match self.machine_name(process) {
+            Some(_) if self.machines.down.contains(&machine) => return,
+            Some(name) => format!("crashes, with all on {name}"),
             None if self.processes[process].failure().is_some() => return,
             None => "crashes".to_owned(),
         };
+        self.machines.down.insert(machine);
         self.interrupt("", Act::Note(process, text));
         for other in 0..self.processes.len() {
             let status = &self.processes[other];
@@ -145,6 +162,10 @@ impl State {
     pub(super) fn cut(&mut self, a: usize, b: usize) {
         self.interrupt("", Act::Cut(a, b));
         self.touch(Touch::Cut([a, b]));
+        self.sever(a, b);
+    }
+
+    fn sever(&mut self, a: usize, b: usize) {
         for (end, peer) in [(a, b), (b, a)] {
             self.note_need(end);
             let failure = self.gone(peer, "the simulator cut the link to it");

@@ -10,7 +10,7 @@
 //! - `check` tries many simulators. One that it has `explore` drive leaves all choices to that.
 //! - `carrier`, `steps`, `permit` and `preempt` are the side of an endpoint.
 //! - `schedule` passes the permit on, and `inject` brings about a `fault`.
-//! - `state` is what all of those share. In it are the `status` of each process, the messages on the `links`, the
+//! - `state` is what all of those share. In it are the `status` of each process, its place among the `machines`, the messages on the `links`, the
 //!   `interpreter` that follows the source for the sequential schedule, the `terminal` and the `trace`.
 
 mod carrier;
@@ -22,6 +22,7 @@ mod hang;
 mod inject;
 mod interpreter;
 mod links;
+mod machines;
 mod names;
 mod permit;
 mod preempt;

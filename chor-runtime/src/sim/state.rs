@@ -1,6 +1,6 @@
 //! All that a simulator knows, and how processes come, end and fail in it.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
@@ -10,6 +10,7 @@ use super::fault::Fault;
 use super::footprint::{Footprint, Touch};
 use super::interpreter::{Interpreter, Item};
 use super::links::Links;
+use super::machines::Machines;
 use super::random::Random;
 use super::status::{Life, Status};
 use super::terminal::Terminal;
@@ -26,7 +27,7 @@ pub(super) struct State {
     pub(super) processes: Vec<Status>,
     /// The networks in which someone may yet take a step.
     pub(super) open: Vec<usize>,
-    pub(super) machines: BTreeMap<String, Machine>,
+    pub(super) machines: Machines,
     pub(super) links: Links,
     /// What trunks must be told as soon as the lock is free.
     pub(super) losses: Vec<Box<dyn FnOnce() + Send>>,
@@ -58,13 +59,6 @@ pub(super) struct Network {
     pub(super) switch: Option<Arc<Switch>>,
     /// The first failure, to which cancellations are put down, as in process.
     first: Option<Arc<Failure>>,
-}
-
-/// One that the user has named.
-pub(super) struct Machine {
-    /// The first process that was placed on it.
-    pub(super) first: usize,
-    pub(super) is_down: bool,
 }
 
 pub(super) enum Mode {
@@ -143,7 +137,7 @@ impl State {
             networks: Vec::new(),
             processes: Vec::new(),
             open: Vec::new(),
-            machines: BTreeMap::new(),
+            machines: Machines::default(),
             links: Links::default(),
             losses: Vec::new(),
             mode: Mode::Ending,

@@ -14,6 +14,8 @@ pub(super) enum Choice {
     /// The same in the middle of a step: before a send or a statement of it, counted from 1.
     CrashIn(Move, usize),
     Cut([usize; 2]),
+    /// The same for all links between the machines of the two.
+    Partition([usize; 2]),
     /// The `within` of this process and block fires.
     Timeout(usize, usize),
     /// The machine of this process takes no step for a length of time, from 0 to [`LONGEST`].
@@ -36,7 +38,7 @@ impl Choice {
         match self {
             Self::Step(_) | Self::Wait => None,
             Self::Crash(_) | Self::CrashIn(..) => Some(FaultKind::Crash),
-            Self::Cut(_) => Some(FaultKind::Cut),
+            Self::Cut(_) | Self::Partition(_) => Some(FaultKind::Cut),
             Self::Timeout(..) => Some(FaultKind::Timeout),
             Self::Stall(..) => Some(FaultKind::Stall),
         }

@@ -112,6 +112,7 @@ impl State {
             }
             Choice::Crash(process) => self.crash(process),
             Choice::Cut([a, b]) => self.cut(a, b),
+            Choice::Partition([a, b]) => self.partition(a, b),
             Choice::Timeout(process, block) => {
                 let step = (process, Want::Gate(block, Gate::Clause));
                 // Meanwhile a timer of the scenario's may have ended the process.

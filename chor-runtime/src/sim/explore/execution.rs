@@ -1,5 +1,6 @@
 //! One run of a scenario: who makes its choices, and what is kept of it.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::choice::Choice;
@@ -44,6 +45,9 @@ pub(super) struct Execution {
     pub(super) is_narrow: bool,
     pub(super) events: Vec<Event>,
     pub(super) trace: Trace,
+    /// For each process that was placed, the name of its machine.
+    pub(super) machines: BTreeMap<usize, String>,
+    pub(super) has_several_runs: bool,
     pub(super) problem: Option<Problem>,
     /// The longest that all have waited for something other than a `within`.
     pub(super) longest_sleep: Duration,

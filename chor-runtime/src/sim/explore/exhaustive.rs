@@ -130,6 +130,7 @@ fn could_be_ruled_out(menu: &Menu<'_>, step: Choice, faults: &[Choice]) -> bool 
             menu.state.processes[other].machine == status.machine
         }
         Choice::Cut(pair) => pair.contains(&process),
+        Choice::Partition(_) => true,
         _ => false,
     };
     status.is_racing()

@@ -62,7 +62,16 @@ impl Menu<'_> {
             }
         }
         if self.allowance.has(FaultKind::Cut) {
-            faults.extend(self.links().map(Choice::Cut));
+            let mut partitions = BTreeSet::new();
+            for pair in self.links() {
+                faults.push(Choice::Cut(pair));
+                let ends = BTreeSet::from(pair.map(|it| state.processes[it].machine));
+                if ends.iter().all(|&end| state.machines.name(end).is_some())
+                    && partitions.insert(ends)
+                {
+                    faults.push(Choice::Partition(pair));
+                }
+            }
         }
         machines.clear();
         for process in self.stallable() {

@@ -135,6 +135,7 @@ fn put(choice: Choice, numbers: &mut Vec<usize>) {
         Choice::Cut([a, b]) => numbers.extend([4, a, b]),
         Choice::Timeout(process, block) => numbers.extend([5, process, block]),
         Choice::Stall(process, length) => numbers.extend([6, process, length]),
+        Choice::Partition([a, b]) => numbers.extend([7, a, b]),
     }
     if let Choice::Step(step) | Choice::CrashIn(step, _) = choice {
         put_move(step, numbers);
@@ -153,6 +154,7 @@ fn take(next: &mut impl FnMut() -> Option<usize>) -> Option<Choice> {
         4 => Choice::Cut([next()?, next()?]),
         5 => Choice::Timeout(next()?, next()?),
         6 => Choice::Stall(next()?, next()?),
+        7 => Choice::Partition([next()?, next()?]),
         _ => return None,
     })
 }

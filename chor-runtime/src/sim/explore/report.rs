@@ -7,6 +7,7 @@ use super::replay::Replay;
 use super::stage::{has_threads, is_clock_paused};
 use super::story::{Length, Story};
 use crate::error::{Site, location};
+use crate::sim::terminal::print;
 use crate::sim::trace::{Act, Step};
 use crate::util::text::counted;
 
@@ -57,6 +58,22 @@ impl fmt::Display for Coverage {
 pub(super) const LEAK: &str =
     "the scenario leaves tasks behind that do not end, and they pile up; keep them in a `JoinSet`";
 
+pub(super) const UNPLACED: &str = "`isolated` takes the processes of different runs to share nothing, as none has been placed; see `Sim::place`";
+
+/// It is shown even if the test passes.
+pub(super) fn note(text: &str) {
+    print(&format!("chor: {text}\n"));
+}
+
+pub(super) fn progress(schedules: u64, sleeps_for_real: bool) -> String {
+    let hint = "; sleeps would take no time under `#[tokio::test(start_paused = true)]`";
+    let schedules = counted(schedules, "schedule", "s");
+    format!(
+        "no failure in {schedules} so far{}",
+        if sleeps_for_real { hint } else { "" }
+    )
+}
+
 pub(super) fn fused(sites: [Site; 2]) -> String {
     let [first, second] = sites.map(location);
     format!(
@@ -88,7 +105,11 @@ pub(super) fn failure(
 
 fn account(execution: &Execution, length: Length) -> String {
     let story = Story::new(&execution.trace, length);
-    let mut text = format!("{}\nTrace", story.mermaid());
+    let mut text = format!(
+        "{}\n{}Trace",
+        story.mermaid(),
+        story.legend(&execution.machines)
+    );
     if execution.is_narrow {
         text += ", in which each sender waits for its receiver";
     }

@@ -131,6 +131,11 @@ impl<'r> Runner<'r> {
         }
         Execution {
             duration,
+            machines: sim.with(|state| {
+                let name = |process| Some((process, state.machine_name(process)?.to_owned()));
+                (0..state.processes.len()).filter_map(name).collect()
+            }),
+            has_several_runs: sim.with(|state| state.networks.len() > 1),
             fused: sim.with(|state| state.driver().fused),
             is_narrow,
             events: run.events,
@@ -277,12 +282,12 @@ impl Run<'_> {
         let time = self.stage.rest(limit, true).await;
         self.pass(time).await;
         self.timeless = 0;
-        if time < limit {
-            self.longest_sleep = self.longest_sleep.max(time);
-        }
         if next.is_none() && watch(self) == before {
             let text = self.sim.with(|state| state.describe_hang(limit));
             return Err(problem(HANG, &text));
+        }
+        if time < limit && watch(self) != before {
+            self.longest_sleep = self.longest_sleep.max(time);
         }
         Ok(())
     }

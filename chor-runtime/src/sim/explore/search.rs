@@ -1,19 +1,18 @@
 //! Runs schedules until one fails or the budget is spent. Each error here is the whole text of a report.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::choice::{Allowance, Choice, FaultKind, LONGEST, Settings};
 use super::execution::{Execution, Strategy};
 use super::exhaustive::Exhaustive;
 use super::menu::Menu;
 use super::replay::Replay;
-use super::report::{self, Coverage, Twins, VARIABLE};
+use super::report::{self, Coverage, Twins, VARIABLE, note};
 use super::runner::{ENDLESS, HANG, Runner, Scenario};
 use super::sampling::Sampling;
 use super::shrink::shrink;
 use super::story::Length;
-use crate::sim::terminal::print;
 
 /// The default budgets: in schedules, and in choices for all of them.
 const SAMPLED: (u64, usize) = (2000, 1_000_000);
@@ -76,6 +75,11 @@ pub(in crate::sim) async fn exhaust(
             }
             coverage.schedules += 1;
             let execution = search.runner.execute(&mut tree).await;
+            let is_unplaced = execution.has_several_runs && execution.machines.is_empty();
+            search.warn(
+                "unplaced",
+                (settings.isolated && is_unplaced).then(|| report::UNPLACED.to_owned()),
+            );
             search.judge(execution, coverage.schedules).await?;
             has_more = tree.advance();
             if tree.has_strayed {
@@ -93,6 +97,9 @@ struct Search<'s> {
     /// How many choices the usual schedule has.
     usual_length: usize,
     choices: usize,
+    /// In real time: when it began, and how long after that it says how far it is.
+    start: Instant,
+    silence: Duration,
     longest_sleep: Duration,
     /// The kinds of warning that have been given.
     warnings: BTreeSet<&'static str>,
@@ -109,6 +116,8 @@ impl<'s> Search<'s> {
             runner: Runner::new(scenario, Allowance::new(settings, faults), settings.timeout),
             usual_length: 0,
             choices: 0,
+            start: Instant::now(),
+            silence: Duration::from_secs(20),
             longest_sleep: Duration::ZERO,
             warnings: BTreeSet::new(),
         };
@@ -150,8 +159,8 @@ impl<'s> Search<'s> {
             "does not fit this scenario and these settings"
         };
         if execution.problem.is_none() {
-            print(&format!(
-                "chor: the schedule of {source} {fate}, so the search goes on\n"
+            note(&format!(
+                "the schedule of {source} {fate}, so the search goes on"
             ));
             return Ok(());
         }
@@ -192,6 +201,11 @@ impl<'s> Search<'s> {
                 "tasks",
                 self.runner.leaks_tasks.then(|| report::LEAK.to_owned()),
             );
+            if self.start.elapsed() > self.silence {
+                self.silence *= 2;
+                let sleeps = !self.runner.rules.is_paused && !self.longest_sleep.is_zero();
+                note(&report::progress(number, sleeps));
+            }
             if number.is_power_of_two() {
                 self.repeat(&execution).await?;
             }
@@ -255,7 +269,7 @@ impl<'s> Search<'s> {
 
     fn warn(&mut self, kind: &'static str, warning: Option<String>) {
         if let Some(warning) = warning.filter(|_| self.warnings.insert(kind)) {
-            print(&format!("chor: {warning}\n"));
+            note(&warning);
         }
     }
 

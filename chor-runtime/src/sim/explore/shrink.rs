@@ -135,6 +135,7 @@ impl Shrinker<'_, '_> {
             let simpler = match choice {
                 Choice::Step(_) | Choice::Wait => vec![],
                 Choice::Cut([a, b]) => vec![Choice::Crash(a), Choice::Crash(b), choice],
+                Choice::Partition(pair) => vec![Choice::Cut(pair), choice],
                 Choice::CrashIn((process, _), _) => vec![Choice::Crash(process)],
                 Choice::Stall(process, length) => {
                     (0..=length).map(|it| Choice::Stall(process, it)).collect()

@@ -22,7 +22,9 @@ const POLLS: usize = 1000;
 
 /// Real time for which other threads, or a task that keeps a paused clock from advancing, may stay busy.
 const BUSY_THREADS: Duration = Duration::from_secs(1);
-const BUSY_TASK: Duration = Duration::from_secs(5);
+const BUSY_TASK: Duration = Duration::from_secs(3);
+
+const FIRST_STRETCH: Duration = Duration::from_secs(100);
 
 pub(super) struct Stage<'s> {
     sim: &'s Sim,
@@ -149,21 +151,27 @@ impl<'s> Stage<'s> {
     /// Lets time pass, up to `limit`, or if it `ends_early` until something happens. Gives how much.
     pub(super) async fn rest(&mut self, limit: Duration, ends_early: bool) -> Duration {
         let (start, real) = (Instant::now(), std::time::Instant::now());
-        let (before, mut timer) = ((self.activity(), self.has_ended()), pin!(sleep(limit)));
+        let before = (self.activity(), self.has_ended());
+        // In ever longer stretches, as tasks with short timers can make a long wait on a paused clock slow.
+        let mut timer = pin!(sleep(limit.min(FIRST_STRETCH)));
         poll_fn(|cx| {
             self.flag.register(cx);
             self.poll();
             self.sim.with(|state| state.observe(cx));
             if ends_early && (self.activity(), self.has_ended()) != before {
-                // What wakes a process at the very limit must not be taken for a hang.
-                Poll::Ready(start.elapsed())
-            } else if timer.as_mut().poll(cx).is_ready() {
-                Poll::Ready(start.elapsed().max(limit))
-            } else if real.elapsed() > BUSY_TASK && is_clock_paused() {
-                Poll::Ready(limit)
-            } else {
-                Poll::Pending
+                return Poll::Ready(start.elapsed());
             }
+            if real.elapsed() > BUSY_TASK && is_clock_paused() {
+                return Poll::Ready(limit);
+            }
+            while timer.as_mut().poll(cx).is_ready() {
+                let time = start.elapsed();
+                match limit.checked_sub(time).filter(|left| !left.is_zero()) {
+                    Some(left) => timer.set(sleep(left.min(time))),
+                    None => return Poll::Ready(time),
+                }
+            }
+            Poll::Pending
         })
         .await
     }

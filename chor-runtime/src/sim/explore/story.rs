@@ -1,7 +1,7 @@
 //! A trace told briefly. Receives are left out, as a `try` says which messages it goes on without, and so are the labels
 //! of a choice. Like steps in a row become one line.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use crate::error::{Site, source};
@@ -94,8 +94,8 @@ impl<'t> Story<'t> {
         }
     }
 
-    /// A message is drawn where it is sent.
-    pub(super) fn mermaid(&self) -> String {
+    /// The processes that it names.
+    fn cast(&self) -> BTreeSet<usize> {
         let mut cast = BTreeSet::new();
         for line in &self.lines {
             cast.extend(line.act.actor().iter().chain(&line.receivers));
@@ -103,6 +103,25 @@ impl<'t> Story<'t> {
                 cast.insert(*other);
             }
         }
+        cast
+    }
+
+    /// A line for each of `machines`, with those who are on it.
+    pub(super) fn legend(&self, machines: &BTreeMap<usize, String>) -> String {
+        let mut placed: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+        for process in self.cast() {
+            if let Some(machine) = machines.get(&process) {
+                placed.entry(machine).or_default().push(process);
+            }
+        }
+        let line =
+            |(machine, all): (_, &Vec<_>)| format!("On {machine}: {}\n", self.names.brief(all));
+        placed.iter().map(line).collect()
+    }
+
+    /// A message is drawn where it is sent.
+    pub(super) fn mermaid(&self) -> String {
+        let cast = self.cast();
         // Only those, as a scenario that retries for ever has thousands.
         let mut diagram = Diagram::new(cast.iter().map(|&process| &self.names[process]));
         let lane = |process: usize| cast.range(..process).count();

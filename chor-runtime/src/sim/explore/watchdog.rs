@@ -5,9 +5,9 @@ use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::report::note;
 use super::story::{Length, Story};
 use crate::sim::Sim;
-use crate::sim::terminal::print;
 use crate::util::lock;
 
 const INTERVAL: Duration = Duration::from_secs(5);
@@ -30,7 +30,7 @@ impl Watchdog {
                     && Arc::ptr_eq(&sim.0, &other.0)
                     && step == same
                 {
-                    return print(&warning(sim));
+                    return note(&warning(sim));
                 }
                 last = now;
             }
@@ -61,8 +61,8 @@ fn warning(sim: &Sim) -> String {
     let state = lock(&sim.0);
     let name = state.holder.map_or("", |holder| &state.trace.names[holder]);
     format!(
-        "chor: `{name}` has blocked the thread for over {INTERVAL:?}. If it wants a lock of `std` that another process holds \
-         across a message or an `.await`, that will never end; use tokio's. This has led there:\n{}\n",
+        "`{name}` has blocked the thread for over {INTERVAL:?}. If it wants a lock of `std` that another process holds \
+         across a message or an `.await`, that will never end; use tokio's. This has led there:\n{}",
         Story::new(&state.trace, Length::BRIEF)
     )
 }

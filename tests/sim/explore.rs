@@ -7,7 +7,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use chor::{Check, Sim};
+use futures_util::FutureExt;
 use futures_util::future::join_all;
+use tokio::sync::Notify;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 use tokio::time::{Instant, sleep};
 use tokio::{join, spawn, try_join};
@@ -287,6 +289,29 @@ async fn others_come_between_two_awaits_wherever_those_stand() {
 }
 
 chor::choreography! {
+    mod siblings;
+    process p(count: &Count);
+
+    par { p.add(count).await; } and { try p { p.add(count).await; } catch {} }
+}
+
+#[tokio::test(start_paused = true)]
+async fn so_do_the_other_blocks_of_a_process() {
+    let mut counts = BTreeSet::new();
+    let scenario = async |sim: &Sim| {
+        let count = Count::new(0);
+        siblings::run_p(siblings::simulated(sim), &count)
+            .await
+            .unwrap();
+        counts.insert(count.into_inner());
+        // The budget is whole again.
+        assert!(Count::new(0).lock().now_or_never().is_some());
+    };
+    assert!(Check::new().faults(0).exhaust(scenario).await.is_complete());
+    assert_eq!(Vec::from_iter(counts), [1, 2]);
+}
+
+chor::choreography! {
     mod copying;
     process p -> u64;
 
@@ -514,6 +539,7 @@ async fn contexts_may_run_again() {
 async fn a_stall_can_outlast_a_timeout_of_the_scenarios() {
     let scenario = async |sim: &Sim| {
         let count = Mutex::new(0);
+        add_one(sim, &count).await;
         let limited = tokio::time::timeout(Duration::from_secs(5), add_one(sim, &count));
         assert!(limited.await.is_ok());
     };
@@ -600,4 +626,24 @@ async fn a_partition_outlasts_its_run_and_a_cut_does_not() {
         Vec::from_iter(seen),
         [[Came, Came], [Came, Gone], [Gone, Came], [Gone, Gone]]
     );
+}
+
+chor::choreography! {
+    mod listening;
+    process p(stop: &Notify), q(stop: &Notify);
+
+    try p unless p.async { stop.notified().await } {
+        p.() -> q._: ();
+        q.stop.notify_waiters();
+        q.pending::<()>().await -> p._: ();
+    } catch {}
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_unless_listens_before_others_go_on() {
+    let scenario = async |sim: &Sim| {
+        let ((p, q), stop) = (listening::simulated(sim), Notify::new());
+        try_join!(listening::run_p(p, &stop), listening::run_q(q, &stop)).unwrap();
+    };
+    assert!(Check::new().faults(0).exhaust(scenario).await.is_complete());
 }

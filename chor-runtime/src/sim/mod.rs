@@ -8,7 +8,7 @@
 //! `links`. There a process hands the permit back whenever it waits, since timers and other blocks must go on.
 //!
 //! - `check` tries many simulators. One that it has `explore` drive leaves all choices to that.
-//! - `carrier`, `steps`, `permit` and `preempt` are the side of an endpoint.
+//! - `carrier`, `steps`, `permit`, `suspend` and `preempt` are the side of an endpoint.
 //! - `schedule` passes the permit on, and `inject` brings about a `fault`.
 //! - `state` is what all of those share. In it are the `status` of each process, its place among the `machines`, the messages on the `links`, the
 //!   `interpreter` that follows the source for the sequential schedule, the `terminal` and the `trace`.
@@ -32,6 +32,7 @@ mod show;
 mod state;
 mod status;
 mod steps;
+mod suspend;
 mod terminal;
 mod trace;
 
@@ -47,6 +48,7 @@ pub(crate) use self::permit::{Permit, Polling};
 use self::state::State;
 pub(crate) use self::status::Gate;
 pub(crate) use self::steps::Strand;
+pub(crate) use self::suspend::Resumer;
 use self::terminal::Terminal;
 pub use self::trace::{Step, Trace};
 use crate::carrier::CAPACITY;

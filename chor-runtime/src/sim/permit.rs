@@ -10,11 +10,10 @@ use std::time::Duration;
 use tokio::time::{Sleep, sleep};
 
 use super::Sim;
-use super::preempt::preempt;
+use super::preempt::relent;
 use super::state::{Mode, State};
-use super::status::{Doing, Life};
+use super::status::Life;
 use super::steps::Strand;
-use super::trace::Act;
 use crate::carrier::Crashed;
 
 /// How long local code may wait before others go on. It may be waiting for them.
@@ -56,6 +55,7 @@ pub(crate) struct Polling {
 impl Drop for Polling {
     fn drop(&mut self) {
         POLLING.set(self.outer);
+        relent();
     }
 }
 
@@ -143,7 +143,7 @@ impl Permit {
             let status = &mut state.processes[me];
             (status.is_away, status.granted, status.is_hosting) = (is_busy, None, false);
             if state.driver.is_some() {
-                state.note_suspensions(me);
+                state.suspend(me, 0);
             }
             state.release(me);
         });
@@ -160,35 +160,16 @@ impl State {
     fn begin_poll(&mut self, process: usize) {
         self.stir();
         let status = &mut self.processes[process];
-        (status.is_woken, status.is_parked) = (false, false);
+        let is_woken = std::mem::take(&mut status.is_woken);
+        status.is_parked = false;
         let Some(driver) = &mut self.driver else {
             return;
         };
         driver.sites.clear();
         if self.holder == Some(process) {
             driver.is_in_a_step = true;
-            for progress in status.progress.values() {
-                progress
-                    .code
-                    .inspect(|site| preempt(site, progress.suspensions));
-            }
+            self.resume(process, 0, is_woken);
         } else if status.is_hosting {
-            self.note_code(process);
-        }
-    }
-
-    fn note_suspensions(&mut self, process: usize) {
-        let mut is_new = false;
-        for progress in self.processes[process].progress.values_mut() {
-            let Some(site) = progress.code else { continue };
-            progress.suspensions += 1;
-            is_new |= progress.suspensions == 1;
-            // Its message may never be sent, and the code still have done something.
-            if progress.suspensions == 1 && progress.doing == Doing::Group {
-                self.trace.push(site, Act::Suspends(process));
-            }
-        }
-        if is_new {
             self.note_code(process);
         }
     }

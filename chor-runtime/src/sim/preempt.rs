@@ -1,9 +1,10 @@
 //! Makes each `.await` of tokio's locks and channels end a step even where it need not wait, as another thread could
 //! come in there. They yield when the task's budget is spent. So a statement starts with none, and goes on with one unit.
 
+use std::cell::Cell;
 use std::task::{Context, Poll, Waker};
 
-use tokio::task::coop::{has_budget_remaining, poll_proceed};
+use tokio::task::coop::{RestoreOnPending, has_budget_remaining, poll_proceed};
 
 use crate::error::{Site, source};
 
@@ -13,23 +14,35 @@ const STEPS: usize = 8;
 /// All of tokio's budget, and the end of the loop for a task that has no limit.
 const BUDGET: usize = 128;
 
+thread_local! {
+    /// To drop a unit that has made no progress puts the budget back to what it was before that.
+    static FIRST_UNIT: Cell<Option<RestoreOnPending>> = const { Cell::new(None) };
+}
+
 /// For the statement at `site`, which has been suspended so often.
 pub(super) fn preempt(site: Site, suspensions: usize) {
+    relent();
     if suspensions >= STEPS || !may_gain(source(site)) {
         return;
     }
     let cx = &mut Context::from_waker(Waker::noop());
-    for _ in 0..BUDGET {
+    for taken in 0..BUDGET {
         let Some(Poll::Ready(unit)) = has_budget_remaining().then(|| poll_proceed(cx)) else {
             return;
         };
-        // A unit that has made no progress is given back.
-        if suspensions == 0 || has_budget_remaining() {
-            unit.made_progress();
-        } else {
+        if suspensions > 0 && !has_budget_remaining() {
             return;
+        } else if taken == 0 {
+            FIRST_UNIT.set(Some(unit));
+        } else {
+            unit.made_progress();
         }
     }
+}
+
+/// Gives the budget back, for the code that follows the statement.
+pub(super) fn relent() {
+    FIRST_UNIT.take();
 }
 
 /// A source that is cut short may have an `.await`, and a sleep ends the step anyway.

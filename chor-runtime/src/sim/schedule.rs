@@ -5,7 +5,7 @@ use std::task::Waker;
 use super::fault::Fault;
 use super::interpreter::NextStep;
 use super::state::{Current, Mode, State};
-use super::status::{Life, Move, Status, Want};
+use super::status::{Gate, Life, Move, Status, Want};
 use super::trace::Act;
 
 impl State {
@@ -161,7 +161,22 @@ impl State {
     }
 
     pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
-        self.candidates().flat_map(move |(process, status)| {
+        // On its own, an endpoint would poll its `unless` before it lets others run.
+        let is_about_to_listen = |status: &Status| {
+            status.is_deaf()
+                && status
+                    .wants
+                    .keys()
+                    .any(|it| matches!(it, Want::Gate(_, Gate::Clause)))
+        };
+        let deaf = self
+            .candidates()
+            .find(|(_, status)| is_about_to_listen(status));
+        let deaf = deaf.map(|(process, _)| process);
+        let candidates = self
+            .candidates()
+            .filter(move |(it, _)| deaf.is_none_or(|deaf| deaf == *it));
+        candidates.flat_map(move |(process, status)| {
             let is_possible = move |want: &Want| match *want {
                 Want::Turn | Want::Return | Want::Gate(..) => true,
                 Want::Receive(from) => self.links.arrival(from, process).is_some(),
@@ -177,7 +192,7 @@ impl State {
     fn silent_move(&self) -> Option<Move> {
         let mut woken = self.candidates();
         let (process, _) = woken
-            .find(|(_, status)| status.is_away && status.is_woken && status.code().is_none())?;
+            .find(|(_, status)| status.is_away && status.is_woken && status.code_in(0).is_none())?;
         Some((process, Want::Return))
     }
 

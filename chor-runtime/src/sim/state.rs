@@ -94,8 +94,7 @@ pub(super) struct Driver {
     pub(super) crash_points: usize,
     pub(super) fuse: Option<usize>,
     pub(super) stalls: Vec<Stall>,
-    /// Whether the time of a stall does not count for `within`.
-    pub(super) is_patient: bool,
+    pub(super) has_no_timeouts: bool,
     /// The statements with code in the current poll, and two that have run in one and seem to race.
     pub(super) sites: Vec<Site>,
     pub(super) fused: Option<[Site; 2]>,

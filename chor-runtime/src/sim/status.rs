@@ -66,7 +66,9 @@ pub(super) struct Progress {
 /// The wait of a `try`, which several things can end.
 #[derive(Default)]
 pub(super) struct Race {
+    /// Whether it has an `unless`, and whether that has been polled.
     pub(super) has_unless: bool,
+    pub(super) has_listened: bool,
     /// When its `within` fires, if a driver keeps the time, and whom to wake then.
     pub(super) deadline: Option<(Duration, Waker)>,
 }
@@ -106,6 +108,8 @@ pub(crate) enum Gate {
     Signal(usize),
     /// A `within` has fired, or an `unless` is to be polled.
     Clause,
+    /// Local code in a block has been woken.
+    Resume,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -156,6 +160,16 @@ impl Status {
     /// The line at which its local code is waiting, if it may be.
     pub(super) fn code(&self) -> Option<Site> {
         self.progress.values().find_map(|progress| progress.code)
+    }
+
+    pub(super) fn code_in(&self, block: usize) -> Option<Site> {
+        self.progress.get(&block)?.code
+    }
+
+    /// Whether it is in a `try` whose `unless` has never been polled.
+    pub(super) fn is_deaf(&self) -> bool {
+        self.races()
+            .any(|(_, race)| race.has_unless && !race.has_listened)
     }
 
     /// Whether a step of it could rule out another.

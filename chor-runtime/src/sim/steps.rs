@@ -229,6 +229,9 @@ impl Strand {
             race.get_or_insert_default().has_unless = has_unless;
             // Otherwise it only finds out what has come.
             let is_a_step = !matches!(state.processes[me].granted, Some((Want::Return, _)));
+            if is_new && has_unless {
+                state.touch(Touch::Everything);
+            }
             if is_new || (is_a_step && (has_until || has_unless)) {
                 state.note_code(me);
             }
@@ -274,7 +277,15 @@ impl Strand {
     fn gate(&self, state: &mut State, gate: Gate, cx: &Context<'_>) -> Poll<()> {
         let (want, status) = (Want::Gate(self.block, gate), &mut state.processes[self.me]);
         let granted = status.granted.take_if(|(granted, _)| *granted == want);
-        if granted.is_some() || !matches!(state.mode, Mode::Random) {
+        // Its `unless` may be what polls a guest.
+        let is_let_in = granted.is_some() || (gate == Gate::Clause && status.is_hosting);
+        if is_let_in || !matches!(state.mode, Mode::Random) {
+            status.wants.remove(&want);
+            if gate == Gate::Clause
+                && let Some(race) = &mut self.progress(state).race
+            {
+                race.has_listened = true;
+            }
             return Poll::Ready(());
         }
         status.wants.insert(want, cx.waker().clone());

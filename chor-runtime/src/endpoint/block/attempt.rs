@@ -12,7 +12,7 @@ use crate::endpoint::process::Process;
 use crate::error::{BoxError, Delivery, Error, ErrorKind, Failure, Witness};
 use crate::mux::{BlockChannels, Signal};
 use crate::protocol::Role;
-use crate::sim::Gate;
+use crate::sim::{Gate, Resumer};
 
 /// How a process has left the first block. That takes effect after a good verdict.
 pub enum Exit<R> {
@@ -23,7 +23,7 @@ pub enum Exit<R> {
 }
 
 /// One process's part in a `try` statement.
-pub struct Attempt(BlockChannels);
+pub struct Attempt(BlockChannels, Resumer);
 
 /// The steps of the block, and then how they have ended.
 enum Steps<F, T> {
@@ -33,9 +33,9 @@ enum Steps<F, T> {
 
 impl<T, F: Future<Output = Result<T, Error>>> Steps<F, T> {
     /// Says whether they have ended just now.
-    fn poll(&mut self, cx: &mut Context<'_>) -> bool {
+    fn poll(&mut self, resumer: &Resumer, cx: &mut Context<'_>) -> bool {
         if let Self::Running(future) = self
-            && let Poll::Ready(ending) = future.as_mut().poll(cx)
+            && let Poll::Ready(ending) = resumer.poll(cx, |cx| future.as_mut().poll(cx))
         {
             *self = Self::Ended(ending);
             return true;
@@ -56,11 +56,12 @@ impl Attempt {
     /// Opens the block, in which the process may talk to `peers`.
     pub fn open(process: &mut Process, peers: &[Role]) -> (Self, Block) {
         let (process, channels) = process.open(peers, true);
+        let resumer = Resumer::new(process.carrier.simulator()).unwrap_or_default();
         let block = Block {
             process,
             _channels: None,
         };
-        (Self(channels), block)
+        (Self(channels, resumer), block)
     }
 
     /// Runs the decider's `steps`. Each of `followers` says whether it reports that it is done. The inner error
@@ -85,7 +86,7 @@ impl Attempt {
         let interruption = poll_fn(|cx| {
             process.race(false, clauses.has_unless());
             if process.poll_entry(&mut entry, cx).is_ready() {
-                if steps.poll(cx) && matches!(steps, Steps::Ended(Err(_))) {
+                if steps.poll(&self.1, cx) && matches!(steps, Steps::Ended(Err(_))) {
                     return Poll::Ready(None);
                 }
                 if let Err(failure) = reports.poll(&self.0, process, cx) {
@@ -148,7 +149,7 @@ impl Attempt {
                 }
             }
             ready!(process.poll_entry(&mut entry, cx));
-            if steps.poll(cx) {
+            if steps.poll(&self.1, cx) {
                 self.report(process, (decider, reports), &steps)?;
             }
             // With no report to wait for, the verdict may have come before the very end of the steps.

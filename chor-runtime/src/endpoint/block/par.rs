@@ -10,6 +10,7 @@ use crate::endpoint::crowd::Crowd;
 use crate::endpoint::process::Process;
 use crate::error::{BoxError, Error};
 use crate::protocol::Role;
+use crate::sim::Resumer;
 
 /// The futures of some blocks, by position. The macro has a `Vec` for each block as written, and nests those in pairs.
 pub trait Futures {
@@ -50,6 +51,8 @@ impl<A: Futures, B: Futures> Futures for (A, B) {
 #[derive(Default)]
 pub struct Par {
     peers: Vec<usize>,
+    /// One for each block, or none.
+    resumers: Vec<Resumer>,
 }
 
 impl Par {
@@ -57,6 +60,8 @@ impl Par {
     pub fn block(&mut self, process: &mut Process, peers: &[Role]) -> Block {
         let (process, channels) = process.open(peers, false);
         self.peers.extend(channels.peers());
+        self.resumers
+            .extend(Resumer::new(process.carrier.simulator()));
         Block {
             process,
             _channels: Some(channels),
@@ -75,7 +80,11 @@ impl Par {
         poll_fn(|cx| {
             ready!(process.poll_entry(&mut self.peers, cx));
             crowd.poll(cx, &mut |position, cx| {
-                failed = ready!(futures.poll(position, cx)).err();
+                let polled = match self.resumers.get(position) {
+                    Some(resumer) => resumer.poll(cx, |cx| futures.poll(position, cx)),
+                    None => futures.poll(position, cx),
+                };
+                failed = ready!(polled).err();
                 Poll::Ready(if failed.is_some() {
                     ControlFlow::Break(())
                 } else {

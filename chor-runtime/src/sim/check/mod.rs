@@ -76,7 +76,7 @@ impl Check {
     }
 
     /// The most `within` clauses that are made to fire in one schedule. One fires anyway if its time comes while
-    /// all are waiting. With a limit of 0, the time of a stall does not count for that.
+    /// all are waiting. With a limit of 0, nobody stalls while one is running.
     pub fn timeouts(self, most: usize) -> Self {
         self.limit(FaultKind::Timeout, most)
     }

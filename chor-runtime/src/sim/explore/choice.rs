@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::sim::status::{Move, Want};
+use crate::sim::status::{Gate, Move, Want};
 
 #[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 pub(super) enum Choice {
@@ -54,10 +54,15 @@ impl Choice {
 
     /// Whether the clock may say when it can be taken.
     pub(super) fn is_timed(self) -> bool {
-        matches!(
-            self,
-            Self::Wait | Self::Step((_, Want::Return)) | Self::CrashIn((_, Want::Return), _)
-        )
+        match self {
+            Self::Step((_, want)) | Self::CrashIn((_, want), _) => {
+                matches!(
+                    want,
+                    Want::Return | Want::Gate(_, Gate::Resume | Gate::Clause)
+                )
+            }
+            _ => self == Self::Wait,
+        }
     }
 }
 
@@ -96,6 +101,11 @@ impl Allowance {
 
     pub(super) fn has(self, kind: FaultKind) -> bool {
         self.total > 0 && self.by_kind[kind as usize] > 0
+    }
+
+    pub(super) fn with_stalls(mut self, count: usize) -> Self {
+        (self.total, self.by_kind[FaultKind::Stall as usize]) = (count, count);
+        self
     }
 
     pub(super) fn rules_out(self, kind: FaultKind) -> bool {

@@ -36,7 +36,6 @@ impl State {
     /// How long it is until the next of those fires, or a stall ends.
     pub(super) fn next_deadline(&self) -> Option<Duration> {
         let running = self.live().filter(|(_, status)| status.is_running());
-        let running = running.filter(|_| !self.is_waiting_out_a_stall());
         let deadlines = running.flat_map(|(_, status)| self.deadlines(status));
         let driver = self.driver.as_ref()?;
         let stalls = driver
@@ -46,24 +45,15 @@ impl State {
         deadlines.map(|(_, left, _)| left).chain(stalls).min()
     }
 
-    fn is_waiting_out_a_stall(&self) -> bool {
-        self.driver
-            .as_ref()
-            .is_some_and(|it| it.is_patient && !it.stalls.is_empty())
+    /// Whether a stall could make a `within` fire, although timeouts are ruled out.
+    pub(super) fn forbids_stalls(&self) -> bool {
+        let is_limited =
+            |status: &Status| status.is_running() && self.deadlines(status).next().is_some();
+        self.driver.as_ref().is_some_and(|it| it.has_no_timeouts)
+            && self.live().any(|(_, status)| is_limited(status))
     }
 
     pub(super) fn pass(&mut self, time: Duration) {
-        if self.is_waiting_out_a_stall() {
-            let now = self.driver().now;
-            let progress = self
-                .processes
-                .iter_mut()
-                .flat_map(|it| it.progress.values_mut());
-            let deadlines = progress.filter_map(|it| it.race.as_mut()?.deadline.as_mut());
-            for (deadline, _) in deadlines.filter(|(deadline, _)| *deadline > now) {
-                *deadline = deadline.saturating_add(time);
-            }
-        }
         let due = self.live().flat_map(|(_, status)| self.deadlines(status));
         let due = due.filter(|(_, left, _)| *left <= time);
         let due: Vec<_> = due.map(|(.., waker)| waker.clone()).collect();
@@ -71,11 +61,14 @@ impl State {
         self.touch(Touch::Time);
         let Driver { now, stalls, .. } = self.driver();
         *now = now.saturating_add(time);
-        let ends = |stall: &mut Stall| {
-            stall.waits -= 1;
-            stall.waits == 0 || stall.time.end <= *now
-        };
-        let ended = stalls.extract_if(.., ends);
+        stalls.iter_mut().for_each(|stall| stall.waits -= 1);
+        self.end_stalls(false);
+    }
+
+    /// Those whose time is up, or `all`.
+    pub(super) fn end_stalls(&mut self, all: bool) {
+        let Driver { now, stalls, .. } = self.driver();
+        let ended = stalls.extract_if(.., |it| all || it.waits == 0 || it.time.end <= *now);
         let ended: Vec<_> = ended
             .map(|it| (it.process, now.saturating_sub(it.time.start)))
             .collect();
@@ -145,17 +138,15 @@ impl State {
     fn step(&mut self, step @ (process, _): Move) {
         self.driver().stepper = Some(process);
         self.touch(Touch::Process(process));
-        let status = &self.processes[process];
-        if let Some(site) = status.code().filter(|_| status.is_woken) {
-            self.note_code(process);
-            self.trace.push(site, Act::Resumes(process));
-        }
         self.make(step);
     }
 
-    /// Ends the endpoints that a schedule has left behind in tasks of their own.
-    pub(super) fn tear_down(&mut self) -> bool {
-        let left = self.live().filter(|(_, status)| !status.is_gone());
+    /// Ends the endpoints that a schedule has left behind in tasks of their own, and says whether there were any. Those
+    /// that have yet to start are left to wait for ever, unless their tasks `will_end` before the next schedule.
+    pub(super) fn tear_down(&mut self, will_end: bool) -> bool {
+        let left = self
+            .live()
+            .filter(|(_, it)| !it.is_gone() && (it.is_here || will_end));
         let left: Vec<_> = left.map(|(process, _)| process).collect();
         left.iter().for_each(|&process| self.kill(process));
         !left.is_empty()

@@ -86,6 +86,7 @@ impl Menu<'_> {
     fn stallable(&self) -> impl Iterator<Item = usize> {
         let can_stall = self.allowance.has(FaultKind::Stall)
             && self.is_paused
+            && !self.state.forbids_stalls()
             && (self.has_timers || self.state.has_sleepers());
         let steps = self.steps.iter().filter(move |_| can_stall);
         steps.filter_map(|step| step.process())

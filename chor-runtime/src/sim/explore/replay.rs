@@ -107,6 +107,7 @@ fn put_move((process, want): Move, numbers: &mut Vec<usize>) {
         Want::Gate(block, Gate::Clause) => vec![5, block],
         Want::Gate(block, Gate::Receive(from)) => vec![6, block, from],
         Want::Gate(block, Gate::Signal(from)) => vec![7, block, from],
+        Want::Gate(block, Gate::Resume) => vec![8, block],
     });
 }
 
@@ -121,6 +122,7 @@ fn take_move(next: &mut impl FnMut() -> Option<usize>) -> Option<Move> {
         5 => Want::Gate(next()?, Gate::Clause),
         6 => Want::Gate(next()?, Gate::Receive(next()?)),
         7 => Want::Gate(next()?, Gate::Signal(next()?)),
+        8 => Want::Gate(next()?, Gate::Resume),
         _ => return None,
     };
     Some((process, want))

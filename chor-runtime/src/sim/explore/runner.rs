@@ -89,7 +89,7 @@ impl<'r> Runner<'r> {
         let (sim, mut rules, is_narrow) = (Sim::seeded(0), self.rules, strategy.is_narrow());
         sim.with(|state| {
             (state.driver, state.mode) = (Some(Driver::default()), Mode::Random);
-            state.driver().is_patient = rules.allowance.rules_out(FaultKind::Timeout);
+            state.driver().has_no_timeouts = rules.allowance.rules_out(FaultKind::Timeout);
             state.links.capacity = if is_narrow { 0 } else { CAPACITY };
         });
         if is_narrow {
@@ -122,11 +122,12 @@ impl<'r> Runner<'r> {
             Trace { names, steps }
         });
         run.stage.stop();
-        if sim.with(State::tear_down) {
+        let outlasts = rules.is_paused && !self.leaks_tasks;
+        if sim.with(|state| state.tear_down(outlasts)) {
             run.stage.settle().await;
         }
         let duration = start.elapsed();
-        if rules.is_paused && !self.leaks_tasks {
+        if outlasts {
             self.leaks_tasks = !run.stage.outlast(tasks).await;
         }
         Execution {
@@ -314,9 +315,14 @@ impl Run<'_> {
     }
 }
 
-/// Sees to what the scenario has done on its own account, and says whether there was any. It may keep a future that it
-/// does not poll, as after `select!`, or ask for a fault at the step with some number.
+/// Sees to what needs no choice, and says whether there was any. The scenario may keep a future that it does not poll, as
+/// after `select!`, or ask for a fault at the step with some number.
 fn unstick(state: &mut State) -> bool {
+    if !state.driver().stalls.is_empty() && state.forbids_stalls() {
+        state.touch(Touch::Everything);
+        state.end_stalls(true);
+        return true;
+    }
     let (is_held, planned) = (state.holder.is_some(), state.faults.len());
     if !is_held && planned == 0 {
         return false;

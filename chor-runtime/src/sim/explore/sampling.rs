@@ -38,6 +38,8 @@ pub(super) struct Sampling {
     /// The choices at which a group drops, and those from which a fault is due, the last first.
     drops: Vec<usize>,
     faults: Vec<usize>,
+    /// If all are of one kind, each as soon after the other as it can be, as when a peer is slow for good.
+    theme: Option<FaultKind>,
     /// How many choices it has made, without the plain receives.
     pub(super) made: usize,
 }
@@ -50,10 +52,21 @@ impl Sampling {
         let mut count = random.below(allowance.total.min(length) + 1);
         let is_narrow = count > 0 && allowance.has(FaultKind::Stall) && random.below(8) == 0;
         count -= usize::from(is_narrow);
+        let kinds = [
+            FaultKind::Crash,
+            FaultKind::Cut,
+            FaultKind::Timeout,
+            FaultKind::Timeout,
+        ];
+        let theme =
+            Some(random.pick(&kinds)).filter(|&it| allowance.has(it) && random.below(6) == 0);
         let mut faults: Vec<usize> = Vec::new();
         for _ in 0..count {
             // Some come at once.
-            let last = faults.last().copied().filter(|_| random.below(3) == 0);
+            let last = faults
+                .last()
+                .copied()
+                .filter(|_| theme.is_some() || random.below(3) == 0);
             faults.push(last.unwrap_or_else(|| random.below(length)));
         }
         faults.sort_unstable_by(|a, b| b.cmp(a));
@@ -73,6 +86,7 @@ impl Sampling {
                 .map(|_| random.below(length))
                 .collect(),
             faults,
+            theme,
             made: 0,
             random,
         }
@@ -110,6 +124,7 @@ impl Sampling {
     /// Each kind has the same odds, however many there are of it.
     fn fault(&mut self, menu: &Menu<'_>, step: Choice) -> Option<Choice> {
         let mut faults = menu.faults();
+        faults.retain(|fault| self.theme.is_none() || fault.fault() == self.theme);
         let mut kinds: Vec<_> = faults.iter().filter_map(|fault| fault.fault()).collect();
         kinds.sort_unstable();
         kinds.dedup();

@@ -31,6 +31,9 @@ const SLOW: Duration = Duration::from_millis(200);
 const FEW_STEPS: usize = 2000;
 const GLANCE: Duration = Duration::from_millis(20);
 
+/// How many steps are stalled to look for timers.
+const PROBES: usize = 200;
+
 /// One in so many samples may have stalls although no timer has been seen, as code may read the clock.
 const BLIND_STALLS: u64 = 16;
 
@@ -258,11 +261,8 @@ impl<'s> Search<'s> {
         if rules.is_paused && rules.allowance.has(FaultKind::Stall) && self.longest_sleep.is_zero()
         {
             self.runner.rules.has_timers = true;
-            self.longest_sleep = self
-                .runner
-                .execute(&mut StallFirst(false))
-                .await
-                .longest_sleep;
+            self.runner.rules.allowance = rules.allowance.with_stalls(PROBES);
+            self.longest_sleep = self.runner.execute(&mut Dawdle).await.longest_sleep;
             self.runner.rules = rules;
         }
     }
@@ -285,19 +285,29 @@ impl<'s> Search<'s> {
     }
 }
 
-/// Stalls whoever is to take the first step, and says whether it has.
-struct StallFirst(bool);
+/// Puts a long stall before each of the first steps.
+struct Dawdle;
 
-impl Strategy for StallFirst {
+impl Strategy for Dawdle {
     fn is_narrow(&self) -> bool {
         false
     }
 
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {
-        let first = menu
+        let has_just_stalled = menu
+            .state
+            .trace
+            .steps
+            .last()
+            .is_some_and(|it| it.site().is_empty());
+        let stall = menu
             .usual
             .process()
-            .filter(|_| !std::mem::replace(&mut self.0, true));
-        Some(first.map_or(menu.usual, |process| Choice::Stall(process, LONGEST)))
+            .map(|process| Choice::Stall(process, LONGEST));
+        Some(
+            stall
+                .filter(|&it| !has_just_stalled && menu.offers(it))
+                .unwrap_or(menu.usual),
+        )
     }
 }

@@ -102,10 +102,21 @@ impl Shrinker<'_, '_> {
         self.offer(execution)
     }
 
-    /// Leaves the rest to the usual choices.
+    /// Leaves the rest to the usual choices, with or without the faults that it has.
     async fn cut_short(&mut self) {
         let (choices, mut length) = (self.choices(), 0);
-        while length < choices.len() && !self.try_out(choices[..length].to_vec()).await {
+        while length < choices.len() {
+            let (first, rest) = choices.split_at(length);
+            let faults: Vec<_> = rest
+                .iter()
+                .copied()
+                .filter(|it| it.fault().is_some())
+                .collect();
+            if self.try_out(first.to_vec()).await
+                || (!faults.is_empty() && self.try_out([first, &faults].concat()).await)
+            {
+                return;
+            }
             length += 1 + length / 2;
         }
     }

@@ -1,25 +1,15 @@
-//! What `Check::explore` varies, and what it takes for a failure.
+//! The faults of `Check::explore`, and what it takes for a failure.
 
 use std::collections::BTreeSet;
-use std::future::pending;
-use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use chor::{Check, Sim};
-use futures_util::FutureExt;
-use futures_util::future::join_all;
-use tokio::sync::Notify;
-use tokio::sync::mpsc::{Receiver, Sender, channel};
-use tokio::time::{Instant, sleep};
+use tokio::time::sleep;
 use tokio::{join, spawn, try_join};
 
 use crate::support::Answer::{Came, Gone, Late};
-use crate::support::{add_one, assert_has, increment, lost_update, quorum, report, vote};
-
-fn check() -> Check {
-    Check::new().schedules(200)
-}
+use crate::support::{add_one, assert_has, check, increment, lost_update, quorum, report, vote};
 
 /// The most voters that the leader has found gone, and whether it has given up on any.
 async fn worst(check: Check) -> (usize, bool) {
@@ -47,30 +37,6 @@ async fn faults_keep_to_their_limits() {
         worst(check().crashes(4).cuts(0).timeouts(0)).await,
         (4, false)
     );
-}
-
-#[tokio::test]
-async fn a_timeout_takes_no_real_time_and_any_quorum_comes_first() {
-    let mut seen = BTreeSet::new();
-    let scenario = async |sim: &Sim| seen.extend([vote(sim, 2, 1).await.0]);
-    check().crashes(0).cuts(0).explore(scenario).await;
-    assert_eq!(
-        Vec::from_iter(seen),
-        [[Came, Late], [Late, Came], [Late, Late]]
-    );
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_paused_clock_shows_the_time_of_a_timeout() {
-    let mut timeouts = 0;
-    let scenario = async |sim: &Sim| {
-        let start = Instant::now();
-        let is_late = vote(sim, 1, 1).await.0 == [Late];
-        assert_eq!(is_late, start.elapsed() >= Duration::from_secs(60));
-        timeouts += usize::from(is_late);
-    };
-    check().crashes(0).cuts(0).stalls(0).explore(scenario).await;
-    assert!(timeouts > 0);
 }
 
 #[tokio::test(start_paused = true)]
@@ -119,93 +85,6 @@ async fn a_machine_is_one_crash() {
     assert!(both > 0);
 }
 
-chor::choreography! {
-    mod nap;
-    process early(log: &Mutex<Vec<u64>>), late(log: &Mutex<Vec<u64>>);
-
-    early.sleep(Duration::from_millis(1)).await;
-    early.log.lock().unwrap().push(1);
-    late.sleep(Duration::from_millis(5)).await;
-    late.log.lock().unwrap().push(5);
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_stall_lets_a_later_timer_overtake() {
-    let scenario = async |sim: &Sim| {
-        let ((early, late), log) = (nap::simulated(sim), Mutex::default());
-        try_join!(nap::run_early(early, &log), nap::run_late(late, &log)).unwrap();
-        assert_eq!(*log.lock().unwrap(), [1, 5]);
-    };
-    check().stalls(0).explore(scenario).await;
-    let text = report(check().explore(scenario)).await;
-    assert_has(
-        &text,
-        &["1 fault", "early  stalls", "goes on after an `.await`"],
-    );
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_stall_lets_a_run_that_starts_later_overlap() {
-    let scenario = async |sim: &Sim| {
-        let count = Mutex::new(0);
-        let later = async {
-            sleep(Duration::from_millis(10)).await;
-            add_one(sim, &count).await
-        };
-        join!(add_one(sim, &count), later);
-        assert_eq!(*count.lock().unwrap(), 2);
-    };
-    assert_has(
-        &report(check().explore(scenario)).await,
-        &["goes on after 10ms"],
-    );
-}
-
-chor::choreography! {
-    mod lease;
-    process holder(id: u8, disk: &Mutex<Vec<u8>>), keeper(expiry: &Mutex<Instant>);
-
-    loop {
-        if keeper.grant(expiry) notify holder {
-            holder.disk.lock().unwrap().push(id);
-            holder.sleep(Duration::from_millis(100)).await;
-            holder.disk.lock().unwrap().push(id);
-            break;
-        }
-        keeper.sleep(Duration::from_secs(1)).await;
-    }
-}
-
-fn grant(expiry: &Mutex<Instant>) -> bool {
-    let mut expiry = expiry.lock().unwrap();
-    let is_free = *expiry <= Instant::now();
-    if is_free {
-        *expiry = Instant::now() + Duration::from_secs(10);
-    }
-    is_free
-}
-
-#[tokio::test(start_paused = true)]
-async fn one_stall_can_outlast_a_lease_while_others_go_on() {
-    let scenario = async |sim: &Sim| {
-        let (disk, expiry) = (Mutex::default(), Mutex::new(Instant::now()));
-        let write = async |id| {
-            let (holder, keeper) = lease::simulated(sim);
-            try_join!(
-                lease::run_holder(holder, id, &disk),
-                lease::run_keeper(keeper, &expiry)
-            )
-        };
-        try_join!(write(1), write(2)).unwrap();
-        let disk = disk.into_inner().unwrap();
-        assert_eq!(disk[0], disk[1]);
-    };
-    assert_has(
-        &report(check().faults(1).explore(scenario)).await,
-        &["stalls"],
-    );
-}
-
 #[tokio::test]
 async fn a_scenario_may_plan_a_fault_of_its_own() {
     let scenario = async |sim: &Sim| {
@@ -213,200 +92,6 @@ async fn a_scenario_may_plan_a_fault_of_its_own() {
         assert_eq!(vote(&sim, 2, 2).await, (vec![Gone, Came], vec![1]));
     };
     check().faults(0).explore(scenario).await;
-}
-
-chor::choreography! {
-    mod duplex;
-    process talker(typed: Vec<u8>), hearer(echo: Sender<u8>), echoer(feed: Receiver<u8>), listener -> Vec<u8>;
-
-    for n in talker.typed notify hearer {
-        talker.n -> hearer.n: u8;
-        hearer.echo.send(n).await?;
-    }
-    hearer.drop(echo);
-    let listener.seen = Vec::new();
-    while let Some(n) = echoer.feed.recv().await notify listener {
-        echoer.n -> listener.n: u8;
-        listener.seen.push(n);
-    }
-    return listener.seen;
-}
-
-#[tokio::test]
-async fn local_code_may_wait_for_a_later_statement() {
-    let scenario = async |sim: &Sim| {
-        let ((talker, hearer, echoer, listener), (echo, feed)) =
-            (duplex::simulated(sim), channel(1));
-        let ends = try_join!(
-            duplex::run_talker(talker, vec![1, 2, 3]),
-            duplex::run_hearer(hearer, echo),
-            duplex::run_echoer(echoer, feed),
-            duplex::run_listener(listener),
-        );
-        assert_eq!(ends.unwrap().3, [1, 2, 3]);
-    };
-    check().explore(scenario).await;
-}
-
-type Count = tokio::sync::Mutex<u32>;
-
-/// No `.await` in it has to wait.
-async fn add(count: &Count) -> Duration {
-    let old = *count.lock().await;
-    *count.lock().await = old + 1;
-    Duration::MAX
-}
-
-chor::choreography! {
-    mod awaits;
-    process p(count: &Count, place: u8), q;
-
-    match p.place notify q {
-        0 => { p.add(count).await; }
-        1 => { p.add(count).await -> q._: Duration; }
-        2 => { { p.add(count).await -> q._: Duration, q.1 -> p._: u8 } }
-        3 => { try q.1 -> p._: u8 within p.{ let old = *count.lock().await; tokio::task::yield_now().await; *count.lock().await = old + 1; Duration::MAX }; }
-        4 => { par { p.add(count).await; } and { q.1 -> p._: u8; } }
-        _ => { try p { p.add(count).await -> q._: Duration; } catch {} }
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn others_come_between_two_awaits_wherever_those_stand() {
-    for place in 0..6 {
-        let scenario = async |sim: &Sim| {
-            let count = Count::new(0);
-            let run = async || {
-                let (p, q) = awaits::simulated(sim);
-                try_join!(awaits::run_p(p, &count, place), awaits::run_q(q))
-            };
-            try_join!(run(), run()).unwrap();
-            assert_eq!(count.into_inner(), 2, "lost at {place}");
-        };
-        let text = report(check().faults(0).explore(scenario)).await;
-        assert_has(&text, &[&format!("lost at {place}"), "0 faults"]);
-    }
-}
-
-chor::choreography! {
-    mod siblings;
-    process p(count: &Count);
-
-    par { p.add(count).await; } and { try p { p.add(count).await; } catch {} }
-}
-
-#[tokio::test(start_paused = true)]
-async fn so_do_the_other_blocks_of_a_process() {
-    let mut counts = BTreeSet::new();
-    let scenario = async |sim: &Sim| {
-        let count = Count::new(0);
-        siblings::run_p(siblings::simulated(sim), &count)
-            .await
-            .unwrap();
-        counts.insert(count.into_inner());
-        // The budget is whole again.
-        assert!(Count::new(0).lock().now_or_never().is_some());
-    };
-    assert!(Check::new().faults(0).exhaust(scenario).await.is_complete());
-    assert_eq!(Vec::from_iter(counts), [1, 2]);
-}
-
-chor::choreography! {
-    mod copying;
-    process p -> u64;
-
-    let p.(mut near, mut far) = tokio::io::duplex(64);
-    p.tokio::io::AsyncWriteExt::shutdown(&mut near).await?;
-    return p.tokio::io::copy(&mut far, &mut tokio::io::sink()).await?;
-}
-
-#[tokio::test]
-async fn code_that_needs_more_of_tokios_budget_still_ends() {
-    let scenario =
-        async |sim: &Sim| assert_eq!(copying::run_p(copying::simulated(sim)).await.unwrap(), 0);
-    assert!(Check::new().exhaust(scenario).await.is_complete());
-}
-
-type Lock = tokio::sync::Mutex<()>;
-
-chor::choreography! {
-    mod locks;
-    process p(first: &Lock, second: &Lock);
-
-    let p._first = first.lock().await;
-    p.tokio::task::yield_now().await;
-    let p._second = second.lock().await;
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_deadlock_in_local_code_is_a_hang_with_its_lines() {
-    let scenario = async |sim: &Sim| {
-        let (a, b) = (Lock::new(()), Lock::new(()));
-        let run = |first, second| locks::run_p(locks::simulated(sim), first, second);
-        try_join!(run(&a, &b), run(&b, &a)).unwrap();
-    };
-    let words = [
-        "it hangs",
-        "`p` is in local code at tests/sim/explore.rs:",
-        "`p#2` is in local code",
-    ];
-    assert_has(&report(check().explore(scenario)).await, &words);
-}
-
-chor::choreography! {
-    mod holding;
-    process p(lock: &Lock), q(lock: &Lock);
-
-    let p._guard = lock.lock().await;
-    p.1 -> q._: u8;
-    p.2 -> q._: u8;
-    q.drop(lock.lock().await);
-    p.3 -> q._: u8;
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_scenario_may_not_count_on_buffers() {
-    let scenario = async |sim: &Sim| {
-        let ((p, q), lock) = (holding::simulated(sim), Lock::new(()));
-        try_join!(holding::run_p(p, &lock), holding::run_q(q, &lock)).unwrap();
-    };
-    check().stalls(0).explore(scenario).await;
-    let text = report(check().explore(scenario)).await;
-    assert_has(&text, &["each sender waits for its receiver", "it hangs"]);
-}
-
-#[tokio::test]
-async fn other_hangs_name_their_cause() {
-    let check = check().timeout(Duration::from_millis(20));
-    let forgets = async |sim: &Sim| {
-        let (client, _store) = increment::simulated(sim);
-        increment::run_client(client).await.unwrap();
-    };
-    let text = report(check.explore(forgets)).await;
-    assert_has(&text, &["the `Ctx` of `store` was neither run nor dropped"]);
-
-    let text = report(check.explore(async |_: &Sim| pending().await)).await;
-    assert_has(&text, &["waits for something other than an endpoint"]);
-    assert_has(
-        &report(check.explore(async |_: &Sim| {})).await,
-        &["did not call `simulated`"],
-    );
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_future_that_is_kept_unpolled_holds_up_no_other_run() {
-    let scenario = async |sim: &Sim| {
-        let ((leader, voters), stored) = (quorum::simulated(sim, 3), Mutex::default());
-        let voters = voters.into_iter().map(|it| quorum::run_voters(it, &stored));
-        let mut voters = pin!(async { (join_all(voters).await, pending::<()>().await) });
-        tokio::select! {
-            biased;
-            answers = quorum::run_leader(leader, 1) => assert_eq!(answers.unwrap().len(), 3),
-            _ = &mut voters => unreachable!(),
-        }
-        assert!(add_one(sim, &Mutex::new(0)).await);
-    };
-    check().explore(scenario).await;
 }
 
 chor::choreography! {
@@ -492,31 +177,6 @@ async fn it_works_on_a_runtime_with_threads() {
     );
 }
 
-chor::choreography! {
-    mod polling;
-    process poller(flag: &Mutex<bool>), setter(flag: &Mutex<bool>), idle;
-
-    while poller.(!*flag.lock().unwrap()) notify idle {
-        poller.() -> idle._: ();
-    }
-    setter.sleep(Duration::from_millis(1)).await;
-    setter.{ *flag.lock().unwrap() = true; }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_busy_loop_starves_neither_a_process_nor_the_clock() {
-    let scenario = async |sim: &Sim| {
-        let ((poller, setter, idle), flag) = (polling::simulated(sim), Mutex::new(false));
-        let (poller, setter) = (
-            polling::run_poller(poller, &flag),
-            polling::run_setter(setter, &flag),
-        );
-        try_join!(poller, setter, polling::run_idle(idle)).unwrap();
-        assert!(*flag.lock().unwrap());
-    };
-    Check::new().schedules(3).explore(scenario).await;
-}
-
 #[tokio::test]
 async fn contexts_may_run_again() {
     let scenario = async |sim: &Sim| {
@@ -536,32 +196,6 @@ async fn contexts_may_run_again() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_stall_can_outlast_a_timeout_of_the_scenarios() {
-    let scenario = async |sim: &Sim| {
-        let count = Mutex::new(0);
-        add_one(sim, &count).await;
-        let limited = tokio::time::timeout(Duration::from_secs(5), add_one(sim, &count));
-        assert!(limited.await.is_ok());
-    };
-    assert_has(&report(check().explore(scenario)).await, &["stalls"]);
-    assert_has(&report(check().exhaust(scenario)).await, &["stalls"]);
-}
-
-#[tokio::test(start_paused = true)]
-async fn with_no_timeouts_not_even_a_stall_makes_a_clause_fire() {
-    let scenario = async |sim: &Sim| {
-        sleep(Duration::from_millis(1)).await;
-        assert_eq!(vote(sim, 1, 1).await.0, [Came]);
-    };
-    check()
-        .crashes(0)
-        .cuts(0)
-        .timeouts(0)
-        .explore(scenario)
-        .await;
-}
-
-#[tokio::test(start_paused = true)]
 async fn a_task_that_outlives_its_schedule_does_not_fail_the_next() {
     let scenario = async |sim: &Sim| {
         sleep(Duration::from_secs(2)).await;
@@ -572,38 +206,6 @@ async fn a_task_that_outlives_its_schedule_does_not_fail_the_next() {
         });
     };
     check().stalls(0).explore(scenario).await;
-}
-
-chor::choreography! {
-    mod stopping;
-    process reader(stop: &mut Receiver<()>, as_block: bool) -> bool, writer;
-
-    if reader.as_block notify writer {
-        try reader unless reader.stop.recv() {
-            writer.1 -> reader._: u8;
-        } catch {
-            return reader.false;
-        }
-        return reader.true;
-    }
-    try writer.1 -> reader.item: u8 unless reader.stop.recv();
-    return reader.item.is_ok();
-}
-
-#[tokio::test]
-async fn an_unless_that_has_completed_ends_the_wait() {
-    for as_block in [false, true] {
-        let mut ends = BTreeSet::new();
-        let scenario = async |sim: &Sim| {
-            let ((reader, writer), (signal, mut stop)) = (stopping::simulated(sim), channel(1));
-            signal.try_send(()).unwrap();
-            let reader = stopping::run_reader(reader, &mut stop, as_block);
-            let (has_come, ()) = try_join!(reader, stopping::run_writer(writer)).unwrap();
-            ends.insert((has_come, stop.len()));
-        };
-        assert!(Check::new().exhaust(scenario).await.is_complete());
-        assert_eq!(Vec::from_iter(ends), [(false, 0), (true, 1)]);
-    }
 }
 
 #[tokio::test(start_paused = true)]
@@ -626,24 +228,4 @@ async fn a_partition_outlasts_its_run_and_a_cut_does_not() {
         Vec::from_iter(seen),
         [[Came, Came], [Came, Gone], [Gone, Came], [Gone, Gone]]
     );
-}
-
-chor::choreography! {
-    mod listening;
-    process p(stop: &Notify), q(stop: &Notify);
-
-    try p unless p.async { stop.notified().await } {
-        p.() -> q._: ();
-        q.stop.notify_waiters();
-        q.pending::<()>().await -> p._: ();
-    } catch {}
-}
-
-#[tokio::test(start_paused = true)]
-async fn an_unless_listens_before_others_go_on() {
-    let scenario = async |sim: &Sim| {
-        let ((p, q), stop) = (listening::simulated(sim), Notify::new());
-        try_join!(listening::run_p(p, &stop), listening::run_q(q, &stop)).unwrap();
-    };
-    assert!(Check::new().faults(0).exhaust(scenario).await.is_complete());
 }

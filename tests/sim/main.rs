@@ -1,16 +1,19 @@
 //! The simulator, its traces and diagrams.
 
+mod awaits;
 mod blocks;
 mod check;
 mod diagrams;
 mod exhaust;
 mod explore;
 mod faults;
+mod hangs;
 mod reports;
 mod seeded;
 mod sequential;
 mod several;
 mod support;
+mod time;
 
 use std::sync::{Arc, Mutex};
 

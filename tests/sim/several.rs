@@ -226,3 +226,24 @@ async fn local_code_may_have_a_run_of_its_own() {
     Check::new().schedules(100).explore(two).await;
     assert_eq!(Vec::from_iter(counts), [1, 2]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_unless_may_have_a_run_of_its_own() {
+    chor::choreography! {
+        process waiter(sim: &Sim) -> bool, idler;
+
+        try idler.std::future::pending::<()>().await -> waiter.sign: () unless waiter.add_one(sim, &COUNT);
+        return waiter.sign.is_ok();
+    }
+    static COUNT: Mutex<u32> = Mutex::new(0);
+    for seed in 0..100 {
+        let sim = Sim::seeded(seed);
+        let (waiter, idler) = simulated(&sim);
+        let idler = tokio::spawn(run_idler(idler));
+        let waited =
+            tokio::time::timeout(std::time::Duration::from_secs(60), run_waiter(waiter, &sim));
+        assert!(!waited.await.unwrap().unwrap());
+        idler.abort();
+    }
+    assert_eq!(*COUNT.lock().unwrap(), 100);
+}

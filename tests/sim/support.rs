@@ -4,7 +4,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use chor::Sim;
+use chor::{Check, Sim};
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::join;
@@ -69,6 +69,11 @@ pub async fn vote(sim: &Sim, voters: usize, enough: usize) -> (Vec<Answer>, Vec<
     let voters = join_all(voters.into_iter().map(|it| quorum::run_voters(it, &stored)));
     let (answers, _) = join!(quorum::run_leader(leader, enough), voters);
     (answers.unwrap(), stored.into_inner().unwrap())
+}
+
+/// With a small budget.
+pub fn check() -> Check {
+    Check::new().schedules(200)
 }
 
 /// The message with which `check` panics.

@@ -196,9 +196,15 @@ pub fn words(key: &str) -> impl Iterator<Item = &str> {
         .filter(|word| !word.is_empty())
 }
 
-/// The tokens as the user spaced them, on one line, and cut short if they are long.
+/// The tokens as the user spaced them, on one line, and cut short if they are long. It still shows that the rest
+/// awaits, which an exploration goes by.
 pub fn text(tokens: &TokenStream) -> String {
-    text_within(tokens, 72)
+    let text = text_within(tokens, 72);
+    let awaits = |text: &str| words(text).filter(|&word| word == "await").count();
+    if text.ends_with('…') && awaits(&key(tokens)) > awaits(&text) {
+        return text + ".await…";
+    }
+    text
 }
 
 /// The same where all of it matters.

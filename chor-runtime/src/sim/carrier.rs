@@ -233,6 +233,11 @@ impl Carrier for SimCarrier {
         self.with(|state, me| {
             if state.processes[me].is_running() {
                 state.finish(me);
+                // Others may come between this and what its host does next.
+                if state.driver.is_some() && state.processes[me].host.is_some() {
+                    state.due.push(cx.waker().clone());
+                    return Poll::Pending;
+                }
                 return Poll::Ready(Ok(()));
             }
             if state.holder == Some(me) {

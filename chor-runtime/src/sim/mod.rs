@@ -7,7 +7,7 @@
 //! A choreography with `try`, `par` or a fallible process has the channels of [`mux`](crate::mux) in place of
 //! `links`. There a process hands the permit back whenever it waits, since timers and other blocks must go on.
 //!
-//! - `check` tries many simulators. One that it has `explore` drive leaves all choices to that.
+//! - `check` tries many simulators. One that has a `driver` leaves all choices to `explore`.
 //! - `carrier`, `steps`, `permit`, `suspend` and `preempt` are the side of an endpoint.
 //! - `schedule` passes the permit on, and `inject` brings about a `fault`.
 //! - `state` is what all of those share. In it are the `status` of each process, its place among the `machines`, the messages on the `links`, the
@@ -15,6 +15,7 @@
 
 mod carrier;
 mod check;
+mod driver;
 mod explore;
 mod fault;
 mod footprint;

@@ -6,8 +6,6 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::task::coop::{RestoreOnPending, has_budget_remaining, poll_proceed};
 
-use crate::error::{Site, source};
-
 /// After so many steps of one statement it is left alone. It may be a long loop, or need two units at once.
 const STEPS: usize = 8;
 
@@ -19,10 +17,9 @@ thread_local! {
     static FIRST_UNIT: Cell<Option<RestoreOnPending>> = const { Cell::new(None) };
 }
 
-/// For the statement at `site`, which has been suspended so often.
-pub(super) fn preempt(site: Site, suspensions: usize) {
-    relent();
-    if suspensions >= STEPS || !may_gain(source(site)) {
+/// For a statement that has been suspended so often.
+pub(super) fn preempt(suspensions: usize) {
+    if suspensions >= STEPS {
         return;
     }
     let cx = &mut Context::from_waker(Waker::noop());
@@ -45,7 +42,15 @@ pub(super) fn relent() {
     FIRST_UNIT.take();
 }
 
-/// A source that is cut short may have an `.await`, and a sleep ends the step anyway.
-fn may_gain(source: &str) -> bool {
-    source.ends_with('…') || source.matches("await").count() > source.matches("sleep(").count()
+/// Whether `source` awaits anything but a lone sleep, which ends the step anyway.
+pub(super) fn may_gain(source: &str) -> bool {
+    let is_a_sleep = || {
+        source.matches('(').count() <= 2
+            && [".sleep(", "::sleep("].iter().any(|it| source.contains(it))
+    };
+    match source.matches(".await").count() {
+        0 => source.contains("join!") || source.contains("select!"),
+        1 => !is_a_sleep(),
+        _ => true,
+    }
 }

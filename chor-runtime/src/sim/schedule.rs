@@ -1,5 +1,6 @@
 //! Who gets the permit next.
 
+use std::iter::successors;
 use std::task::Waker;
 
 use super::fault::Fault;
@@ -66,7 +67,10 @@ impl State {
         }
         status.is_away = false;
         self.holder = Some(process);
-        self.due.extend(status.task.clone());
+        // The waker of a guest may not pass on a wake that follows another.
+        let tasks = successors(Some(process), |&guest| self.processes[guest].host);
+        self.due
+            .extend(tasks.filter_map(|it| self.processes[it].task.clone()));
     }
 
     fn next_move(&mut self) -> Option<Move> {
@@ -161,7 +165,7 @@ impl State {
     }
 
     pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
-        // On its own, an endpoint would poll its `unless` before it lets others run.
+        // On its own, an endpoint would poll its `unless` before it lets others run, or its own code go on.
         let is_about_to_listen = |status: &Status| {
             status.is_deaf()
                 && status
@@ -178,6 +182,7 @@ impl State {
             .filter(move |(it, _)| deaf.is_none_or(|deaf| deaf == *it));
         candidates.flat_map(move |(process, status)| {
             let is_possible = move |want: &Want| match *want {
+                Want::Gate(_, Gate::Resume) => deaf.is_none(),
                 Want::Turn | Want::Return | Want::Gate(..) => true,
                 Want::Receive(from) => self.links.arrival(from, process).is_some(),
                 Want::Room(to) => self.links.room(process, to).is_some(),

@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
-use std::time::Duration;
 
+use super::driver::Driver;
 use super::fault::Fault;
-use super::footprint::{Footprint, Touch};
+use super::footprint::Touch;
 use super::interpreter::{Interpreter, Item};
 use super::links::Links;
 use super::machines::Machines;
@@ -76,42 +76,6 @@ pub(super) struct Current {
     /// Those who have yet to start their part, and those in the middle of it.
     pub(super) waiting: VecDeque<usize>,
     pub(super) acting: BTreeSet<usize>,
-}
-
-/// What is kept for an exploration, which makes the choices in place of a seed.
-#[derive(Default)]
-pub(super) struct Driver {
-    /// The time by which `within` clauses go.
-    pub(super) now: Duration,
-    /// It grows whenever an endpoint comes, goes, runs or is woken.
-    pub(super) activity: u64,
-    /// Whether the holder of the permit is being polled.
-    pub(super) is_in_a_step: bool,
-    /// That of the current step.
-    pub(super) footprint: Footprint,
-    /// Who takes it, how many places it has passed at which it could have crashed, and the one at which it is to.
-    pub(super) stepper: Option<usize>,
-    pub(super) crash_points: usize,
-    pub(super) fuse: Option<usize>,
-    pub(super) stalls: Vec<Stall>,
-    pub(super) has_no_timeouts: bool,
-    /// The statements with code in the current poll, and two that have run in one and seem to race.
-    pub(super) sites: Vec<Site>,
-    pub(super) fused: Option<[Site; 2]>,
-    /// The pairs between which something was sent or waited for, each in order.
-    pub(super) used_links: BTreeSet<[usize; 2]>,
-    /// The first process to panic, or to be failed by the loss of a fallible one though it is not.
-    pub(super) casualty: Option<(usize, Arc<Failure>)>,
-}
-
-/// A machine that takes no step for a while.
-pub(super) struct Stall {
-    pub(super) machine: usize,
-    /// The one that the trace names.
-    pub(super) process: usize,
-    pub(super) time: Range<Duration>,
-    /// It ends sooner, once time has passed so often.
-    pub(super) waits: usize,
 }
 
 impl Network {

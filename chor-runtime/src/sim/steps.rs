@@ -7,11 +7,10 @@ use std::time::Duration;
 use super::Sim;
 use super::footprint::Touch;
 use super::interpreter::Interpreter;
-use super::preempt::preempt;
 use super::state::{Mode, State};
 use super::status::{Doing, Gate, Progress, Race, Want};
 use super::trace::{Act, Half};
-use crate::error::{Delivery, Site, source};
+use crate::error::{Delivery, Site};
 
 /// One line of control: the run of a process, or its part in one block.
 #[derive(Clone)]
@@ -80,18 +79,9 @@ impl Strand {
     fn begin_code(&self, state: &mut State, site: Site) {
         self.progress(state).code = Some(site);
         if let Some(driver) = &mut state.driver {
-            if let Some(&first) = driver
-                .sites
-                .iter()
-                .find(|&&it| it != site && seems_shared(it) && seems_shared(site))
-            {
-                driver.fused.get_or_insert([first, site]);
-            }
-            if !driver.sites.contains(&site) {
-                driver.sites.push(site);
-            }
+            driver.note_statement(site);
+            driver.preempt(site, 0);
             state.note_code(self.me);
-            preempt(site, 0);
         }
     }
 
@@ -318,12 +308,4 @@ impl Strand {
         status.is_parked = true;
         Poll::Pending
     }
-}
-
-/// A guess, which is only for a warning.
-fn seems_shared(site: Site) -> bool {
-    let calls = [
-        ".lock()", ".borrow", ".read()", ".write()", ".load(", ".store(", ".fetch_",
-    ];
-    calls.iter().any(|call| source(site).contains(call))
 }

@@ -2,7 +2,7 @@
 
 use std::task::{Context, Poll, ready};
 
-use super::preempt::{preempt, relent};
+use super::preempt::relent;
 use super::state::State;
 use super::status::{Doing, Gate, Want};
 use super::steps::Strand;
@@ -81,7 +81,9 @@ impl State {
         let Some(site) = progress.code else {
             return;
         };
-        preempt(site, progress.suspensions);
+        if let Some(driver) = &mut self.driver {
+            driver.preempt(site, progress.suspensions);
+        }
         self.note_code(process);
         if is_a_step {
             self.trace.push(site, Act::Resumes(process));

@@ -273,11 +273,10 @@ impl Act {
                 let text = [source(site), &outcome.unwrap_or_default()].concat();
                 diagram.note(processes.iter().copied(), &text);
             }
-            Act::Message(_, _, Half::Sent) => {}
+            Act::Message(_, _, Half::Sent) | Act::Resumes(_) => {}
             Act::Message([from, to], text, _) => diagram.arrow(*from, *to, Shape::Value, text),
             Act::Note(process, text) => diagram.note([*process].into_iter(), &cut(text, 200)),
             Act::Suspends(process) => diagram.note([*process].into_iter(), source(site)),
-            Act::Resumes(_) => {}
             Act::Cut(a, b) => diagram.arrow(*a, *b, Shape::Broken, "the link is cut"),
             Act::Held(time) => diagram.note(0..0, &held(*time)),
         }

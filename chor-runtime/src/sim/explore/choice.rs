@@ -66,6 +66,15 @@ impl Choice {
     }
 }
 
+/// What is chosen for a whole schedule.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Setup {
+    /// Whether links hold no message, so that each sender waits for its receiver. That counts as a stall.
+    pub(super) is_narrow: bool,
+    /// Whether tokio's locks and channels yield even where they need not wait.
+    pub(super) preempts: bool,
+}
+
 /// What the user has said of a search.
 #[derive(Clone, Debug, Default)]
 pub(in crate::sim) struct Settings {
@@ -78,6 +87,10 @@ pub(in crate::sim) struct Settings {
     pub(in crate::sim) isolated: bool,
     pub(in crate::sim) replay: Option<String>,
 }
+
+/// The default limits on faults. Each more multiplies an exhaustive search by the number of steps.
+pub(super) const SAMPLED_FAULTS: usize = 3;
+pub(super) const EXHAUSTIVE_FAULTS: usize = 1;
 
 /// How many more faults a schedule may have.
 #[derive(Clone, Copy)]
@@ -101,11 +114,6 @@ impl Allowance {
 
     pub(super) fn has(self, kind: FaultKind) -> bool {
         self.total > 0 && self.by_kind[kind as usize] > 0
-    }
-
-    pub(super) fn with_stalls(mut self, count: usize) -> Self {
-        (self.total, self.by_kind[FaultKind::Stall as usize]) = (count, count);
-        self
     }
 
     pub(super) fn rules_out(self, kind: FaultKind) -> bool {

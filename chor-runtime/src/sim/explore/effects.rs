@@ -4,8 +4,9 @@ use std::task::Waker;
 use std::time::Duration;
 
 use super::choice::Choice;
+use crate::sim::driver::{Driver, Stall};
 use crate::sim::footprint::{Footprint, Touch};
-use crate::sim::state::{Driver, Stall, State};
+use crate::sim::state::State;
 use crate::sim::status::{Gate, Move, Status, Want};
 use crate::sim::trace::Act;
 use crate::util::unreachable;

@@ -3,15 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::choice::Choice;
+use super::choice::{Choice, Setup};
 use super::menu::Menu;
 use crate::error::Site;
 use crate::sim::footprint::Footprint;
 use crate::sim::trace::Trace;
 
 pub(super) trait Strategy {
-    /// Whether links hold no message, so that each sender waits for its receiver. That counts as a stall.
-    fn is_narrow(&self) -> bool;
+    fn setup(&self) -> Setup;
 
     /// One that `menu` offers, or none to be asked again a little later.
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice>;
@@ -42,7 +41,9 @@ pub(super) struct Problem {
 
 #[derive(Clone)]
 pub(super) struct Execution {
-    pub(super) is_narrow: bool,
+    pub(super) setup: Setup,
+    /// Whether any statement could have been preempted.
+    pub(super) has_awaits: bool,
     pub(super) events: Vec<Event>,
     pub(super) trace: Trace,
     /// For each process that was placed, the name of its machine.
@@ -63,7 +64,7 @@ impl Execution {
     }
 
     pub(super) fn faults(&self) -> usize {
-        self.choices().filter_map(Choice::fault).count() + usize::from(self.is_narrow)
+        self.choices().filter_map(Choice::fault).count() + usize::from(self.setup.is_narrow)
     }
 
     /// How often it takes another step than the usual one.

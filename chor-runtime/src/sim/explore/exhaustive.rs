@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::choice::Choice;
+use super::choice::{Choice, Setup};
 use super::execution::{Outcome, Strategy};
 use super::menu::Menu;
 use crate::sim::footprint::Footprint;
@@ -25,7 +25,7 @@ struct Node {
 }
 
 pub(super) struct Exhaustive {
-    pub(super) is_narrow: bool,
+    setup: Setup,
     isolated: bool,
     path: Vec<Node>,
     /// Those of this schedule, which goes on past `path` once all is asleep.
@@ -41,9 +41,9 @@ pub(super) struct Exhaustive {
 }
 
 impl Exhaustive {
-    pub(super) fn new(is_narrow: bool, isolated: bool) -> Self {
+    pub(super) fn new(setup: Setup, isolated: bool) -> Self {
         Self {
-            is_narrow,
+            setup,
             isolated,
             path: Vec::new(),
             outcomes: Vec::new(),
@@ -149,8 +149,8 @@ impl Node {
 }
 
 impl Strategy for Exhaustive {
-    fn is_narrow(&self) -> bool {
-        self.is_narrow
+    fn setup(&self) -> Setup {
+        self.setup
     }
 
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {

@@ -89,7 +89,8 @@ impl Menu<'_> {
             && !self.state.forbids_stalls()
             && (self.has_timers || self.state.has_sleepers());
         let steps = self.steps.iter().filter(move |_| can_stall);
-        steps.filter_map(|step| step.process())
+        let processes = steps.filter_map(|step| step.process());
+        processes.filter(|&process| !self.state.processes[process].is_deaf())
     }
 
     /// Nobody could tell that one is cut before it is used or waited on.

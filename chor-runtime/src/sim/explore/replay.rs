@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::str::FromStr;
 
-use super::choice::{Allowance, Choice, FaultKind};
+use super::choice::{Allowance, Choice, FaultKind, Setup};
 use super::execution::{Event, Execution, Strategy};
 use super::menu::Menu;
 use crate::sim::status::{Gate, Move, Want};
@@ -20,7 +20,7 @@ const LINGERS: usize = 3;
 
 #[derive(Clone)]
 pub(super) struct Replay {
-    is_narrow: bool,
+    setup: Setup,
     /// Each after so many usual ones.
     choices: VecDeque<(usize, Choice)>,
     lingers: usize,
@@ -39,17 +39,17 @@ impl Replay {
                 choices.push_back((std::mem::take(&mut gap), choice));
             }
         }
-        Self::new(execution.is_narrow, choices)
+        Self::new(execution.setup, choices)
     }
 
     /// The usual choices alone.
     pub(super) fn usual() -> Self {
-        Self::new(false, VecDeque::new())
+        Self::new(Setup::default(), VecDeque::new())
     }
 
-    fn new(is_narrow: bool, choices: VecDeque<(usize, Choice)>) -> Self {
+    fn new(setup: Setup, choices: VecDeque<(usize, Choice)>) -> Self {
         Self {
-            is_narrow,
+            setup,
             choices,
             lingers: 0,
             has_strayed: false,
@@ -57,8 +57,8 @@ impl Replay {
     }
 
     pub(super) fn keep_within(&mut self, allowance: Allowance) {
-        if self.is_narrow && !allowance.has(FaultKind::Stall) {
-            (self.is_narrow, self.has_strayed) = (false, true);
+        if self.setup.is_narrow && !allowance.has(FaultKind::Stall) {
+            (self.setup.is_narrow, self.has_strayed) = (false, true);
         }
     }
 
@@ -69,8 +69,8 @@ impl Replay {
 }
 
 impl Strategy for Replay {
-    fn is_narrow(&self) -> bool {
-        self.is_narrow
+    fn setup(&self) -> Setup {
+        self.setup
     }
 
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {
@@ -170,7 +170,11 @@ fn checksum(numbers: &[usize]) -> usize {
 
 impl fmt::Display for Replay {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut numbers = vec![VERSION, self.is_narrow.into()];
+        let Setup {
+            is_narrow,
+            preempts,
+        } = self.setup;
+        let mut numbers = vec![VERSION, usize::from(is_narrow) + 2 * usize::from(preempts)];
         for &(gap, choice) in &self.choices {
             numbers.push(gap);
             put(choice, &mut numbers);
@@ -208,14 +212,21 @@ impl FromStr for Replay {
         let parse = || {
             let mut numbers = numbers(text.trim())?;
             numbers.pop().filter(|&sum| sum == checksum(&numbers))?;
-            let [VERSION, is_narrow @ (0 | 1), ref rest @ ..] = numbers[..] else {
+            let [VERSION, setup @ 0..4, ref rest @ ..] = numbers[..] else {
                 return None;
             };
             let (mut rest, mut choices) = (rest.iter().copied(), VecDeque::new());
             while let Some(gap) = rest.next() {
                 choices.push_back((gap, take(&mut || rest.next())?));
             }
-            Some(Self::new(is_narrow == 1, choices))
+            let (is_narrow, preempts) = (setup % 2 == 1, setup >= 2);
+            Some(Self::new(
+                Setup {
+                    is_narrow,
+                    preempts,
+                },
+                choices,
+            ))
         };
         parse().ok_or_else(|| format!("{text:?} is not a replay string, or not the whole of one"))
     }

@@ -110,7 +110,10 @@ fn account(execution: &Execution, length: Length) -> String {
         story.mermaid(),
         story.legend(&execution.machines)
     );
-    if execution.is_narrow {
+    if execution.setup.preempts && execution.has_awaits {
+        text += ", in which tokio's locks and channels yield";
+    }
+    if execution.setup.is_narrow {
         text += ", in which each sender waits for its receiver";
     }
     if story.omitted > 0 {

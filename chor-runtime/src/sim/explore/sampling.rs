@@ -7,7 +7,7 @@
 
 use std::collections::BTreeMap;
 
-use super::choice::{Allowance, Choice, FaultKind, LONGEST};
+use super::choice::{Allowance, Choice, FaultKind, LONGEST, Setup};
 use super::execution::{Outcome, Strategy};
 use super::menu::Menu;
 use crate::sim::footprint::Touch;
@@ -28,7 +28,7 @@ enum Grouping {
 
 pub(super) struct Sampling {
     random: Random,
-    is_narrow: bool,
+    setup: Setup,
     /// Whether plain receives are taken at once, which leaves the odds to the steps whose order matters.
     is_eager: bool,
     grouping: Grouping,
@@ -77,7 +77,10 @@ impl Sampling {
             Grouping::Network,
         ];
         Self {
-            is_narrow,
+            setup: Setup {
+                is_narrow,
+                preempts: random.below(2) == 0,
+            },
             is_eager: random.below(8) > 0,
             grouping: random.pick(&groupings),
             groups: BTreeMap::new(),
@@ -150,8 +153,8 @@ impl Sampling {
 }
 
 impl Strategy for Sampling {
-    fn is_narrow(&self) -> bool {
-        self.is_narrow
+    fn setup(&self) -> Setup {
+        self.setup
     }
 
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {

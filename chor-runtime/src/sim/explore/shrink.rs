@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::choice::Choice;
+use super::choice::{Choice, Setup};
 use super::execution::{Event, Execution, Strategy};
 use super::menu::Menu;
 use super::runner::Runner;
@@ -19,13 +19,13 @@ const SWITCH: usize = 4;
 
 /// Takes the first of its choices that is on offer, so any list makes a schedule.
 struct Follow {
-    is_narrow: bool,
+    setup: Setup,
     choices: Vec<Choice>,
 }
 
 impl Strategy for Follow {
-    fn is_narrow(&self) -> bool {
-        self.is_narrow
+    fn setup(&self) -> Setup {
+        self.setup
     }
 
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {
@@ -40,7 +40,10 @@ fn cost(execution: &Execution) -> (usize, usize) {
         _ => 0,
     };
     let length = execution.trace.steps.len() + execution.choices().map(stall).sum::<usize>();
-    (execution.faults(), length + SWITCH * execution.switches())
+    (
+        execution.faults(),
+        length + SWITCH * (execution.switches() + usize::from(execution.setup.preempts)),
+    )
 }
 
 struct Shrinker<'s, 'r> {
@@ -80,14 +83,11 @@ impl Shrinker<'_, '_> {
     }
 
     /// The execution, if it fails as the best does.
-    async fn attempt(&mut self, is_narrow: bool, choices: Vec<Choice>) -> Option<Execution> {
+    async fn attempt(&mut self, setup: Setup, choices: Vec<Choice>) -> Option<Execution> {
         if self.is_spent() {
             return None;
         }
-        let execution = self
-            .runner
-            .execute(&mut Follow { is_narrow, choices })
-            .await;
+        let execution = self.runner.execute(&mut Follow { setup, choices }).await;
         self.effort += execution.events.len() + 1;
         (execution.key() == self.best.key()).then_some(execution)
     }
@@ -98,7 +98,7 @@ impl Shrinker<'_, '_> {
     }
 
     async fn try_out(&mut self, choices: Vec<Choice>) -> bool {
-        let execution = self.attempt(self.best.is_narrow, choices).await;
+        let execution = self.attempt(self.best.setup, choices).await;
         self.offer(execution)
     }
 
@@ -122,9 +122,22 @@ impl Shrinker<'_, '_> {
     }
 
     async fn drop_faults(&mut self) {
-        if self.best.is_narrow {
-            let execution = self.attempt(false, self.choices()).await;
-            self.offer(execution);
+        let simpler: [fn(Setup) -> Setup; 2] = [
+            |setup| Setup {
+                is_narrow: false,
+                ..setup
+            },
+            |setup| Setup {
+                preempts: false,
+                ..setup
+            },
+        ];
+        for simplify in simpler {
+            let setup = simplify(self.best.setup);
+            if setup != self.best.setup {
+                let execution = self.attempt(setup, self.choices()).await;
+                self.offer(execution);
+            }
         }
         let mut position = 0;
         while let Some(event) = self.best.events.get(position).filter(|_| !self.is_spent()) {
@@ -177,7 +190,7 @@ impl Shrinker<'_, '_> {
                 let later = choices[position..].iter().position(|&it| it == event.usual);
                 later.map(|later| choices.remove(position + later));
                 choices.insert(position, event.usual);
-                let execution = self.attempt(self.best.is_narrow, choices).await;
+                let execution = self.attempt(self.best.setup, choices).await;
                 let is_no_worse =
                     |it: &Execution| it.faults() <= self.best.faults() && it.events.len() <= limit;
                 if let Some(execution) = execution.filter(is_no_worse) {

@@ -1,28 +1,23 @@
-use std::iter::successors;
+mod scenario;
+
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use chor::{Ctx, Sim};
-use fastrand::Rng;
+use chor::{Check, Ctx, Sim};
 use futures_util::future::join_all;
 use tokio::join;
 use tokio::time::{Instant, sleep, timeout};
 
 use self::example::queue;
+use self::scenario::{expected, work};
 use crate::{AGES, ms};
 
 #[expect(dead_code, reason = "its `main` is not called")]
-#[path = "../../examples/work_queue.rs"]
+#[path = "../../../examples/work_queue.rs"]
 mod example;
 
 /// 27 and 97 take over 100 ms, and the others under 10.
 const NUMBERS: [u32; 9] = [27, 2, 16, 1, 5, 5, 6, 3, 97];
-
-fn expected() -> Vec<u32> {
-    let next = |&n: &u32| (n > 1).then(|| if n % 2 == 0 { n / 2 } else { 3 * n + 1 });
-    let steps = |n| u32::try_from(successors(Some(n), next).count() - 1).unwrap();
-    NUMBERS.map(steps).into()
-}
 
 async fn boss(ctx: Ctx, limit: Duration) -> Result<Vec<u32>, chor::Error> {
     let tasks = NUMBERS.map(|n| NonZeroU32::new(n).unwrap());
@@ -31,27 +26,35 @@ async fn boss(ctx: Ctx, limit: Duration) -> Result<Vec<u32>, chor::Error> {
 }
 
 #[tokio::test(start_paused = true)]
-async fn each_task_has_its_result_whenever_workers_crash() {
-    let mut crashes = 0;
-    for seed in 0..100 {
-        let mut rng = Rng::with_seed(seed);
-        let sim = Sim::seeded(seed)
-            .crash("workers[0]", rng.usize(1..100))
-            .crash("workers[2]", rng.usize(1..100));
-        let (ctx, workers) = queue::simulated(&sim, 3);
-        let workers = join_all(workers.into_iter().map(queue::run_workers));
-        let (results, ends) = join!(boss(ctx, ms(1000)), workers);
-        assert_eq!(results.unwrap(), expected(), "{}", sim.trace());
-        crashes += ends.iter().filter(|end| end.is_err()).count();
-    }
-    assert!(crashes > 100, "{crashes}");
+async fn no_result_is_wrong_whatever_is_lost_or_late() {
+    Check::new()
+        .schedules(500)
+        .explore(scenario::standard)
+        .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn each_task_has_its_result_while_a_worker_lives() {
+    let mut losses = 0;
+    let scenario = async |sim: &Sim| {
+        let (results, lost) = work(sim, 3, &NUMBERS).await;
+        assert_eq!(results.unwrap(), expected(&NUMBERS));
+        losses += lost;
+    };
+    // One jump of the clock can make all three workers late.
+    let check = Check::new().schedules(200).faults(2).timeouts(0).stalls(0);
+    check.explore(scenario).await;
+    assert!(losses > 100, "{losses}");
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_long_task_holds_back_no_other() {
     let ((ctx, workers), start) = (queue::local(2), Instant::now());
     let workers = join_all(workers.into_iter().map(queue::run_workers));
-    assert_eq!(join!(boss(ctx, AGES), workers).0.unwrap(), expected());
+    assert_eq!(
+        join!(boss(ctx, AGES), workers).0.unwrap(),
+        expected(&NUMBERS)
+    );
     // On the paused clock. Dealt out in turn, both long tasks would go to one worker.
     assert!(start.elapsed() < ms(111 + 118));
 }
@@ -67,7 +70,7 @@ async fn the_task_of_a_stuck_worker_goes_to_one_that_had_finished() {
             queue::run_workers(stuck).await
         };
         let (results, ..) = join!(boss(ctx, ms(400)), queue::run_workers(sound), stuck);
-        assert_eq!(results.unwrap(), expected());
+        assert_eq!(results.unwrap(), expected(&NUMBERS));
     }
 }
 

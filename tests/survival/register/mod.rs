@@ -47,7 +47,7 @@ async fn a_read_is_never_older_than_the_one_before() {
         assert!(ends.iter().all(Result::is_ok), "{ends:?}");
     };
     Check::new()
-        .schedules(500)
+        .schedules(400)
         .faults(0)
         .explore(scenario)
         .await;

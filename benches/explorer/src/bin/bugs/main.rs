@@ -62,7 +62,8 @@ fn find(bug: &Version, table: &mut Table) -> Result<(), String> {
     // After a replay that passes, the search goes on, and would find the bug anew.
     let again = again.failure.filter(|_| again.runs == 1);
     let again = again.ok_or("its replay passes")?;
-    if report::rows(&again) != report.rows {
+    // The traces may differ, as that of a replay leaves out less.
+    if !again.ends_with(report.ending) {
         return Err(format!("its replay differs:\n{message}\n\n{again}"));
     }
     table.row(&[
@@ -72,7 +73,7 @@ fn find(bug: &Version, table: &mut Table) -> Result<(), String> {
         &time,
         &report.faults.to_string(),
         &report.switches.to_string(),
-        &report.rows.len().to_string(),
+        &report.rows.to_string(),
     ]);
     Ok(())
 }

@@ -4,7 +4,10 @@ pub struct Report<'m> {
     pub schedule: u64,
     pub faults: u64,
     pub switches: u64,
-    pub rows: Vec<&'m str>,
+    /// Of the trace.
+    pub rows: usize,
+    /// All that follows the trace: the problem, and how to repeat it.
+    pub ending: &'m str,
     pub replay: &'m str,
 }
 
@@ -16,21 +19,15 @@ impl<'m> Report<'m> {
             let pair = words.windows(2).find(|pair| pair[1].starts_with(noun))?;
             pair[0].parse().ok()
         };
-        let (_, replay) = message.split_once("CHOR_REPLAY=")?;
+        let (trace, ending) = message.split_once("\nTrace")?.1.split_once("\n\n")?;
+        let (_, replay) = ending.split_once("CHOR_REPLAY=")?;
         Some(Self {
             schedule: before("fails")?,
             faults: before("fault")?,
             switches: before("switch")?,
-            rows: rows(message),
+            rows: trace.lines().skip(1).count(),
+            ending,
             replay: replay.split_whitespace().next()?,
         })
     }
-}
-
-/// The rows of the trace in `message`.
-pub fn rows(message: &str) -> Vec<&str> {
-    let lines = message
-        .lines()
-        .skip_while(|line| !line.starts_with("Trace"));
-    lines.skip(1).take_while(|line| !line.is_empty()).collect()
 }

@@ -245,7 +245,7 @@ impl Carrier for SimCarrier {
             }
             // An error would make `try_join!` drop the others, before they have met the fault.
             let others_go_on = !matches!(state.mode, Mode::Ending)
-                && (state.holder.is_some() || state.moves().next().is_some());
+                && (state.holder.is_some() || !state.moves().is_empty());
             // A host is always about to go on while it polls its guest.
             let can_wait = state.driver.is_none() && state.processes[me].host.is_none();
             if state.has_had_a_fault && can_wait && others_go_on {

@@ -1,7 +1,6 @@
 //! The permit, which a process must hold to be polled.
 
 use std::cell::Cell;
-use std::iter::successors;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Wake, Waker};
@@ -88,7 +87,11 @@ impl Permit {
             state.alive(me).map_err(Crashed)?;
             let is_hosting = state.hosts_the_holder(me);
             let status = &mut state.processes[me];
-            (status.task, status.is_hosting) = (Some(cx.waker().clone()), is_hosting);
+            status.is_hosting = is_hosting;
+            match &mut status.task {
+                Some(task) => task.clone_from(cx.waker()),
+                None => status.task = Some(cx.waker().clone()),
+            }
             let may_run = match status.life {
                 Life::Running => {
                     state.holder == Some(me) || is_hosting || matches!(state.mode, Mode::Ending)
@@ -153,8 +156,14 @@ impl Permit {
 impl State {
     /// Whether the holder of the permit is polled by local code of `process`, and so only when that is.
     fn hosts_the_holder(&self, process: usize) -> bool {
-        let mut hosts = successors(self.holder, |&guest| self.processes[guest].host).skip(1);
-        hosts.any(|host| host == process)
+        let mut guest = self.holder;
+        while let Some(inner) = guest {
+            guest = self.processes[inner].host;
+            if guest == Some(process) {
+                return true;
+            }
+        }
+        false
     }
 
     fn begin_poll(&mut self, process: usize) {

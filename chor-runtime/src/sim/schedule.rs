@@ -81,7 +81,7 @@ impl State {
                 Mode::Ending => return None,
                 Mode::Random if self.driver.is_some() => return self.silent_move(),
                 Mode::Random => {
-                    self.moves().next().filter(|_| !is_paused)?;
+                    self.moves().first().filter(|_| !is_paused)?;
                     if !self.before_step(None) {
                         return Some(self.random_move());
                     }
@@ -91,7 +91,10 @@ impl State {
                         current.acting.insert(process);
                         return Some((process, Want::Turn));
                     } else if !current.acting.is_empty() {
-                        return self.moves().find(|(_, want)| *want != Want::Turn);
+                        return self
+                            .moves()
+                            .into_iter()
+                            .find(|(_, want)| *want != Want::Turn);
                     } else if is_paused {
                         return None;
                     }
@@ -150,59 +153,72 @@ impl State {
         }
     }
 
-    /// Those who can be given the permit.
-    fn candidates(&self) -> impl Iterator<Item = (usize, &Status)> {
-        let is_polled = |status: &Status| {
-            self.is_alone()
-                || (status.is_here
-                    && !status.is_neglected
-                    && !status.is_hosting
-                    && !self.is_stalled(status))
-        };
-        self.live().filter(move |(_, status)| {
-            status.is_running() && (is_polled(status) || status.left.is_some())
-        })
+    /// Those who can be given the permit. This and `moves` are plain loops, as tests spend much of their time here, and
+    /// are seldom optimised.
+    fn candidates(&self) -> Vec<usize> {
+        let (mut candidates, is_alone) = (Vec::with_capacity(16), self.is_alone());
+        let has_stalls = self.driver.as_ref().is_some_and(|it| !it.stalls.is_empty());
+        for &network in &self.open {
+            for process in self.networks[network].processes.clone() {
+                let status = &self.processes[process];
+                let is_held = status.is_neglected
+                    || status.is_hosting
+                    || (has_stalls && self.is_stalled(status));
+                if status.is_running()
+                    && (is_alone || (status.is_here && !is_held) || status.left.is_some())
+                {
+                    candidates.push(process);
+                }
+            }
+        }
+        candidates
     }
 
-    pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
-        // On its own, an endpoint would poll its `unless` before it lets others run, or its own code go on.
-        let is_about_to_listen = |status: &Status| {
-            status.is_deaf()
-                && status
-                    .wants
-                    .keys()
-                    .any(|it| matches!(it, Want::Gate(_, Gate::Clause)))
-        };
-        let deaf = self
-            .candidates()
-            .find(|(_, status)| is_about_to_listen(status));
-        let deaf = deaf.map(|(process, _)| process);
-        let candidates = self
-            .candidates()
-            .filter(move |(it, _)| deaf.is_none_or(|deaf| deaf == *it));
-        candidates.flat_map(move |(process, status)| {
-            let is_possible = move |want: &Want| match *want {
-                Want::Gate(_, Gate::Resume) => deaf.is_none(),
-                Want::Turn | Want::Return | Want::Gate(..) => true,
-                Want::Receive(from) => self.links.arrival(from, process).is_some(),
-                Want::Room(to) => self.links.room(process, to).is_some(),
-            };
-            let back = (status.is_away && status.is_woken).then_some(Want::Return);
-            let wants = status.wants.keys().copied().chain(back);
-            wants.filter(is_possible).map(move |want| (process, want))
-        })
+    pub(super) fn moves(&self) -> Vec<Move> {
+        let mut moves = Vec::with_capacity(16);
+        for process in self.candidates() {
+            let (status, first) = (&self.processes[process], moves.len());
+            let mut is_about_to_listen = false;
+            if !status.wants.is_empty() {
+                for &want in status.wants.keys() {
+                    let is_possible = match want {
+                        Want::Turn | Want::Return | Want::Gate(..) => true,
+                        Want::Receive(from) => self.links.arrival(from, process).is_some(),
+                        Want::Room(to) => self.links.room(process, to).is_some(),
+                    };
+                    if is_possible {
+                        moves.push((process, want));
+                    }
+                    is_about_to_listen |=
+                        matches!(want, Want::Gate(_, Gate::Clause)) && status.is_deaf();
+                }
+            }
+            if status.is_away && status.is_woken {
+                moves.push((process, Want::Return));
+            }
+            // On its own, an endpoint would poll its `unless` before it lets others run, or its own code go on.
+            if is_about_to_listen {
+                moves.drain(..first);
+                moves.retain(|(_, want)| !matches!(want, Want::Gate(_, Gate::Resume)));
+                break;
+            }
+        }
+        moves
     }
 
     /// One that is woken outside local code only finds out what it can do next, which is no choice for a driver.
     fn silent_move(&self) -> Option<Move> {
-        let mut woken = self.candidates();
-        let (process, _) = woken
-            .find(|(_, status)| status.is_away && status.is_woken && status.code_in(0).is_none())?;
-        Some((process, Want::Return))
+        for process in self.candidates() {
+            let status = &self.processes[process];
+            if status.is_away && status.is_woken && status.code_in(0).is_none() {
+                return Some((process, Want::Return));
+            }
+        }
+        None
     }
 
     fn random_move(&mut self) -> Move {
-        let moves: Vec<_> = self.moves().collect();
+        let moves = self.moves();
         let weights = moves
             .iter()
             .map(|(process, _)| self.processes[*process].weight);

@@ -110,7 +110,7 @@ impl State {
             Choice::Timeout(process, block) => {
                 let step = (process, Want::Gate(block, Gate::Clause));
                 // Meanwhile a timer of the scenario's may have ended the process.
-                if self.moves().any(|other| other == step) {
+                if self.moves().contains(&step) {
                     self.step(step);
                 }
             }

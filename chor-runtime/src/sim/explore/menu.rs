@@ -136,7 +136,10 @@ pub(super) struct Queue {
 
 impl Queue {
     pub(super) fn update(&mut self, state: &State) {
-        let mut new: Vec<_> = state.moves().map(Choice::Step).collect();
+        let mut new = Vec::with_capacity(16);
+        for step in state.moves() {
+            new.push(Choice::Step(step));
+        }
         if new.is_empty() {
             new.push(Choice::Wait);
         }
@@ -146,8 +149,10 @@ impl Queue {
                 None => self.remove(position),
             }
         }
-        self.since.splice(..0, new.iter().map(|_| self.made));
-        self.steps.splice(..0, new);
+        while let Some(step) = new.pop() {
+            self.steps.insert(0, step);
+            self.since.insert(0, self.made);
+        }
     }
 
     fn remove(&mut self, position: usize) {

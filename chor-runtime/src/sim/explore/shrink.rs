@@ -1,5 +1,6 @@
 //! Makes a failing schedule simpler, for as long as it fails in the same way.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::choice::{Choice, Setup};
@@ -15,12 +16,26 @@ const PATIENCE: Duration = Duration::from_secs(6);
 const CHUNKS: usize = 24;
 
 /// A switch makes a story as much harder to follow as so many steps do.
-const SWITCH: usize = 4;
+const SWITCH: usize = 8;
 
 /// Takes the first of its choices that is on offer, so any list makes a schedule.
 struct Follow {
     setup: Setup,
     choices: Vec<Choice>,
+    /// Where it takes the usual ones instead, and how many it has made.
+    usual: Range<usize>,
+    made: usize,
+}
+
+impl Follow {
+    fn new(setup: Setup, choices: Vec<Choice>) -> Self {
+        Self {
+            setup,
+            choices,
+            usual: 0..0,
+            made: 0,
+        }
+    }
 }
 
 impl Strategy for Follow {
@@ -29,7 +44,16 @@ impl Strategy for Follow {
     }
 
     fn choose(&mut self, menu: &Menu<'_>) -> Option<Choice> {
-        let first = self.choices.iter().position(|&it| menu.offers(it));
+        let is_usual = self.usual.contains(&self.made);
+        self.made += 1;
+        let fits = |&choice: &Choice| {
+            if is_usual {
+                choice == menu.usual
+            } else {
+                menu.offers(choice)
+            }
+        };
+        let first = self.choices.iter().position(fits);
         Some(first.map_or(menu.usual, |first| self.choices.remove(first)))
     }
 }
@@ -65,7 +89,9 @@ pub(super) async fn shrink(runner: &mut Runner<'_>, failed: Execution) -> Execut
         shrinker.cut_short().await;
         shrinker.drop_faults().await;
         shrinker.move_faults().await;
-        shrinker.straighten().await;
+        for length in [16, 4, 1] {
+            shrinker.straighten(length).await;
+        }
         shrinker.drop_chunks().await;
         if cost(&shrinker.best) == before {
             return shrinker.best;
@@ -83,11 +109,11 @@ impl Shrinker<'_, '_> {
     }
 
     /// The execution, if it fails as the best does.
-    async fn attempt(&mut self, setup: Setup, choices: Vec<Choice>) -> Option<Execution> {
+    async fn attempt(&mut self, mut follow: Follow) -> Option<Execution> {
         if self.is_spent() {
             return None;
         }
-        let execution = self.runner.execute(&mut Follow { setup, choices }).await;
+        let execution = self.runner.execute(&mut follow).await;
         self.effort += execution.events.len() + 1;
         (execution.key() == self.best.key()).then_some(execution)
     }
@@ -98,7 +124,7 @@ impl Shrinker<'_, '_> {
     }
 
     async fn try_out(&mut self, choices: Vec<Choice>) -> bool {
-        let execution = self.attempt(self.best.setup, choices).await;
+        let execution = self.attempt(Follow::new(self.best.setup, choices)).await;
         self.offer(execution)
     }
 
@@ -135,7 +161,7 @@ impl Shrinker<'_, '_> {
         for simplify in simpler {
             let setup = simplify(self.best.setup);
             if setup != self.best.setup {
-                let execution = self.attempt(setup, self.choices()).await;
+                let execution = self.attempt(Follow::new(setup, self.choices())).await;
                 self.offer(execution);
             }
         }
@@ -179,26 +205,29 @@ impl Shrinker<'_, '_> {
         }
     }
 
-    /// Takes the usual step in place of each switch in turn. That may only put the switch off, so it also goes on
-    /// from schedules that are no better.
-    async fn straighten(&mut self) {
+    /// Takes the usual choices for a stretch of this `length` from each switch in turn. That may only put the switch off,
+    /// so it also goes on from schedules that are no better.
+    async fn straighten(&mut self, length: usize) {
         let (mut events, mut position) = (self.best.events.clone(), 0);
         let limit = 2 * events.len();
         while let Some(&event) = events.get(position).filter(|_| !self.is_spent()) {
-            if event.choice != event.usual {
-                let mut choices: Vec<_> = events.iter().map(|event| event.choice).collect();
-                let later = choices[position..].iter().position(|&it| it == event.usual);
-                later.map(|later| choices.remove(position + later));
-                choices.insert(position, event.usual);
-                let execution = self.attempt(self.best.setup, choices).await;
-                let is_no_worse =
-                    |it: &Execution| it.faults() <= self.best.faults() && it.events.len() <= limit;
-                if let Some(execution) = execution.filter(is_no_worse) {
-                    events.clone_from(&execution.events);
-                    self.offer(Some(execution));
-                }
+            if event.choice == event.usual {
+                position += 1;
+                continue;
             }
-            position += 1;
+            let choices = events.iter().map(|event| event.choice).collect();
+            let follow = Follow {
+                usual: position..position + length,
+                ..Follow::new(self.best.setup, choices)
+            };
+            let execution = self.attempt(follow).await;
+            let is_no_worse =
+                |it: &Execution| it.faults() <= self.best.faults() && it.events.len() <= limit;
+            if let Some(execution) = execution.filter(is_no_worse) {
+                events.clone_from(&execution.events);
+                self.offer(Some(execution));
+            }
+            position += length;
         }
     }
 

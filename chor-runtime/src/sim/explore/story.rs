@@ -170,7 +170,7 @@ impl<'t> Line<'t> {
             }
             _ if site != self.site => return false,
             (Act::Message(_, own, Half::Sent), Act::Message([_, to], text, Half::Sent))
-                if own == text =>
+                if own == text && !self.receivers.contains(to) =>
             {
                 self.receivers.push(*to);
             }

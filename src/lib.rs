@@ -42,7 +42,7 @@ pub use chor_runtime::{
     Check, Coverage, Ctx, Error, ErrorKind, Message, Missing, Protocol, Sim, Step, Trace,
 };
 #[cfg(feature = "net")]
-pub use chor_runtime::{Node, NodeBuilder, Transport};
+pub use chor_runtime::{Node, NodeBuilder, Peer, Transport};
 
 /// Compiles a choreography to one `async fn` for each of its processes.
 ///

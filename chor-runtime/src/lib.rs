@@ -29,7 +29,7 @@ pub use error::{Error, ErrorKind};
 #[cfg(feature = "tls")]
 pub use net::transport::Tls;
 #[cfg(feature = "net")]
-pub use net::transport::Transport;
+pub use net::transport::{Peer, Transport};
 #[cfg(feature = "net")]
 pub use node::{Node, NodeBuilder};
 pub use protocol::Protocol;

@@ -10,6 +10,8 @@ use super::error::{Error, Result};
 pub(crate) struct Limits {
     pub(crate) size: usize,
     pub(crate) nesting: usize,
+    /// The memory that it may take once it is decoded.
+    pub(crate) decoded: usize,
     pub(crate) dialect: Dialect,
 }
 
@@ -17,6 +19,7 @@ impl Limits {
     pub(crate) const DEFAULT: Self = Self {
         size: 64 << 20,
         nesting: 128,
+        decoded: 1 << 30,
         dialect: Dialect::new(false),
     };
 }

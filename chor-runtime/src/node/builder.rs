@@ -105,6 +105,13 @@ impl NodeBuilder {
         self
     }
 
+    /// How much memory one message may take once it is decoded, which can be far more than its bytes. The default is
+    /// 1 GiB.
+    pub fn max_decoded_size(mut self, bytes: usize) -> Self {
+        self.config.limits.decoded = bytes;
+        self
+    }
+
     /// How deep the values in a message may nest. Each level takes stack. The default is 128.
     pub fn max_nesting(mut self, depth: usize) -> Self {
         self.config.limits.nesting = depth;

@@ -20,7 +20,7 @@ use crate::net::mesh::Starting;
 use crate::net::rendezvous::invitation::{acceptance, cast};
 use crate::net::rendezvous::joiner::{Action, Event, Joiner};
 use crate::net::rendezvous::{Answer, expect, is_loose};
-use crate::net::wire::{Frame, Link, Peer, Start, kind};
+use crate::net::wire::{Frame, Link, Partner, Start, kind};
 use crate::protocol::{Cast, Protocol};
 use crate::util::lock;
 
@@ -110,7 +110,7 @@ struct Linking {
     node: Arc<NodeState>,
     cast: Cast,
     me: usize,
-    peers: Vec<Peer>,
+    peers: Vec<Partner>,
     channels: Gathered,
     opener: (usize, Arc<Channel>),
     /// Last, so that the channels are closed while the node still runs.

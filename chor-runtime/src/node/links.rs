@@ -8,7 +8,7 @@ use tokio::sync::oneshot;
 
 use crate::error::ErrorKind;
 use crate::net::connection::{Channel, Channels};
-use crate::net::wire::{Link, Peer, Token, kind, message};
+use crate::net::wire::{Link, Partner, Token, kind, message};
 use crate::protocol::order::{Order, REORDERED};
 use crate::protocol::{Cast, Name, Protocol};
 use crate::util::lock;
@@ -51,7 +51,7 @@ impl ExpectedLinks {
         &self,
         cast: &Cast,
         me: usize,
-        peer: &Peer,
+        peer: &Partner,
         channels: &Gathered,
     ) -> oneshot::Receiver<()> {
         let (arrived, arrival) = oneshot::channel();
@@ -72,7 +72,7 @@ impl ExpectedLinks {
     }
 
     /// Undoes [`Self::expect`] for those of `peers` who have not linked.
-    pub(super) fn forget(&self, me: usize, peers: &[Peer], channels: &Gathered) {
+    pub(super) fn forget(&self, me: usize, peers: &[Partner], channels: &Gathered) {
         let expected = &mut lock(&self.state).awaited;
         for peer in peers {
             if let Entry::Occupied(awaited) = expected.entry((peer.token, me))

@@ -15,7 +15,7 @@ use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::mesh::Pumps;
 use crate::net::rendezvous::expect;
-use crate::net::wire::{Frame, Link, Meet, Peer, kind};
+use crate::net::wire::{Frame, Link, Meet, Partner, kind};
 use crate::protocol::Cast;
 use crate::protocol::order::Order;
 use crate::util::lock;
@@ -26,7 +26,7 @@ pub(super) struct Meeting {
     pub(super) me: usize,
     pub(super) opener: usize,
     /// The peers whose links the start does not wait for.
-    pub(super) loose: Vec<Peer>,
+    pub(super) loose: Vec<Partner>,
 }
 
 impl Meeting {
@@ -98,7 +98,7 @@ impl Meeting {
 
     async fn dial(
         self: Arc<Self>,
-        Peer { number: to, token }: Peer,
+        Partner { number: to, token }: Partner,
         place: u64,
         deadline: Instant,
         cut_off: impl Future<Output = Arc<Failure>>,
@@ -131,12 +131,12 @@ impl Meeting {
 /// Lets a peer link to the process, until it is dropped.
 struct Expectation {
     meeting: Arc<Meeting>,
-    peer: Peer,
+    peer: Partner,
     channels: Gathered,
 }
 
 impl Expectation {
-    fn new(meeting: Arc<Meeting>, peer: Peer) -> Self {
+    fn new(meeting: Arc<Meeting>, peer: Partner) -> Self {
         Self {
             meeting,
             peer,

@@ -11,24 +11,27 @@ pub fn fingerprint(protocol: &'static Protocol) -> u128 {
 }
 
 fn hash(protocol: &'static Protocol) -> u128 {
-    let mut hash: u128 = 0x6C62_272E_07BB_0142_62B8_2175_6295_C58D;
-    let mut feed = |text: &str| {
-        for byte in text.bytes().chain([b'\n']) {
-            hash = (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13B);
-        }
-    };
+    let step = |hash: u128, byte| (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13B);
+    let basis = 0x6C62_272E_07BB_0142_62B8_2175_6295_C58D;
+    outline(protocol).bytes().fold(basis, step)
+}
+
+/// The lines that the fingerprint is a hash of.
+pub(crate) fn outline(protocol: &'static Protocol) -> String {
+    let mut outline = String::new();
+    let mut line = |text: &str| outline.extend([text, "\n"]);
     let reached = protocol.reached();
     for instance in &reached {
-        feed(instance.description().shape);
+        line(instance.description().shape);
         for constant in instance.description().constants {
-            feed(&constant());
+            line(&constant());
         }
         for (callee, _) in instance.callees() {
             let number = reached.iter().take_while(|other| **other != callee).count();
-            feed(&number.to_string());
+            line(&number.to_string());
         }
     }
-    hash
+    outline
 }
 
 /// A process of one version of one protocol.

@@ -5,6 +5,8 @@ mod cast;
 mod description;
 mod diagram;
 #[cfg(feature = "net")]
+mod difference;
+#[cfg(feature = "net")]
 mod fingerprint;
 pub(crate) mod guard;
 mod instance;
@@ -22,7 +24,9 @@ pub use self::description::{
     With, cache, protocol, tolerates,
 };
 #[cfg(feature = "net")]
-pub(crate) use self::fingerprint::ProcessKey;
+pub(crate) use self::difference::difference;
 #[cfg(feature = "net")]
 pub use self::fingerprint::fingerprint;
+#[cfg(feature = "net")]
+pub(crate) use self::fingerprint::{ProcessKey, outline};
 pub(crate) use self::instance::Instance;

@@ -12,7 +12,7 @@ use super::handshake::{Greeted, Side, handshake};
 use super::{Connection, Handler};
 use crate::net::config::Config;
 use crate::net::random::unique;
-use crate::net::transport::{LINGER, Stream};
+use crate::net::transport::{Connected, LINGER};
 use crate::util::text::printable;
 
 /// How many connections past the limit are told why at a time. Any more are just closed.
@@ -48,7 +48,7 @@ impl Connector {
 
     /// The handshake on a stream that this node has dialled to reach `process`. An error of kind `InvalidData`
     /// is a refusal by either side, which trying again will not change.
-    pub(crate) async fn greet(&self, stream: Stream, process: &str) -> io::Result<Greeted> {
+    pub(crate) async fn greet(&self, stream: Connected, process: &str) -> io::Result<Greeted> {
         handshake(&self.config, self.id, stream, Side::Dialler(process)).await
     }
 
@@ -62,7 +62,7 @@ impl Connector {
     /// Serves a stream that another node has dialled. `vouch` adds what is known of it.
     pub(crate) fn accept(
         self: &Arc<Self>,
-        stream: Stream,
+        stream: Connected,
         vouch: impl FnOnce(Greeted) -> Greeted + Send + 'static,
     ) {
         let (permit, side) = match Arc::clone(&self.places).try_acquire_owned() {

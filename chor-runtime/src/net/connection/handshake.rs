@@ -12,7 +12,7 @@ use super::trust::Trust;
 use crate::encoding::Dialect;
 use crate::net::config::Config;
 use crate::net::session::RECEIPTS;
-use crate::net::transport::{Identity, Movable, STRANGER, Socket, Stream, linger};
+use crate::net::transport::{Connected, Identity, Movable, Peer, STRANGER, Socket, Stream, linger};
 use crate::net::wire::{Frame, Hello, PREAMBLE, Version};
 
 const MAX_HELLO: usize = 8192;
@@ -24,6 +24,8 @@ pub(crate) struct Greeted {
     pub(super) socket: Option<Socket>,
     pub(super) version: Version,
     pub(crate) trust: Trust,
+    pub(super) remote: Peer,
+    pub(super) edition: u64,
     pub(crate) relay: Option<Arc<dyn Relay>>,
     pub(crate) peer: Hello,
     /// What arrived after the hello.
@@ -45,7 +47,7 @@ pub(super) enum Side<'p> {
 pub(super) async fn handshake(
     config: &Config,
     node: u64,
-    stream: Stream,
+    stream: Connected,
     side: Side<'_>,
 ) -> io::Result<Greeted> {
     let limit = config.handshake_timeout;
@@ -60,8 +62,13 @@ pub(super) async fn handshake(
         .map_err(late)?
 }
 
-async fn greet(config: &Config, node: u64, stream: Stream, side: Side<'_>) -> io::Result<Greeted> {
-    let socket = (&*stream as &dyn Any).downcast_ref().map(Movable::socket);
+async fn greet(
+    config: &Config,
+    node: u64,
+    stream: Connected,
+    side: Side<'_>,
+) -> io::Result<Greeted> {
+    let socket = (&*stream.0 as &dyn Any).downcast_ref().map(Movable::socket);
     let (mut stream, identity) = secure(config, stream, &side).await?;
     let mut ours = PREAMBLE.to_vec();
     match &side {
@@ -91,7 +98,9 @@ async fn greet(config: &Config, node: u64, stream: Stream, side: Side<'_>) -> io
                     stream,
                     socket,
                     version,
-                    trust: Trust::by_certificate(identity),
+                    trust: Trust::by_certificate(identity.may_play),
+                    remote: identity.peer,
+                    edition: identity.edition,
                     relay: None,
                     peer,
                     rest,
@@ -118,7 +127,7 @@ async fn greet(config: &Config, node: u64, stream: Stream, side: Side<'_>) -> io
 )]
 async fn secure(
     config: &Config,
-    stream: Stream,
+    stream: Connected,
     side: &Side<'_>,
 ) -> io::Result<(Stream, Identity)> {
     #[cfg(feature = "tls")]
@@ -128,7 +137,7 @@ async fn secure(
             _ => tls.accept(stream).await,
         };
     }
-    Ok((stream, Box::new(|_| true)))
+    Ok((stream.0, Identity::unproved(stream.1)))
 }
 
 /// The version to speak, the peer's hello and what follows it, once all of it is there.

@@ -1,10 +1,10 @@
 //! What the other end of a connection may do.
 
-use crate::net::transport::Identity;
+use crate::net::transport::MayPlay;
 use crate::protocol::ProcessKey;
 
 pub(crate) struct Trust {
-    pub(crate) may_play: Identity,
+    pub(crate) may_play: MayPlay,
     /// What says so, for errors.
     pub(crate) credential: &'static str,
     /// The only process that the peer may invite here, if there is such a limit.
@@ -12,7 +12,7 @@ pub(crate) struct Trust {
 }
 
 impl Trust {
-    pub(super) fn by_certificate(may_play: Identity) -> Self {
+    pub(super) fn by_certificate(may_play: MayPlay) -> Self {
         Self {
             may_play,
             credential: "certificate",

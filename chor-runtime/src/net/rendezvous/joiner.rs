@@ -10,7 +10,7 @@ use super::answer::{Answer, expect, unexpected};
 use super::rules::Rules;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
-use crate::net::wire::{Link, Peer, Start, Token, kind, message};
+use crate::net::wire::{Link, Partner, Start, Token, kind, message};
 use crate::protocol::order::Order;
 use crate::protocol::{Cast, Name};
 
@@ -75,8 +75,8 @@ pub(crate) struct Joiner {
 
 impl Joiner {
     /// For a process whose acceptance is being sent.
-    pub(crate) fn new(cast: Cast, opener: usize, peers: &[Peer], rules: Rules) -> Self {
-        let missing = peers.iter().map(|&Peer { number, token }| {
+    pub(crate) fn new(cast: Cast, opener: usize, peers: &[Partner], rules: Rules) -> Self {
+        let missing = peers.iter().map(|&Partner { number, token }| {
             let progress = Progress::Awaited;
             (number, Missing { token, progress })
         });

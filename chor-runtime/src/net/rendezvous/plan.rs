@@ -2,7 +2,7 @@
 
 use crate::error::{Delivery, Error, ErrorKind, Failure};
 use crate::net::wire::{
-    Invite, Invitee, MAX_FRAME, MAX_PROCESSES, Participant, Peer, Token, message,
+    Invite, Invitee, MAX_FRAME, MAX_PROCESSES, Participant, Partner, Token, message,
 };
 use crate::protocol::order::Order;
 use crate::protocol::pairs::pairs;
@@ -16,7 +16,7 @@ pub(crate) struct Plan {
     pub(super) pairs: Vec<[usize; 2]>,
     fingerprint: u128,
     /// For each process, all that it talks to but the opener.
-    peers: Vec<Vec<Peer>>,
+    peers: Vec<Vec<Partner>>,
 }
 
 impl Plan {
@@ -37,8 +37,8 @@ impl Plan {
         let mut peers = vec![Vec::new(); cast.count()];
         for &[a, b] in &pairs {
             let token = token()?;
-            peers[a].push(Peer { number: b, token });
-            peers[b].push(Peer { number: a, token });
+            peers[a].push(Partner { number: b, token });
+            peers[b].push(Partner { number: a, token });
         }
         pairs.retain(|&pair| !is_loose(&cast, pair));
         Ok(Self {
@@ -68,7 +68,7 @@ impl Plan {
             declared: self.cast.name(number).declared.to_owned(),
         };
         let invitees = numbers.iter().map(|&number| {
-            let peers = self.peers[number].iter().map(|peer| Peer {
+            let peers = self.peers[number].iter().map(|peer| Partner {
                 token: peer.token ^ restarts,
                 ..*peer
             });

@@ -8,7 +8,7 @@ use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::stream::Stream;
+use super::stream::Connected;
 
 /// Makes reliable, ordered streams of bytes for a [`Node`](crate::Node), in place of TCP.
 ///
@@ -73,13 +73,23 @@ pub trait Transport: Send + Sync + 'static {
     /// The IP address that `listener` has, if it has one. The node refuses to listen beyond loopback
     /// without TLS, and can do so only if this tells it.
     fn local_addr(&self, listener: &Self::Listener) -> Option<SocketAddr>;
+
+    /// The IP address at the other end of `stream`, for [`Peer::address`](crate::Peer::address) and for warnings.
+    fn peer_addr(&self, _stream: &Self::Stream) -> Option<SocketAddr> {
+        None
+    }
 }
 
-pub(crate) type Incoming = BoxStream<'static, io::Result<Stream>>;
+fn connected<T: Transport>(transport: &T, stream: T::Stream) -> Connected {
+    let address = transport.peer_addr(&stream);
+    (Box::new(stream), address)
+}
+
+pub(crate) type Incoming = BoxStream<'static, io::Result<Connected>>;
 
 /// A [`Transport`] without its types.
 pub(crate) trait AnyTransport: Send + Sync {
-    fn dial<'a>(&'a self, address: &'a str) -> BoxFuture<'a, io::Result<Stream>>;
+    fn dial<'a>(&'a self, address: &'a str) -> BoxFuture<'a, io::Result<Connected>>;
 
     fn bind(
         self: Arc<Self>,
@@ -88,8 +98,8 @@ pub(crate) trait AnyTransport: Send + Sync {
 }
 
 impl<T: Transport> AnyTransport for T {
-    fn dial<'a>(&'a self, address: &'a str) -> BoxFuture<'a, io::Result<Stream>> {
-        async { Ok(Box::new(self.connect(address).await?) as Stream) }.boxed()
+    fn dial<'a>(&'a self, address: &'a str) -> BoxFuture<'a, io::Result<Connected>> {
+        async { Ok(connected(self, self.connect(address).await?)) }.boxed()
     }
 
     fn bind(
@@ -102,7 +112,7 @@ impl<T: Transport> AnyTransport for T {
             let incoming = stream::unfold((self, listener), |(transport, mut listener)| async {
                 let accepted = transport.accept(&mut listener).await;
                 Some((
-                    accepted.map(|stream| Box::new(stream) as Stream),
+                    accepted.map(|stream| connected(&*transport, stream)),
                     (transport, listener),
                 ))
             });

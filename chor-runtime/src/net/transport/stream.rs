@@ -1,13 +1,11 @@
 //! A stream of any transport, and how it is closed.
 
 use std::any::Any;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
-
-/// Whether the peer may play a process of this name.
-pub(crate) type Identity = Box<dyn Fn(&str) -> bool + Send + Sync>;
 
 /// How long a closing connection waits for the peer to read its last words.
 pub(crate) const LINGER: Duration = Duration::from_secs(1);
@@ -20,6 +18,9 @@ pub(crate) trait Io: Any + AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: Any + AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
 pub(crate) type Stream = Box<dyn Io>;
+
+/// A new stream, and the address of its other end.
+pub(crate) type Connected = (Stream, Option<SocketAddr>);
 
 /// Closes `stream` gently. Closing with unread input sends a reset, which can destroy what the peer
 /// has yet to read.

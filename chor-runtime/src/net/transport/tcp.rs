@@ -41,6 +41,10 @@ impl Transport for Tcp {
     fn local_addr(&self, listener: &TcpListener) -> Option<SocketAddr> {
         listener.local_addr().ok()
     }
+
+    fn peer_addr(&self, stream: &Movable) -> Option<SocketAddr> {
+        lock(&stream.0).as_ref()?.peer_addr().ok()
+    }
 }
 
 /// Empty once the stream is dropped, or if the system has refused a move.

@@ -1,6 +1,7 @@
 //! TLS 1.3 with a certificate at both ends. A certificate names the processes that its holder may
 //! play.
 
+use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
@@ -12,7 +13,8 @@ use tokio_rustls::rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use tokio_rustls::rustls::{self, ClientConfig, CommonState, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-use super::stream::{Identity, STRANGER, Stream, linger};
+use super::peer::{Certificate, Identity, MayPlay, Peer};
+use super::stream::{Connected, STRANGER, Stream, linger};
 use crate::error::Error;
 
 /// Whom a node trusts, and how it proves who it is.
@@ -120,9 +122,14 @@ impl Tls {
         })
     }
 
+    /// Counts the replacements of its certificates. A node renews the connections of an earlier edition.
+    pub(crate) fn edition(&self) -> u64 {
+        0
+    }
+
     pub(crate) async fn connect(
         &self,
-        stream: Stream,
+        (stream, address): Connected,
         process: &str,
     ) -> io::Result<(Stream, Identity)> {
         let name = ServerName::try_from(process.to_owned()).map_err(|_| {
@@ -136,14 +143,17 @@ impl Tls {
             .connect(name, stream)
             .await
             .map_err(explain)?;
-        let identity = identity(stream.get_ref().1);
+        let identity = identity(stream.get_ref().1, address);
         Ok((Box::new(stream), identity))
     }
 
-    pub(crate) async fn accept(&self, stream: Stream) -> io::Result<(Stream, Identity)> {
+    pub(crate) async fn accept(
+        &self,
+        (stream, address): Connected,
+    ) -> io::Result<(Stream, Identity)> {
         match self.acceptor.accept(stream).into_fallible().await {
             Ok(stream) => {
-                let identity = identity(stream.get_ref().1);
+                let identity = identity(stream.get_ref().1, address);
                 Ok((Box::new(stream), identity))
             }
             Err((error, stream)) => {
@@ -168,12 +178,18 @@ fn explain(error: io::Error) -> io::Error {
     }
 }
 
-fn identity(state: &CommonState) -> Identity {
+fn identity(state: &CommonState, address: Option<SocketAddr>) -> Identity {
     let certificate = state
         .peer_certificates()
         .and_then(<[_]>::first)
         .map(|first| first.clone().into_owned());
-    Box::new(move |process| {
+    let shown = certificate.as_ref().map(|der| {
+        Arc::new(Certificate {
+            der: der.to_vec(),
+            names: Vec::new(),
+        })
+    });
+    let may_play: MayPlay = Box::new(move |process| {
         let parsed = certificate
             .as_ref()
             .and_then(|der| ParsedCertificate::try_from(der).ok());
@@ -183,7 +199,15 @@ fn identity(state: &CommonState) -> Identity {
         parsed
             .zip(name)
             .is_some_and(|(parsed, name)| verify_server_name(&parsed, &name).is_ok())
-    })
+    });
+    Identity {
+        peer: Peer {
+            address,
+            certificate: shown,
+        },
+        may_play,
+        edition: 0,
+    }
 }
 
 /// PEM is ASCII. Dropping all else undoes byte-order marks and UTF-16, and trimming undoes the indent

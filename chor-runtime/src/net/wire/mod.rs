@@ -108,10 +108,10 @@ records! {
     struct Invitee {
         participant: Participant,
         /// The processes it talks to, other than the opener.
-        peers: Vec<Peer>,
+        peers: Vec<Partner>,
     }
 
-    struct Peer {
+    struct Partner {
         number: usize,
         token: Token,
     }

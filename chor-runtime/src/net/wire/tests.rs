@@ -20,7 +20,7 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
         opener: participant(0, "c"),
         invitees: vec![Invitee {
             participant: participant(1, "s"),
-            peers: vec![Peer {
+            peers: vec![Partner {
                 number: 2,
                 token: 4,
             }],

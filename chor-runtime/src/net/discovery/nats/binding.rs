@@ -189,7 +189,9 @@ impl Binding {
             (Some(Packet::Open(node)), None) if self.is_replica.load(Ordering::Relaxed) => {
                 let (stream, this) = (self.tunnel(node, id), Arc::clone(self));
                 self.connector
-                    .accept(Box::new(stream), move |greeted| this.vouch(from, greeted));
+                    .accept((Box::new(stream), None), move |greeted| {
+                        this.vouch(from, greeted)
+                    });
             }
             (Some(Packet::Data(..) | Packet::Credit(..)), None) => {
                 // Servers do not check reply subjects, so only the node is taken from this one.

@@ -44,7 +44,7 @@ impl Binding {
             }
         };
         let greeted = tokio::select! {
-            greeted = self.connector.greet(Box::new(stream), name.declared) => greeted?,
+            greeted = self.connector.greet((Box::new(stream), None), name.declared) => greeted?,
             never = probe => never,
         };
         if greeted.peer.node != node {

@@ -2,7 +2,7 @@
 //!
 //! The handshake, the session and the start of a run are those of TCP. Each file uses only those after it here:
 //!
-//! - `pick` and `place` choose the replicas of a run, and `dial` connects to them.
+//! - `pick` and `place` choose the replicas of a run, `shortage` says why there are too few, and `dial` connects to them.
 //! - `binding` is a node's subscriptions as one process, and sorts what arrives for it.
 //! - `replicas` knows who answers as a process, and `cache` keeps the connections to them.
 //! - `tunnel` makes a stream of bytes of packets, and `publisher` sends them. `echo` tells when the server
@@ -19,6 +19,7 @@ mod pick;
 mod place;
 mod publisher;
 mod replicas;
+mod shortage;
 mod subject;
 mod tunnel;
 

@@ -2,7 +2,6 @@
 //! by one that keeps the order of invitations.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 use std::pin::pin;
 use std::sync::Arc;
 
@@ -12,16 +11,13 @@ use tokio::time::{Instant, sleep, timeout_at};
 use super::binding::Binding;
 use super::cache::{Attempt, Target};
 use super::replicas::{REFRESH, RETRY};
-use crate::error::{Delivery, ErrorKind, Failure};
+use super::shortage::Shortage;
+use crate::error::Delivery;
 use crate::net::connection::Connection;
 use crate::net::discovery::interface::{Pick, Search};
 use crate::net::rendezvous::opener::{Location, Query, Rank};
 use crate::protocol::Name;
 use crate::util::lock;
-use crate::util::text::printable;
-
-/// A declaration that has too few replicas, and how many it has.
-type Shortage = (usize, usize);
 
 fn rank((declaration, node): Target) -> Rank {
     (node, declaration)
@@ -62,28 +58,6 @@ impl Binding {
                 return Ok(());
             }
         }
-    }
-
-    fn too_few(&self, search: &Search, shortages: &[Shortage]) -> Arc<Failure> {
-        let (cast, limit) = (&search.cast, self.connector.config.open_timeout);
-        let (declaration, found) = shortages[0];
-        let (declared, is_family) = cast.protocol.0.declarations[declaration];
-        let mut cause = match is_family.then(|| cast.roles()[declaration].family().len()) {
-            Some(size) => format!("only {found} of the {size} replicas that it needs answered"),
-            None => "no replica answered".to_owned(),
-        };
-        let stem = self.subjects.stem(declaration);
-        let _ = write!(cause, " on {stem} within {limit:?}");
-        for (other, _) in &shortages[1..] {
-            let (other, _) = cast.protocol.0.declarations[*other];
-            let _ = write!(cause, ", nor did enough for `{other}`");
-        }
-        if !self.publisher.is_connected() {
-            cause.push_str("; this node is not connected to NATS");
-        } else if let Some(trouble) = search.troubles.get(&declaration) {
-            let _ = write!(cause, "; one was passed over: {trouble}");
-        }
-        Failure::new(declared, ErrorKind::Unreachable, printable(&cause))
     }
 
     /// The connection to a replica that was picked, or why another is needed.

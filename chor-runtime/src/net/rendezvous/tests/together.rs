@@ -8,7 +8,7 @@ use super::*;
 use crate::net::rendezvous::invitation::{acceptance, cast};
 use crate::net::rendezvous::joiner::{self, Joiner};
 use crate::net::rendezvous::opener::{self, Location, Opener};
-use crate::net::wire::{Invite, Link, Peer};
+use crate::net::wire::{Invite, Link, Partner};
 
 /// What is on its way.
 enum Due {
@@ -20,7 +20,7 @@ enum Due {
 #[derive(Default)]
 struct World {
     due: Vec<Due>,
-    joiners: BTreeMap<usize, (Joiner, Vec<Peer>)>,
+    joiners: BTreeMap<usize, (Joiner, Vec<Partner>)>,
     links: Vec<BTreeSet<usize>>,
     has_finished: bool,
 }
@@ -84,7 +84,11 @@ impl World {
 
     fn link(&mut self, from: usize, link: &Link) {
         let (number, token) = (from, link.token);
-        assert!(self.joiners[&link.to].1.contains(&Peer { number, token }));
+        assert!(
+            self.joiners[&link.to]
+                .1
+                .contains(&Partner { number, token })
+        );
         self.links.push([from, link.to].into());
         self.due
             .push(Due::Joiner(link.to, joiner::Event::Linked(from)));

@@ -35,6 +35,8 @@
 //! | `net`, on by default | `Node`, which runs the same endpoints across machines |
 //! | `tls` | `Tls`, for mutual TLS between nodes |
 //! | `nats` | `NodeBuilder::nats`, for pools of replicas that find each other through NATS |
+//! | `metrics` | Metrics of runs and nodes, through the `metrics` crate |
+//! | `opentelemetry` | One trace across the nodes of a run, through `tracing-opentelemetry` |
 
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
@@ -42,7 +44,7 @@ pub use chor_runtime::{
     Check, Coverage, Ctx, Error, ErrorKind, Message, Missing, Protocol, Sim, Step, Trace,
 };
 #[cfg(feature = "net")]
-pub use chor_runtime::{Node, NodeBuilder, Peer, Transport};
+pub use chor_runtime::{Node, NodeBuilder, Opener, Peer, Transport};
 
 /// Compiles a choreography to one `async fn` for each of its processes.
 ///

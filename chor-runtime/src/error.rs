@@ -54,7 +54,7 @@ pub enum ErrorKind {
     Setup,
     /// The node has been shut down.
     ShutDown,
-    /// A `try` block took longer than its `within` allows.
+    /// A `try` block took longer than its `within` allows, or the deadline of the run has passed.
     TimedOut,
     /// The `unless` of a `try` block completed before the block did.
     Interrupted,
@@ -87,6 +87,12 @@ impl Failure {
     #[cfg(feature = "net")]
     pub(crate) fn stopped(process: impl fmt::Display) -> Arc<Self> {
         Self::new(process, ErrorKind::Disconnected, "its node has stopped")
+    }
+
+    /// What a node with private errors tells of it.
+    #[cfg(feature = "net")]
+    pub(crate) fn redacted(&self) -> Arc<Self> {
+        Self::new(&self.origin, self.kind, "the cause is private")
     }
 
     pub(crate) fn no_channel(peer: impl fmt::Display) -> Arc<Self> {

@@ -10,6 +10,7 @@ mod encoding;
 mod protocol;
 
 mod carrier;
+mod telemetry;
 
 mod mux;
 
@@ -31,7 +32,7 @@ pub use net::transport::Tls;
 #[cfg(feature = "net")]
 pub use net::transport::{Peer, Transport};
 #[cfg(feature = "net")]
-pub use node::{Node, NodeBuilder};
+pub use node::{Node, NodeBuilder, Opener};
 pub use protocol::Protocol;
 pub use sim::{Check, Coverage, Sim, Step, Trace};
 

@@ -1,11 +1,12 @@
 //! The in-process carrier. A pair of processes gets its channel when one of them first uses it.
 
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use crate::carrier::memory::{Closed, End, Spare};
 use crate::carrier::queue::Inbox;
 use crate::carrier::table::Table;
+use crate::carrier::watch::{Departures, Watch, wake_all};
 use crate::carrier::{Carrier, FastPath, IsFull, Label, Route, Then, Trouble, Value};
 use crate::encoding::Message;
 use crate::error::{Delivery, ErrorKind, Failure, Site};
@@ -23,6 +24,7 @@ struct State {
     members: Vec<Member>,
     /// The first failure inside a run.
     first: Option<Arc<Failure>>,
+    departures: Departures,
 }
 
 enum Member {
@@ -44,6 +46,7 @@ impl Hub {
             state: Mutex::new(State {
                 members,
                 first: None,
+                departures: Departures::default(),
             }),
         })
     }
@@ -53,6 +56,7 @@ impl Hub {
             hub: Arc::clone(self),
             process,
             ends: Table::default(),
+            finished: 0,
         }
     }
 
@@ -65,11 +69,20 @@ impl Hub {
     }
 }
 
+impl Watch for Hub {
+    fn poll_failure(&self, me: usize, run: u64, cx: &Context<'_>) -> Poll<Arc<Failure>> {
+        let process = ready!(lock(&self.state).departures.poll(me, run, cx));
+        Poll::Ready(self.failure_of(process))
+    }
+}
+
 /// One process's view of a [`Hub`].
 pub(crate) struct LocalCarrier {
-    hub: Arc<Hub>,
+    pub(crate) hub: Arc<Hub>,
     process: usize,
     ends: Table<End>,
+    /// How many runs.
+    finished: u64,
 }
 
 /// As a method, this would need two lookups to please the borrow checker.
@@ -128,7 +141,9 @@ impl LocalCarrier {
         }
         let member = failure.map_or(Member::Gone, Member::Failed);
         let mut member = std::mem::replace(&mut state.members[self.process], member);
+        let watchers = state.departures.note(self.process, self.finished);
         drop(state);
+        wake_all(watchers);
         while let Member::Present(made) = &mut member
             && let Some((_, spare)) = made.pop()
         {
@@ -191,6 +206,12 @@ impl Carrier for LocalCarrier {
         cx: &mut Context<'_>,
     ) -> Poll<Delivery<Option<usize>>> {
         self.poll_take(from.peer, cx, |inbox| inbox.take_label(labels))
+    }
+
+    #[inline]
+    fn poll_flush(&mut self, _: &mut Context<'_>) -> Poll<Delivery<()>> {
+        self.finished += 1;
+        Poll::Ready(Ok(()))
     }
 
     fn close(&mut self, failure: &Arc<Failure>, _: Site) {

@@ -83,9 +83,9 @@ impl Script<'_> {
                 quote!(Members(#site, #member, &[#body]))
             }
             Kind::Try(attempt) => {
-                let (site, catch) = (site(), &*attempt.catch);
+                let (site, decider, catch) = (site(), who(attempt.decider.who), &*attempt.catch);
                 let (body, handler) = (self.block(&attempt.body), self.block(&attempt.handler));
-                quote!(Try(#site, &[#body], #catch, &[#handler]))
+                quote!(Try(#site, #decider, &[#body], #catch, &[#handler]))
             }
             Kind::Par(par) => {
                 let (site, blocks) = (site(), par.blocks.iter().map(|block| self.block(block)));

@@ -5,6 +5,7 @@ pub(crate) mod memory;
 mod message;
 pub(crate) mod queue;
 pub(crate) mod table;
+pub(crate) mod watch;
 
 pub(crate) use self::interface::{Carrier, Crashed, FastPath, IsFull, Route, Trouble};
 pub use self::memory::CAPACITY;

@@ -28,6 +28,23 @@ impl Ctx {
         )))
     }
 
+    /// A number that all processes of the run share, for logs. The `id` of the span `run` begins with it.
+    /// Later runs on this `Ctx` have the same.
+    #[must_use]
+    pub fn run_id(&self) -> u64 {
+        self.0.network
+    }
+
+    /// Lets a failure elsewhere stop this process's local code. That is then dropped at its next `.await`, as under
+    /// `tokio::time::timeout`, once the run has failed or its deadline has passed. By default, local code runs to its
+    /// end, and the process fails at its next step that needs a peer.
+    ///
+    /// A peer that has finished its part is no failure, nor is the loss of one that the run may survive: a fallible
+    /// process, or one with a part in a `try` block that another decides.
+    pub fn set_interruptible(&mut self, is_interruptible: bool) {
+        self.0.is_interruptible = is_interruptible;
+    }
+
     /// Sets how deep `run` statements may nest at this process. One more fails the run with
     /// [`ErrorKind::TooDeep`](crate::ErrorKind::TooDeep).
     ///
@@ -58,6 +75,8 @@ impl Drop for Ctx {
             let failure = || Failure::dropped(process.cast.name(number));
             process.carrier.leave(failure, process.site);
         }
+        #[cfg(feature = "net")]
+        process.on_a_node.as_ref().inspect(|run| run.leave());
     }
 }
 

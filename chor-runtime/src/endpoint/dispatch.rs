@@ -1,8 +1,9 @@
 //! The one file that chooses between the carriers.
 
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
+use crate::carrier::watch::{Interrupter, Watch};
 use crate::carrier::{Carrier, Crashed, FastPath, IsFull, Label, Route, Then};
 use crate::error::{Delivery, Failure, Site};
 use crate::local::LocalCarrier;
@@ -10,7 +11,7 @@ use crate::mux::{BlockChannels, Mesh, MuxCarrier};
 #[cfg(feature = "net")]
 use crate::net::carrier::{NetCarrier, PendingWrites};
 use crate::sim::{Permit, Polling, SimCarrier, Strand};
-use crate::util::unreachable;
+use crate::util::{cold, unreachable};
 
 /// An enum and no trait object, so that the sends and receives of values can be generic.
 #[repr(u8)]
@@ -207,6 +208,16 @@ impl AnyCarrier {
         }
     }
 
+    pub(super) fn watch(&self) -> Arc<dyn Watch> {
+        match self {
+            Self::Local(carrier) => Arc::clone(&carrier.hub) as _,
+            #[cfg(feature = "net")]
+            Self::Net(carrier) => Arc::clone(&carrier.run) as _,
+            Self::Sim(carrier) => Arc::new(carrier.strand.clone()),
+            Self::Mux(carrier) => Arc::clone(carrier.mesh()) as _,
+        }
+    }
+
     pub(super) fn poll_hook(&self) -> PollHook {
         match self {
             Self::Local(_) => PollHook::None,
@@ -226,9 +237,18 @@ pub(super) enum PollHook {
     Sim(Box<Permit>),
     /// Boxed, so that the futures of other choreographies do not grow for it.
     Mux(Box<Arc<dyn Mesh>>),
+    /// Around any of the others.
+    Interruptible(Box<(Self, Interrupter)>),
 }
 
 impl PollHook {
+    /// Makes it end the body of process `me`, once `watch` finds that run number `run` has failed.
+    pub(super) fn interrupted_by(self, watch: Arc<dyn Watch>, me: usize, run: u64) -> Self {
+        // A simulator must see each look.
+        let is_lazy = !matches!(self, Self::Sim(_));
+        Self::Interruptible(Box::new((self, Interrupter::new(watch, me, run, is_lazy))))
+    }
+
     /// Ready when the body may be polled. Fills in `polling` if the task's own waker will not do for that.
     #[inline]
     pub(super) fn poll_before(
@@ -236,10 +256,28 @@ impl PollHook {
         cx: &Context<'_>,
         polling: &mut Option<Polling>,
     ) -> Poll<Result<(), Crashed>> {
-        if let Self::Sim(permit) = self {
-            *polling = Some(std::task::ready!(permit.poll_take(cx))?);
+        match self {
+            Self::Sim(permit) => *polling = Some(ready!(permit.poll_take(cx))?),
+            Self::Interruptible(both) => {
+                return cold(|| Self::poll_interruptible(both, cx, polling));
+            }
+            _ => {}
         }
         Poll::Ready(Ok(()))
+    }
+
+    fn poll_interruptible(
+        (inner, interrupter): &(Self, Interrupter),
+        cx: &Context<'_>,
+        polling: &mut Option<Polling>,
+    ) -> Poll<Result<(), Crashed>> {
+        ready!(inner.poll_before(cx, polling))?;
+        let waker = polling.as_ref().map_or(cx.waker(), |it| &it.waker);
+        Poll::Ready(
+            interrupter
+                .check(&Context::from_waker(waker))
+                .map_err(Crashed),
+        )
     }
 
     /// Called when the body is pending.
@@ -251,6 +289,7 @@ impl PollHook {
             Self::Net(writes) => writes.end_burst(),
             Self::Sim(permit) => permit.pass(cx),
             Self::Mux(mesh) => mesh.on_pending(),
+            Self::Interruptible(both) => cold(|| both.0.on_pending(cx)),
         }
     }
 }

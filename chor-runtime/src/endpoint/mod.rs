@@ -1,6 +1,6 @@
 //! What generated code calls, and the `Ctx` that users hold. Each file uses only those after it here:
 //!
-//! - `contexts` makes contexts in process. `run` and `supervisor` frame one run of a `ctx`.
+//! - `contexts` makes contexts in process, and `network` those of a node. `run` and `supervisor` frame one run of a `ctx`.
 //! - `block` runs the blocks of `try` and `par`, `pick` starts that of a `with`, and `argument` a choreography that was passed.
 //! - `group` and `codec` send and receive, with the short cuts of `fast`. `simulation` reports steps.
 //! - `process` is the state of one process, and decides what a failure means for it.
@@ -20,6 +20,8 @@ mod dispatch;
 mod fast;
 pub(crate) mod group;
 mod missing;
+#[cfg(feature = "net")]
+mod network;
 pub(crate) mod outcome;
 mod pick;
 mod process;

@@ -12,7 +12,10 @@ use super::stack;
 use super::turns::Turns;
 use crate::carrier::{Crashed, IsFull, Label, Route, Then, Trouble};
 use crate::error::{BoxError, Delivery, Error, ErrorKind, Failure, RunId, Site, Witness, location};
+#[cfg(feature = "net")]
+use crate::net::run::RunState;
 use crate::protocol::{Cast, Name};
+use crate::telemetry::Report;
 use crate::util::text::printable;
 
 /// The default of [`Ctx::set_max_depth`](crate::Ctx::set_max_depth).
@@ -44,6 +47,12 @@ pub struct Process {
     pub(super) awaiting: usize,
     depth: usize,
     pub(super) max_depth: usize,
+    pub(super) is_interruptible: bool,
+    /// That of the current run, until its end is accounted for.
+    pub(super) report: Option<Report>,
+    /// What its node knows of it.
+    #[cfg(feature = "net")]
+    pub(super) on_a_node: Option<Arc<RunState>>,
 }
 
 #[derive(Debug)]
@@ -83,6 +92,10 @@ impl Process {
             awaiting: 0,
             depth: 0,
             max_depth: MAX_DEPTH,
+            is_interruptible: false,
+            report: None,
+            #[cfg(feature = "net")]
+            on_a_node: None,
         }
     }
 
@@ -286,7 +299,10 @@ impl Process {
     /// Stops the run because local code failed, unless it has stopped already.
     pub(super) fn stop(&mut self, error: BoxError) {
         if let Some(Crashed(failure)) = error.downcast_ref() {
-            self.hear_of(Arc::clone(failure));
+            // An interruption may be the echo of its own failure.
+            if !self.is_stopped() || self.carrier.has_crashed() {
+                self.hear_of(Arc::clone(failure));
+            }
         } else if !self.is_stopped() {
             // What a `catch` passes on keeps its origin.
             let is_caught = |error: &Error| error.was_caught_in(self.run_id());

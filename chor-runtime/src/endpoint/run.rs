@@ -6,6 +6,7 @@ use std::panic::resume_unwind;
 use std::ptr;
 use std::sync::Arc;
 
+use tracing::Span;
 use tracing::level_filters::LevelFilter;
 
 use super::argument::roles;
@@ -15,6 +16,8 @@ use super::process::{Process, State};
 use super::supervisor::Supervisor;
 use crate::error::{Delivery, Error, ErrorKind, Site, Witness};
 use crate::protocol::{Protocol, Role};
+use crate::telemetry::Report;
+use crate::telemetry::metrics::Phase;
 use crate::util::{panic_message, unreachable};
 
 /// A run in progress. Dropping it cancels the run.
@@ -46,43 +49,45 @@ impl<'c> Run<'c> {
                 )
             };
             let failure = process.fail(ErrorKind::WrongCtx, cause, Some(site));
-            return Err(Error::new(failure, Witness::Origin(None)));
+            process.begin_report();
+            return Err(process.reported(Error::new(failure, Witness::Origin(None))));
         }
         let earlier = match &process.state {
             State::Idle => {
                 (process.state, process.site) = (State::Running, site);
                 process.runs += 1;
+                process.begin_report();
                 return Ok(Self(process));
             }
             State::Running => process.fail(ErrorKind::Cancelled, "its future was leaked", None),
             State::Failed(failure) => Arc::clone(failure),
         };
-        Err(Error::new(earlier, Witness::LaterRun))
+        process.begin_report();
+        Err(process.reported(Error::new(earlier, Witness::LaterRun)))
     }
 
     /// Waits until the channels are there, which on a network is when all have accepted the run.
     pub async fn ready(&mut self) -> Result<(), Error> {
         let delivery = poll_fn(|cx| self.0.carrier.poll_ready(cx)).await;
         self.0.delivered(delivery);
-        self.0.error.take().map_or(Ok(()), Err)
+        self.0
+            .error
+            .take()
+            .map_or(Ok(()), |error| Err(self.0.reported(error)))
     }
 
     /// What the body must be polled under.
     #[must_use]
     pub fn supervisor(&self) -> Supervisor {
-        let span = || {
-            tracing::info_span!(
-                target: "chor",
-                "run",
-                protocol = self.0.cast.protocol.name(),
-                process = %self.0.name(),
-                id = %format_args!("{}.{}", self.0.network, self.0.runs),
-            )
-        };
-        let hook = self.0.carrier.poll_hook();
-        // Even a span that nobody wants costs time at each poll.
+        let (process, mut hook) = (&*self.0, self.0.carrier.poll_hook());
+        if process.is_interruptible {
+            hook = hook.interrupted_by(process.carrier.watch(), process.number(), process.runs);
+        }
         Supervisor(
-            (LevelFilter::current() >= LevelFilter::INFO).then(span),
+            process
+                .report
+                .as_ref()
+                .and_then(|report| report.span.clone()),
             hook,
         )
     }
@@ -106,6 +111,7 @@ impl<'c> Run<'c> {
                 let delivery = self.flush().await;
                 if self.0.delivered(delivery).is_some() {
                     self.0.state = State::Idle;
+                    self.0.report.take().into_iter().for_each(Report::succeed);
                     return Ok(result);
                 }
             }
@@ -121,7 +127,7 @@ impl<'c> Run<'c> {
         let error = self.0.error.take();
         match panic {
             Some(payload) => resume_unwind(payload),
-            None => Err(error.unwrap_or_else(unreachable)),
+            None => Err(self.0.reported(error.unwrap_or_else(unreachable))),
         }
     }
 
@@ -146,5 +152,49 @@ impl Drop for Run<'_> {
         if matches!(self.0.state, State::Running) {
             self.interrupt(ErrorKind::Cancelled, "its future was dropped");
         }
+        if let (Some(_), State::Failed(failure)) = (&self.0.report, &self.0.state) {
+            let failure = Arc::clone(failure);
+            let error = self.0.error.take();
+            self.0
+                .reported(error.unwrap_or_else(|| Error::new(failure, Witness::Origin(None))));
+        }
+    }
+}
+
+impl Process {
+    #[inline]
+    fn begin_report(&mut self) {
+        // Even a span that nobody wants costs time at each poll.
+        let span = (LevelFilter::current() >= LevelFilter::INFO).then(|| self.span());
+        self.report = Some(Report::new(
+            Phase::Run,
+            self.cast.protocol,
+            self.name(),
+            span,
+        ));
+    }
+
+    #[cold]
+    fn span(&self) -> Span {
+        let span = tracing::info_span!(
+            target: "chor",
+            "run",
+            protocol = self.cast.protocol.name(),
+            process = %self.name(),
+            id = %format_args!("{}.{}", self.network, self.runs),
+        );
+        #[cfg(feature = "net")]
+        if let Some(terms) = self.on_a_node.as_ref().and_then(|run| run.terms.as_ref()) {
+            crate::telemetry::trace::adopt(&span, &terms.trace);
+        }
+        span
+    }
+
+    #[cold]
+    fn reported(&mut self, error: Error) -> Error {
+        if let Some(report) = self.report.take() {
+            report.fail(self.cast.protocol, self.name(), self.network, &error);
+        }
+        error
     }
 }

@@ -130,6 +130,11 @@ impl MuxCarrier {
         &self.shared.mesh
     }
 
+    /// See [`Mesh::halted`].
+    pub(crate) fn check_halt(&self) -> Delivery<()> {
+        self.shared.mesh.halted().map_or(Ok(()), Err)
+    }
+
     pub(crate) fn is_a_block(&self) -> bool {
         matches!(self.role, Role::Block)
     }
@@ -187,6 +192,7 @@ impl MuxCarrier {
 
     /// What `failure` of a peer means for one who only sends to it. After the end of its run, all is late.
     fn unless_needless(&mut self, peer: usize, failure: Arc<Failure>) -> Delivery<()> {
+        self.check_halt()?;
         let (runs, end) = (self.settings.runs, self.end(peer)?);
         if end.is_fallible || end.trunk.with(|state, _| state.finished()) > runs {
             return Ok(());
@@ -271,10 +277,10 @@ impl MuxCarrier {
     }
 
     fn cut_off(&mut self, peer: usize, reason: &str) -> Delivery<()> {
-        let Shared { cast, me, .. } = &*self.shared;
+        let Shared { cast, me, mesh, .. } = &*self.shared;
         let cause = format!("`{}` cut it off, because {reason}", cast.name(*me));
         let failure = Failure::new(cast.name(peer), ErrorKind::Disconnected, cause);
-        tracing::warn!(target: "chor", cause = %failure, "cutting off a process");
+        mesh.note_cut_off(peer, &failure);
         let End { trunk, stall, .. } = self.end(peer)?;
         *stall = None;
         trunk.lose(&failure);
@@ -375,6 +381,9 @@ impl Carrier for MuxCarrier {
         else {
             return Poll::Ready(Ok(()));
         };
+        if let Some(failure) = self.shared.mesh.halted() {
+            return Poll::Ready(Err(failure));
+        }
         let runs = &mut self.settings.runs;
         let trunks = flushing.get_or_insert_with(|| {
             *runs += 1;

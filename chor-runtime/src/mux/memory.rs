@@ -3,11 +3,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, Weak};
+use std::task::{Context, Poll, ready};
 
 use super::carrier::MuxCarrier;
 use super::mesh::Mesh;
 use super::packet::{Load, Packet};
 use super::trunk::{Line, Parting, Trunk};
+use crate::carrier::watch::{Departures, Watch, wake_all};
 use crate::error::{ErrorKind, Failure};
 use crate::protocol::Cast;
 use crate::util::lock;
@@ -22,6 +24,7 @@ struct State {
     members: Vec<Member>,
     /// The first failure of a process that is not fallible.
     first: Option<Arc<Failure>>,
+    departures: Departures,
 }
 
 #[derive(Default)]
@@ -78,6 +81,7 @@ impl Switch {
         let state = Mutex::new(State {
             members,
             first: None,
+            departures: Departures::default(),
         });
         Arc::new(Self { cast, state })
     }
@@ -117,7 +121,7 @@ impl Switch {
     }
 
     pub(crate) fn close(&self, process: usize, failure: &Arc<Failure>) {
-        let mut state = lock(&self.state);
+        let (is_vital, mut state) = (self.cast.is_vital(process), lock(&self.state));
         // When one of several joined futures fails, `try_join!` drops the rest. Their peers
         // should hear of the failure that began it, not of the cancellation that followed.
         let follows = matches!(failure.kind, ErrorKind::Cancelled | ErrorKind::Dropped);
@@ -128,7 +132,11 @@ impl Switch {
         let member = &mut state.members[process];
         member.failure = Some(Arc::clone(&failure));
         let (runs, trunks) = (member.runs, member.trunks.clone());
+        let watchers = is_vital
+            .then(|| state.departures.note(process, runs))
+            .flatten();
         drop(state);
+        wake_all(watchers);
         trunks
             .values()
             .for_each(|trunk| close(trunk, runs, &failure));
@@ -137,6 +145,17 @@ impl Switch {
 
 /// One process's view of a [`Switch`].
 struct Port(Arc<Switch>, usize);
+
+impl Watch for Port {
+    fn poll_failure(&self, me: usize, run: u64, cx: &Context<'_>) -> Poll<Arc<Failure>> {
+        let mut state = lock(&self.0.state);
+        let process = ready!(state.departures.poll(me, run, cx));
+        state.members[process]
+            .failure
+            .clone()
+            .map_or(Poll::Pending, Poll::Ready)
+    }
+}
 
 impl Mesh for Port {
     fn trunk(&self, peer: usize) -> Option<Arc<Trunk>> {

@@ -49,6 +49,10 @@ pub(super) struct State {
     finished: u64,
     /// Why nothing more will come or go.
     failure: Option<Arc<Failure>>,
+    /// Who waits for that, whatever its endpoint is doing.
+    watcher: Option<Waker>,
+    /// Since it was last measured.
+    was_read: bool,
 }
 
 /// The peer gave credit for more than was sent.
@@ -90,6 +94,8 @@ impl State {
             progress: 0,
             finished: 0,
             failure: None,
+            watcher: None,
+            was_read: false,
         }
     }
 
@@ -251,6 +257,7 @@ impl State {
     pub(super) fn take(&mut self, path: &Path, effects: &mut Effects) -> Option<Payload> {
         let payload = self.channel(path).inbox.pop_front()?;
         self.held -= footprint(payload.load());
+        self.was_read = true;
         effects.credits.push((Arc::clone(path), payload.load()));
         Some(payload)
     }
@@ -281,6 +288,7 @@ impl State {
     /// What has arrived can still be read.
     pub(super) fn lose(&mut self, failure: &Arc<Failure>, effects: &mut Effects) {
         self.failure.get_or_insert_with(|| Arc::clone(failure));
+        effects.wakers.extend(self.watcher.take());
         for channel in self.channels.values_mut() {
             let wakers = [
                 &mut channel.reader,
@@ -302,6 +310,19 @@ impl State {
 
     pub(super) fn check(&self) -> Delivery<()> {
         self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Ready if the peer has ended before it has finished run number `run`.
+    #[cfg(feature = "net")]
+    pub(super) fn poll_loss(&mut self, run: u64, cx: &Context<'_>) -> Poll<Arc<Failure>> {
+        self.watcher = Some(cx.waker().clone());
+        let loss = self.failure.clone().filter(|_| self.finished < run);
+        loss.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    #[cfg(feature = "net")]
+    pub(super) fn measure(&mut self, resets: bool) -> (usize, bool) {
+        (self.held, crate::util::look(&mut self.was_read, resets))
     }
 
     pub(super) fn is_owed(&self) -> bool {

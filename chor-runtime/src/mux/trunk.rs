@@ -21,6 +21,12 @@ pub(crate) trait Line: Send + Sync {
     /// Nothing follows but `poll_flush`.
     fn close(&self, failure: &Arc<Failure>, parting: Parting);
 
+    /// The bytes that it keeps for a peer that has yet to join.
+    #[cfg(feature = "net")]
+    fn waiting(&self) -> usize {
+        0
+    }
+
     /// Asks for proof that what is needed has arrived, in case the peer is lost before the end of the run.
     fn confirm(&self) {}
 
@@ -78,10 +84,35 @@ impl Trunk {
         });
     }
 
+    /// Ends it at once, and throws away what is under way.
+    #[cfg(feature = "net")]
+    pub(crate) fn abort(&self, [here, there]: [&Arc<Failure>; 2]) {
+        self.sever(here);
+        self.line.close(there, Parting::Abandon);
+    }
+
+    /// Ready if the peer has ended before it has finished run number `run`.
+    #[cfg(feature = "net")]
+    pub(crate) fn poll_loss(&self, run: u64, cx: &Context<'_>) -> Poll<Arc<Failure>> {
+        self.with(|state, _| state.poll_loss(run, cx))
+    }
+
+    /// About how much memory the endpoint has yet to read, and whether it has read any since the last reset.
+    #[cfg(feature = "net")]
+    pub(crate) fn measure(&self, resets: bool) -> (usize, bool) {
+        self.with(|state, _| state.measure(resets))
+    }
+
     /// Ends this side's part.
     pub(crate) fn close(&self, failure: &Arc<Failure>) {
         self.line.close(failure, Parting::Deliver);
         self.sever(failure);
+    }
+
+    /// See [`Line::waiting`].
+    #[cfg(feature = "net")]
+    pub(crate) fn waiting(&self) -> usize {
+        self.line.waiting()
     }
 
     pub(crate) fn finish(&self, runs: u64) {

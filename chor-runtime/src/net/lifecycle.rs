@@ -5,57 +5,71 @@ use std::sync::Arc;
 use tokio::sync::watch;
 
 #[derive(Default)]
-pub(crate) struct Lifecycle(Arc<watch::Sender<State>>);
+pub(crate) struct Lifecycle {
+    state: Arc<watch::Sender<State>>,
+    /// Each [`ListenerGuard`] is a receiver.
+    listener: watch::Sender<()>,
+}
 
 #[derive(Default)]
 struct State {
     is_closed: bool,
+    /// Whether its runs are no longer waited for.
+    is_abandoned: bool,
     runs: usize,
 }
 
 /// Keeps the node's thread alive for a run.
 pub(crate) struct RunGuard(Arc<watch::Sender<State>>);
 
+/// Keeps the listener of a closed node for a while, as a peer may yet link to a run that is starting.
+pub(crate) type ListenerGuard = watch::Receiver<()>;
+
 impl Lifecycle {
     /// Counts one more run, unless the node is closed.
     pub(crate) fn enter(&self) -> Option<RunGuard> {
         let mut is_open = false;
-        self.0.send_if_modified(|state| {
+        self.state.send_if_modified(|state| {
             is_open = !state.is_closed;
             state.runs += usize::from(is_open);
             false
         });
-        is_open.then(|| RunGuard(Arc::clone(&self.0)))
+        is_open.then(|| RunGuard(Arc::clone(&self.state)))
+    }
+
+    /// It must be taken before [`Self::enter`].
+    pub(crate) fn keep_listener(&self) -> ListenerGuard {
+        self.listener.subscribe()
+    }
+
+    pub(crate) async fn listener_released(&self) {
+        self.listener.closed().await;
     }
 
     pub(crate) fn close(&self) {
-        self.0.send_modify(|state| state.is_closed = true);
+        self.state.send_modify(|state| state.is_closed = true);
+    }
+
+    pub(crate) fn abandon(&self) {
+        self.state.send_modify(|state| state.is_abandoned = true);
     }
 
     pub(crate) fn has_runs(&self) -> bool {
-        self.0.borrow().runs > 0
+        self.state.borrow().runs > 0
     }
 
     pub(crate) async fn closed(&self) {
-        let _ = self.0.subscribe().wait_for(|state| state.is_closed).await;
+        let _ = self
+            .state
+            .subscribe()
+            .wait_for(|state| state.is_closed)
+            .await;
     }
 
     /// Returns once the node is closed, and its runs have ended.
     pub(crate) async fn drained(&self) {
-        let mut state = self.0.subscribe();
-        let _ = state
-            .wait_for(|state| state.is_closed && state.runs == 0)
-            .await;
-    }
-}
-
-impl Clone for RunGuard {
-    fn clone(&self) -> Self {
-        self.0.send_if_modified(|state| {
-            state.runs += 1;
-            false
-        });
-        Self(Arc::clone(&self.0))
+        let is_drained = |state: &State| state.is_closed && (state.runs == 0 || state.is_abandoned);
+        let _ = self.state.subscribe().wait_for(is_drained).await;
     }
 }
 

@@ -34,7 +34,6 @@ impl Absentees {
     pub(super) async fn wait(&self) {
         let mut place = self.enter();
         let _ = (&mut place.given_up).await;
-        tracing::warn!(target: "chor", cause = "the node has `max_pending_runs` of them", "giving up a process that has not joined");
     }
 
     fn enter(&self) -> Place<'_> {

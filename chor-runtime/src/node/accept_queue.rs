@@ -3,21 +3,40 @@
 use std::collections::{HashMap, VecDeque};
 use std::pin::pin;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use tokio::sync::Notify;
+use tokio::time::Instant;
 
 use crate::error::ErrorKind;
+use crate::net::admission::{Admission, Place};
+use crate::net::config::Config;
 use crate::net::connection::{Channel, Connection};
-use crate::net::wire::{Invite, Invitee, kind, message};
+use crate::net::rendezvous::invitation::{OTHER_SHAPE, short_outline};
+use crate::net::wire::{Exact, Invite, Invitee, kind, message};
 use crate::protocol::order::{Order, REORDERED};
 use crate::protocol::{ProcessKey, Protocol};
 use crate::util::lock;
+
+/// How long an invitation waits at a node that is full, if no place comes free.
+const JAM: Duration = Duration::from_secs(1);
+
+/// Whether a full list of this `length` should be searched for entries that were given up. A flood must not make
+/// every request cost as much as a long list.
+pub(super) fn is_worth_sweeping(length: usize, swept: &mut Option<Instant>) -> bool {
+    let is_due = length <= 1024 || swept.is_none_or(|at| at.elapsed() >= Duration::from_millis(20));
+    if is_due {
+        *swept = Some(Instant::now());
+    }
+    is_due
+}
 
 pub(super) struct Invitation {
     pub(super) channel: Channel,
     /// Without its invitees.
     pub(super) invite: Arc<Invite>,
     pub(super) invitee: Invitee,
+    pub(super) arrived: Instant,
 }
 
 impl Invitation {
@@ -28,13 +47,29 @@ impl Invitation {
         ));
     }
 
-    fn refuse_version(self, cause: &str) {
+    /// If `is_private`, it does not say what the node has instead.
+    fn refuse_version(self, mismatch: Mismatch, is_private: bool) {
+        let cause = match mismatch {
+            Mismatch::Order => REORDERED,
+            Mismatch::Shape(protocol) => {
+                if !is_private && self.channel.connection.session().peer_knows_notices {
+                    let _ = self
+                        .channel
+                        .send(message(kind::DIFFERS, &Exact(short_outline(protocol))));
+                }
+                OTHER_SHAPE
+            }
+        };
         self.channel.refuse(ErrorKind::Mismatch, cause.to_owned());
     }
 }
 
-const OTHER_SHAPE: &str = "its protocol does not match the opener's: they differ in processes, \
-                           interactions, labels, filters, guards, their constants or message types";
+#[derive(Clone, Copy)]
+enum Mismatch {
+    Order,
+    /// With a version that the node has.
+    Shape(&'static Protocol),
+}
 
 /// Those who accept runs of one build of a protocol.
 pub(super) struct Acceptors {
@@ -45,6 +80,8 @@ pub(super) struct Acceptors {
 
 pub(super) struct AcceptQueue {
     limit: usize,
+    is_private: bool,
+    admission: Arc<Admission>,
     state: Mutex<State>,
 }
 
@@ -52,6 +89,8 @@ pub(super) struct AcceptQueue {
 struct State {
     waiting: HashMap<ProcessKey, VecDeque<Invitation>>,
     count: usize,
+    /// When they were last looked through for room.
+    swept: Option<Instant>,
     /// What has been asked for here, ever. Builds that differ only in order have one key.
     served: HashMap<ProcessKey, Vec<Arc<Acceptors>>>,
     closed: bool,
@@ -65,18 +104,29 @@ impl State {
     }
 
     /// Why not, if this node plays another version of the protocol of `key`, and not that one.
-    fn mismatch(&self, key: &ProcessKey, order: &Order) -> Option<&'static str> {
+    fn mismatch(&self, key: &ProcessKey, order: &Order) -> Option<Mismatch> {
         if self.served.contains_key(key) {
             return self
                 .acceptors(key, order)
                 .next()
                 .is_none()
-                .then_some(REORDERED);
+                .then_some(Mismatch::Order);
         }
-        let akin = || self.served.keys().filter(|served| served.is_akin(key));
-        let differs =
-            akin().next().is_some() && akin().all(|served| served.fingerprint != key.fingerprint);
-        differs.then_some(OTHER_SHAPE)
+        let akin = || self.served.iter().filter(|(served, _)| served.is_akin(key));
+        let (_, builds) =
+            akin().max_by_key(|(served, _)| (served.process == key.process, served.fingerprint))?;
+        let differs = akin().all(|(served, _)| served.fingerprint != key.fingerprint);
+        differs.then_some(Mismatch::Shape(builds.first()?.protocol))
+    }
+
+    /// Forgets those that were given up, if `more` would not fit otherwise.
+    fn make_room(&mut self, more: usize, limit: usize) {
+        if self.count + more > limit && is_worth_sweeping(self.count, &mut self.swept) {
+            self.waiting
+                .values_mut()
+                .for_each(|queue| queue.retain(|it| it.channel.is_open()));
+            self.recount();
+        }
     }
 
     fn recount(&mut self) {
@@ -86,9 +136,11 @@ impl State {
 }
 
 impl AcceptQueue {
-    pub(super) fn new(limit: usize) -> Self {
+    pub(super) fn new(config: &Config, admission: Arc<Admission>) -> Self {
         Self {
-            limit,
+            limit: config.max_pending_runs,
+            is_private: config.has_private_errors,
+            admission,
             state: Mutex::default(),
         }
     }
@@ -97,6 +149,7 @@ impl AcceptQueue {
     pub(super) fn invite(&self, connection: &Arc<Connection>, mut invite: Invite) {
         let invitees = std::mem::take(&mut invite.invitees);
         let (invite, state) = (Arc::new(invite), &mut *lock(&self.state));
+        state.make_room(invitees.len(), self.limit);
         let opener = &invite.opener.declared;
         let refusal = if !(connection.trust.may_play)(opener) {
             let credential = connection.trust.credential;
@@ -125,6 +178,7 @@ impl AcceptQueue {
                 channel: connection.channel(id),
                 invite: Arc::clone(&invite),
                 invitee,
+                arrived: Instant::now(),
             };
             if connection
                 .trust
@@ -140,8 +194,8 @@ impl AcceptQueue {
                 invitation.channel.refuse(ErrorKind::Refused, cause.clone());
             } else if state.closed {
                 invitation.put_off();
-            } else if let Some(cause) = state.mismatch(&key, &invite.order) {
-                invitation.refuse_version(cause);
+            } else if let Some(mismatch) = state.mismatch(&key, &invite.order) {
+                invitation.refuse_version(mismatch, self.is_private);
             } else {
                 state
                     .acceptors(&key, &invite.order)
@@ -152,31 +206,42 @@ impl AcceptQueue {
         }
     }
 
-    /// The next invitation for `key`, or nothing once the queue is closed. Cancel safe.
-    pub(super) async fn next(&self, key: &ProcessKey, acceptors: &Acceptors) -> Option<Invitation> {
+    /// The next invitation for `key` that the node has a place for, or nothing once the queue is closed. Cancel safe.
+    pub(super) async fn next(
+        &self,
+        key: &ProcessKey,
+        acceptors: &Acceptors,
+    ) -> Option<(Invitation, Place)> {
         let take = |queue: &mut VecDeque<Invitation>| {
-            queue.remove(
-                queue
-                    .iter()
-                    .position(|next| acceptors.order.fits(&next.invite.order))?,
-            )
+            let (position, place) = queue.iter().enumerate().find_map(|(position, next)| {
+                acceptors.order.fits(&next.invite.order).then_some(())?;
+                Some((position, self.admission.admit(next.invite.run)?))
+            })?;
+            Some((queue.remove(position)?, place))
         };
         loop {
-            let mut arrival = pin!(acceptors.arrivals.notified());
+            let (mut arrival, room) = (
+                pin!(acceptors.arrivals.notified()),
+                self.admission.room.notified(),
+            );
             arrival.as_mut().enable();
             {
                 let state = &mut *lock(&self.state);
                 if state.closed {
                     return None;
                 }
-                while let Some(invitation) = state.waiting.get_mut(key).and_then(take) {
+                while let Some((invitation, place)) = state.waiting.get_mut(key).and_then(take) {
                     state.count -= 1;
                     if invitation.channel.is_open() {
-                        return Some(invitation);
+                        return Some((invitation, place));
                     }
                 }
             }
-            arrival.await;
+            tokio::select! {
+                biased;
+                () = arrival => {}
+                () = room, if self.admission.limit < usize::MAX => {}
+            }
         }
     }
 
@@ -200,21 +265,31 @@ impl AcceptQueue {
     }
 
     /// Forgets invitations whose openers have given up, and refuses those that came before it was known
-    /// which version this node plays.
-    pub(super) fn sweep(&self) {
+    /// which version this node plays, or that get no place. Gives how many are left.
+    pub(super) fn sweep(&self) -> usize {
         let state = &mut *lock(&self.state);
         let mut waiting = std::mem::take(&mut state.waiting);
         for (key, queue) in &mut waiting {
             for invitation in std::mem::take(queue) {
                 match state.mismatch(key, &invitation.invite.order) {
                     _ if !invitation.channel.is_open() => {}
-                    Some(cause) => invitation.refuse_version(cause),
+                    Some(mismatch) => invitation.refuse_version(mismatch, self.is_private),
+                    None if invitation.arrived.elapsed() >= JAM
+                        && self.admission.is_jammed(invitation.invite.run, JAM) =>
+                    {
+                        let cause = format!(
+                            "its node is at its `max_active_runs` of {}, and none has ended for {JAM:?}",
+                            self.admission.limit
+                        );
+                        invitation.channel.refuse(ErrorKind::Refused, cause);
+                    }
                     None => queue.push_back(invitation),
                 }
             }
         }
         state.waiting = waiting;
         state.recount();
+        state.count
     }
 
     pub(super) fn is_closed(&self) -> bool {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::handle::Node;
 use crate::encoding::Dialect;
 use crate::error::Error;
-use crate::net::config::Config;
+use crate::net::config::{Config, FOREVER};
 use crate::net::discovery;
 use crate::net::transport::Transport;
 
@@ -18,9 +18,6 @@ pub struct NodeBuilder {
     config: Config,
     pub(super) discovery: discovery::Config,
 }
-
-/// Keeps `Duration::MAX` from overflowing a deadline.
-const FOREVER: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
 
 impl Node {
     /// Starts to set one up.
@@ -51,11 +48,31 @@ impl NodeBuilder {
         family: &str,
         addresses: impl IntoIterator<Item = impl Display>,
     ) -> Self {
-        let addresses = addresses.into_iter().map(|address| address.to_string());
         self.discovery
             .addresses
             .peers
-            .insert(family.to_owned(), addresses.collect());
+            .insert(family, addresses, false);
+        self
+    }
+
+    /// The addresses of replicas, any of which can play `process`. A run goes to the one that has the fewest
+    /// of this node's, and to another if that is down, full, stuck or shutting down. It stays there once it has started.
+    pub fn pool(
+        mut self,
+        process: &str,
+        addresses: impl IntoIterator<Item = impl Display>,
+    ) -> Self {
+        self.discovery
+            .addresses
+            .peers
+            .insert(process, addresses, true);
+        self
+    }
+
+    /// Tells other nodes only the origin and the kind of a failure. By default they also get its place and its text,
+    /// which for a `?` is that of your own error. This node's endpoints and logs still have all of it.
+    pub fn private_errors(mut self) -> Self {
+        self.config.has_private_errors = true;
         self
     }
 
@@ -130,6 +147,26 @@ impl NodeBuilder {
     /// for their runs, and as many fallible processes are still invited to runs that have ended here.
     pub fn max_pending_runs(mut self, runs: usize) -> Self {
         self.config.max_pending_runs = runs;
+        self
+    }
+
+    /// How many accepted runs the node may have at a time. Each counts until its [`Ctx`](crate::Ctx) is dropped, and
+    /// several processes of one run count once. There is no limit by default.
+    ///
+    /// At the limit, [`Node::accept`] waits. If no place has come free for a second, the runs that are waiting are
+    /// refused, since those that have the places could be waiting for them.
+    pub fn max_active_runs(mut self, runs: usize) -> Self {
+        self.config.max_active_runs = runs;
+        self
+    }
+
+    /// How many bytes of messages the node may hold: those that its processes have yet to read, and those that have
+    /// yet to leave. There is no limit by default.
+    ///
+    /// At the limit, the node stops reading until its processes have caught up. If it is still there after half a
+    /// second, it cuts off those that have not moved, the largest first, and their runs fail.
+    pub fn max_buffered_bytes(mut self, bytes: usize) -> Self {
+        self.config.max_buffered_bytes = Some(bytes);
         self
     }
 

@@ -1,20 +1,17 @@
 //! The user's handle to a node.
 
 use std::fmt;
-use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::task::Context;
+use std::time::Duration;
 
 use super::join::join;
-use super::open::open;
+use super::state::NodeState;
 use super::thread::NodeThread;
 use crate::endpoint::Ctx;
-use crate::error::{Error, ErrorKind, Witness};
+use crate::error::{Error, ErrorKind};
 use crate::net::config::Config;
 use crate::net::discovery;
-use crate::net::random::{secret, unique};
-use crate::net::rendezvous::Plan;
 use crate::protocol::{ProcessKey, Protocol};
 
 /// Connects the processes of this program to those of others, for any number of protocols and runs.
@@ -36,53 +33,8 @@ impl Node {
         self.0.address
     }
 
-    /// Starts a run as `process`, once all other processes have accepted it. This node needs the
-    /// address of each, unless it is on NATS. Fallible processes are not waited for: they join as they can,
-    /// until the timeout, and are gone if they cannot. A member of a family opens as `"name[index]"`.
-    ///
-    /// # Errors
-    ///
-    /// If a process cannot be reached or does not accept within
-    /// [`open_timeout`](crate::NodeBuilder::open_timeout), refuses, or has another version of the protocol.
-    /// [`Error::origin`] names it.
-    ///
-    /// # Cancel safety
-    ///
-    /// Dropping the future fails the run for those who have accepted it.
-    pub async fn open(&self, protocol: &'static Protocol, process: &str) -> Result<Ctx, Error> {
-        let node = &self.0.node;
-        let size =
-            |name: &str, is_family, is_opener| node.discovery.size(name, is_family, is_opener);
-        let plan = Plan::new(protocol, process, unique(), size, secret)?;
-        let guard = node
-            .server
-            .lifecycle
-            .enter()
-            .ok_or_else(|| shut_down(process))?;
-        let (cast, me, run) = (plan.cast.clone(), plan.me, plan.run);
-        // One with trunks is made first, so that it closes them if this future is dropped.
-        let (early, pumps) = if protocol.needs_mux() {
-            let others = (0..cast.count()).filter(|&other| other != me);
-            Some(node.mux_ctx(run, (cast.clone(), me), guard.clone(), others, None))
-        } else {
-            None
-        }
-        .unzip();
-        let mut opening = Box::pin(open(Arc::clone(node), plan, pumps));
-        // With more processes, the deadline must free those who have accepted even if nobody polls this.
-        let opened = if node.discovery.needs_node_thread() || cast.count() > 2 {
-            let opened = node.connector.delegate(opening).await;
-            opened.ok_or_else(|| shut_down(process))?
-        } else {
-            // The node's thread would only add two hops, but its timers are needed.
-            let in_context = |cx: &mut Context<'_>| {
-                let _context = node.connector.runtime.enter();
-                opening.as_mut().poll(cx)
-            };
-            poll_fn(in_context).await
-        };
-        let channels = opened.map_err(|failure| Error::new(failure, Witness::Origin(None)))?;
-        Ok(early.unwrap_or_else(|| node.ctx(run, (cast, me), guard, channels, None)))
+    pub(super) fn state(&self) -> &Arc<NodeState> {
+        &self.0.node
     }
 
     /// Joins the next run that asks this node to play `process`, or a member of that family. It returns
@@ -103,26 +55,35 @@ impl Node {
         let acceptors = queue.serve(&key, protocol);
         node.discovery.announce(protocol, declaration)?;
         loop {
-            let invitation = queue.next(&key, &acceptors).await;
-            let invitation = invitation.ok_or_else(|| shut_down(process))?;
+            let next = queue.next(&key, &acceptors).await;
+            let (invitation, place) = next.ok_or_else(|| shut_down(process))?;
+            let has_links = !invitation.invitee.peers.is_empty();
+            let listener = has_links.then(|| node.server.lifecycle.keep_listener());
             let Some(guard) = node.server.lifecycle.enter() else {
                 invitation.put_off();
                 return Err(shut_down(process));
             };
-            if let Some(ctx) = join(node, guard, protocol, invitation) {
+            if let Some(ctx) = join(node, (guard, place, listener), protocol, invitation) {
                 return Ok(ctx);
             }
         }
     }
 
-    /// Takes no more runs, waits until every [`Ctx`] of this node is dropped, and closes its listener
-    /// and connections. Waiting calls of [`Self::accept`] return an error. Those who open runs keep
-    /// trying, so they reach a node that replaces this one.
+    /// Takes no more runs, frees its address, waits until every [`Ctx`] of this node is dropped, and closes its
+    /// connections. Waiting calls of [`Self::accept`] return an error. Those who open runs dial anew, so they reach a
+    /// node that replaces this one.
     ///
     /// What is still on its way to fallible processes is delivered first, for up to the
     /// [`silence_timeout`](crate::NodeBuilder::silence_timeout).
     pub async fn shutdown(&self) {
         self.0.shut_down().await;
+    }
+
+    /// [`Self::shutdown`] that waits no longer than `limit`. It then fails the runs that are left, as
+    /// [`Disconnected`](ErrorKind::Disconnected), and takes up to two more seconds to tell their peers. It gives how many
+    /// contexts it did not wait for.
+    pub async fn shutdown_timeout(&self, limit: Duration) -> usize {
+        self.0.shut_down_within(limit).await
     }
 }
 
@@ -134,7 +95,7 @@ impl fmt::Debug for Node {
     }
 }
 
-fn shut_down(process: &str) -> Error {
+pub(super) fn shut_down(process: &str) -> Error {
     let cause = "this node has been shut down".to_owned();
     Error::at(process, ErrorKind::ShutDown, cause)
 }

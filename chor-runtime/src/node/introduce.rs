@@ -11,6 +11,7 @@ use crate::error::{Delivery, Failure};
 use crate::net::connection::{Channel, Channels};
 use crate::net::mesh::Pumps;
 use crate::net::rendezvous::Introducer;
+use crate::net::run::RunState;
 use crate::net::wire::{Frame, Invite};
 use crate::protocol::Cast;
 use crate::util::lock;
@@ -19,6 +20,7 @@ struct Introductions {
     node: Arc<NodeState>,
     cast: Cast,
     me: usize,
+    run: Arc<RunState>,
     deadline: Instant,
     introducer: Mutex<Introducer>,
 }
@@ -27,6 +29,7 @@ struct Introductions {
 /// as they join.
 pub(super) async fn introduce(
     node: Arc<NodeState>,
+    run: Arc<RunState>,
     introducer: Introducer,
     channels: Channels,
     mut pumps: Pumps,
@@ -41,6 +44,7 @@ pub(super) async fn introduce(
         node,
         cast,
         me,
+        run,
         deadline,
         introducer: Mutex::new(introducer),
     });
@@ -50,7 +54,16 @@ pub(super) async fn introduce(
         let mut note = |process, place: Delivery<u64>| {
             lock(&this.introducer).place(
                 process,
-                place.clone().map_err(|failure| failure.cause.to_string()),
+                place.clone().map_err(|failure| {
+                    let is_private = node.connector.config.has_private_errors;
+                    if is_private {
+                        failure.redacted()
+                    } else {
+                        failure
+                    }
+                    .cause
+                    .to_string()
+                }),
             );
             placed.push((process, place));
         };
@@ -99,6 +112,7 @@ impl Introductions {
         let request = |channel| {
             Frame::Invite(Invite {
                 channel,
+                terms: self.run.terms_now(),
                 ..invite.clone()
             })
         };

@@ -1,11 +1,13 @@
 //! Does the I/O for a process that accepts a run.
 
+use std::pin::pin;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use futures_util::future::{FutureExt, OptionFuture};
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::sync::oneshot;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::accept_queue::Invitation;
 use super::links::Gathered;
@@ -13,21 +15,27 @@ use super::meet::Meeting;
 use super::state::NodeState;
 use crate::endpoint::Ctx;
 use crate::error::{Delivery, ErrorKind, Failure};
+use crate::net::admission::Place;
 use crate::net::carrier::Joining;
+use crate::net::config::FOREVER;
 use crate::net::connection::{Channel, Channels, fail_all};
-use crate::net::lifecycle::RunGuard;
+use crate::net::lifecycle::{ListenerGuard, RunGuard};
 use crate::net::mesh::Starting;
 use crate::net::rendezvous::invitation::{acceptance, cast};
 use crate::net::rendezvous::joiner::{Action, Event, Joiner};
 use crate::net::rendezvous::{Answer, expect, is_loose};
-use crate::net::wire::{Frame, Link, Partner, Start, kind};
+use crate::net::run::RunState;
+use crate::net::wire::{Frame, Link, Partner, Start, kind, message};
 use crate::protocol::{Cast, Protocol};
 use crate::util::lock;
+
+/// How long a run has to start once its node is shutting down, if a peer may have to dial that node.
+const LAST_CALL: Duration = Duration::from_millis(500);
 
 /// The context for `invitation`, unless that makes no sense.
 pub(super) fn join(
     node: &Arc<NodeState>,
-    guard: RunGuard,
+    (guard, place, listener): (RunGuard, Place, Option<ListenerGuard>),
     protocol: &'static Protocol,
     invitation: Invitation,
 ) -> Option<Ctx> {
@@ -35,6 +43,7 @@ pub(super) fn join(
         channel,
         invite,
         invitee,
+        arrived,
     } = invitation;
     let Some(cast) = cast(protocol, &invite, &invitee) else {
         let cause = "the invitation does not fit the protocol".to_owned();
@@ -44,12 +53,25 @@ pub(super) fn join(
     let (opener, me) = (invite.opener.number, invitee.participant.number);
     let acceptance = acceptance(&cast, |name, size| node.discovery.reaches(name, size));
     let channel = Arc::new(channel);
+    let time_left = invite.terms.as_ref().and_then(|terms| terms.time_left);
+    let deadline = time_left.map(|left| arrived + Duration::from_millis(left).min(FOREVER));
+    let run = RunState::new(
+        invite.run,
+        (cast.clone(), me),
+        invite.terms.clone(),
+        deadline,
+        guard,
+        Some(place),
+    );
+    let run = node.server.runs.add(run);
+    run.attach(opener, &channel);
+    run.keep_deadline(opener, &node.connector.runtime);
     let needs_mux = protocol.needs_mux();
     if invitee.peers.is_empty() && !needs_mux {
         // With no links to make, the endpoint can wait for the start by itself.
         let _ = channel.send(acceptance);
         let (channels, joining) = ([(opener, channel)].into(), Joining::Start(opener));
-        return Some(node.ctx(invite.run, (cast, me), guard, channels, Some(joining)));
+        return Some(node.ctx(run, channels, Some(joining)));
     }
     let others = invitee.peers.iter().map(|peer| peer.number).chain([opener]);
     let others = needs_mux.then(|| others.collect::<Vec<_>>());
@@ -64,7 +86,8 @@ pub(super) fn join(
         peers,
         channels: Arc::new(Mutex::new([(opener, Arc::clone(&channel))].into())),
         opener: (opener, channel),
-        _guard: guard.clone(),
+        _listener: listener.clone(),
+        _run: Arc::clone(&run),
     };
     let ((done, outcome), (give_up, given_up)) = (oneshot::channel(), oneshot::channel());
     node.connector
@@ -76,19 +99,14 @@ pub(super) fn join(
             outcome: start,
             give_up,
         });
-        let (ctx, pumps) = node.mux_ctx(
-            invite.run,
-            (cast.clone(), me),
-            guard,
-            others.into_iter(),
-            starting,
-        );
+        let (ctx, pumps) = node.mux_ctx(&run, others.into_iter(), starting);
         let meeting = Meeting {
             node: Arc::clone(node),
             cast,
             me,
             opener,
             loose,
+            _listener: listener,
         };
         node.connector
             .runtime
@@ -96,13 +114,7 @@ pub(super) fn join(
         return Some(ctx);
     }
     let joining = Joining::Links { outcome, give_up };
-    Some(node.ctx(
-        invite.run,
-        (cast, me),
-        guard,
-        Channels::new(),
-        Some(joining),
-    ))
+    Some(node.ctx(run, Channels::new(), Some(joining)))
 }
 
 /// The task that gets a process its links.
@@ -113,8 +125,9 @@ struct Linking {
     peers: Vec<Partner>,
     channels: Gathered,
     opener: (usize, Arc<Channel>),
+    _listener: Option<ListenerGuard>,
     /// Last, so that the channels are closed while the node still runs.
-    _guard: RunGuard,
+    _run: Arc<RunState>,
 }
 
 impl Linking {
@@ -171,6 +184,14 @@ impl Linking {
         let mut arrivals: FuturesUnordered<_> = arrivals.collect();
         let mut dials = FuturesUnordered::new();
         let _ = opener.send(acceptance);
+        let may_withdraw = !rules.names_nodes && opener.connection.session().peer_knows_notices;
+        let mut last_call = pin!(
+            self.node
+                .server
+                .lifecycle
+                .closed()
+                .then(|()| sleep(LAST_CALL))
+        );
         loop {
             let timer = OptionFuture::from(joiner.deadline().map(|due| sleep_until(began + due)));
             let event = tokio::select! {
@@ -179,6 +200,12 @@ impl Linking {
                 Some(event) = arrivals.next() => event,
                 Some(event) = dials.next() => event,
                 Some(()) = timer => Event::Timeout,
+                () = &mut last_call, if may_withdraw && !joiner.has_started() => {
+                    // The opener then starts anew, and reaches the successor.
+                    let cause = "its node began to shut down before the run had started";
+                    let _ = opener.send(message(kind::LATER, &cause.to_owned()));
+                    return Err(Failure::new(self.cast.name(self.me), ErrorKind::Cancelled, cause));
+                }
             };
             joiner.handle(event, began.elapsed())?;
             while let Some(action) = joiner.next_action() {

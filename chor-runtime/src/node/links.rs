@@ -5,7 +5,9 @@ use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
+use super::accept_queue::is_worth_sweeping;
 use crate::error::ErrorKind;
 use crate::net::connection::{Channel, Channels};
 use crate::net::wire::{Link, Partner, Token, kind, message};
@@ -25,6 +27,8 @@ struct State {
     awaited: HashMap<(Token, usize), Awaited>,
     /// Those that have come before their process has accepted.
     early: HashMap<(Token, usize), (Channel, Link)>,
+    /// When those were last looked through for room.
+    swept: Option<Instant>,
 }
 
 struct Awaited {
@@ -96,7 +100,11 @@ impl ExpectedLinks {
         let State {
             awaited: expected,
             early,
+            swept,
         } = &mut *lock(&self.state);
+        if may_wait && early.len() >= self.limit && is_worth_sweeping(early.len(), swept) {
+            early.retain(|_, (channel, _)| channel.is_open());
+        }
         let cause = match expected
             .get(&key)
             .map(|awaited| (awaited.from.declared, awaited.protocol))

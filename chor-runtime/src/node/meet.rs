@@ -13,6 +13,7 @@ use super::state::NodeState;
 use super::trunks::{ask, in_time, serve};
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::{Channel, Channels, fail_all};
+use crate::net::lifecycle::ListenerGuard;
 use crate::net::mesh::Pumps;
 use crate::net::rendezvous::expect;
 use crate::net::wire::{Frame, Link, Meet, Partner, kind};
@@ -27,6 +28,7 @@ pub(super) struct Meeting {
     pub(super) opener: usize,
     /// The peers whose links the start does not wait for.
     pub(super) loose: Vec<Partner>,
+    pub(super) _listener: Option<ListenerGuard>,
 }
 
 impl Meeting {

@@ -1,9 +1,11 @@
 //! Does the I/O for the process that opens a run.
 
 use std::collections::BTreeMap;
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::stream::{FuturesUnordered, StreamExt};
@@ -11,17 +13,22 @@ use tokio::time::{Instant, sleep_until};
 
 use super::introduce::introduce;
 use super::state::NodeState;
-use super::trunks::check_version;
-use crate::error::Delivery;
+use super::trunks::{FULL, check_version};
+use crate::error::{Delivery, ErrorKind};
 use crate::net::connection::{Channel, Channels, fail_all};
-use crate::net::discovery::Search;
+use crate::net::discovery::{Passed, Pick, Search};
 use crate::net::mesh::Pumps;
-use crate::net::rendezvous::opener::{Action, Event, Opener, Query, StartMessage};
-use crate::net::rendezvous::{Answer, Plan};
-use crate::net::wire::{Frame, Invite};
+use crate::net::rendezvous::inviter::{Action, Event, Excuse, Inviter, Query, StartMessage};
+use crate::net::rendezvous::{Answer, Plan, accepted, is_of_kind};
+use crate::net::run::RunState;
+use crate::net::wire::{Frame, Invite, kind};
+
+/// How long openers prefer other replicas to one that was slow to accept.
+const STUCK: Duration = Duration::from_secs(5);
 
 struct Opening {
     node: Arc<NodeState>,
+    run: Arc<RunState>,
     has_trunks: bool,
     search: Search,
     /// To all who are invited.
@@ -29,6 +36,32 @@ struct Opening {
     /// Those who have been asked something, and those who have accepted and should say nothing.
     asked: FuturesUnordered<Receive>,
     watched: FuturesUnordered<Receive>,
+    standbys: Vec<Standby>,
+}
+
+/// The invitation to a replica that was passed over.
+struct Standby {
+    process: usize,
+    pick: Pick,
+    channel: Arc<Channel>,
+}
+
+/// Takes out the first of `standbys` that has answered, among those of the `wanted` processes.
+async fn answered(
+    standbys: &mut Vec<Standby>,
+    wanted: impl Fn(usize) -> bool,
+) -> (Standby, Answer) {
+    poll_fn(|cx| {
+        for at in 0..standbys.len() {
+            if wanted(standbys[at].process)
+                && let Poll::Ready(answer) = standbys[at].channel.poll_message(cx)
+            {
+                return Poll::Ready((standbys.remove(at), answer));
+            }
+        }
+        Poll::Pending
+    })
+    .await
 }
 
 /// The next message of a process.
@@ -46,6 +79,7 @@ impl Future for Receive {
 pub(super) async fn open(
     node: Arc<NodeState>,
     plan: Plan,
+    run: Arc<RunState>,
     pumps: Option<Pumps>,
 ) -> Delivery<Channels> {
     let (began, timeout) = (Instant::now(), node.connector.config.open_timeout);
@@ -55,17 +89,25 @@ pub(super) async fn open(
         deadline: began + timeout,
         picks: BTreeMap::new(),
         troubles: BTreeMap::new(),
+        passed: BTreeMap::new(),
     };
-    let mut opener = Opener::new(plan, node.discovery.rules(), timeout);
+    let mut opener = Inviter::new(plan, node.discovery.rules(), timeout);
     let mut opening = Opening {
         node,
+        run: Arc::clone(&run),
+        standbys: Vec::new(),
         has_trunks: pumps.is_some(),
         search,
         channels: Channels::new(),
         asked: FuturesUnordered::new(),
         watched: FuturesUnordered::new(),
     };
-    if let Err(failure) = opening.drive(&mut opener, began).await {
+    let driven = tokio::select! {
+        biased;
+        failure = run.wait_for_halt() => return Err(failure),
+        driven = opening.drive(&mut opener, began) => driven,
+    };
+    if let Err(failure) = driven {
         return Err(fail_all(&opening.channels, failure).await);
     }
     let Some(pumps) = pumps else {
@@ -75,7 +117,14 @@ pub(super) async fn open(
     // The others wait for their introductions, so a fallible opener must not run, and be lost, before those.
     let Plan { cast, me, .. } = &introducer.plan;
     let must_wait = cast.is_fallible(*me) && introducer.plan.has_loose_pairs();
-    let rest = introduce(node, introducer, opening.channels, pumps, began + timeout);
+    let rest = introduce(
+        node,
+        run,
+        introducer,
+        opening.channels,
+        pumps,
+        began + timeout,
+    );
     let introduced = opening.node.connector.runtime.spawn(rest);
     if must_wait {
         let _ = introduced.await;
@@ -84,7 +133,7 @@ pub(super) async fn open(
 }
 
 impl Opening {
-    async fn drive(&mut self, opener: &mut Opener, began: Instant) -> Delivery<()> {
+    async fn drive(&mut self, opener: &mut Inviter, began: Instant) -> Delivery<()> {
         loop {
             let event = loop {
                 if let Some(Some((process, answer))) = self.watched.next().now_or_never() {
@@ -93,6 +142,7 @@ impl Opening {
                 match opener.next_action() {
                     Some(Action::Find(query)) => break self.find(query).await?,
                     Some(Action::Invite(invite)) => self.invite(invite)?,
+                    Some(Action::PassOver(process, excuse)) => self.pass_over(process, excuse),
                     Some(Action::Watch(process)) => self.watched.push(self.receive(process)),
                     Some(Action::Cancel(failure)) => {
                         let channels = std::mem::take(&mut self.channels);
@@ -100,6 +150,11 @@ impl Opening {
                             .values()
                             .for_each(|channel| channel.close(&failure));
                         self.watched.clear();
+                        self.standbys.clear();
+                        self.search.picks.clear();
+                        self.search
+                            .passed
+                            .retain(|_, passed| matches!(passed, Passed::Refused(..)));
                     }
                     Some(Action::Start(starts)) => self.start(starts)?,
                     Some(Action::Finish) => return Ok(()),
@@ -115,21 +170,115 @@ impl Opening {
     }
 
     async fn wait(&mut self, deadline: Instant) -> Event {
-        tokio::select! {
-            biased;
-            Some((process, answer)) = self.watched.next() => Event::Left(process, answer),
-            Some((process, answer)) = self.asked.next() => Event::Answered(process, answer),
-            () = sleep_until(deadline) => Event::Timeout,
+        loop {
+            // Others are heard when their process has its turn, which keeps the order of invitations.
+            let is_asked = |process| self.channels.contains_key(&process);
+            let (standby, answer) = tokio::select! {
+                biased;
+                Some((process, answer)) = self.watched.next() => return Event::Left(process, answer),
+                answered = answered(&mut self.standbys, is_asked) => answered,
+                Some((process, answer)) = self.asked.next() => return self.take_answer(process, answer),
+                () = sleep_until(deadline) => return Event::Timeout,
+            };
+            if let Some(event) = self.recall(standby, answer) {
+                return event;
+            }
         }
     }
 
-    /// Gives up if one who has accepted leaves meanwhile, which ends the opening.
+    fn take_answer(&mut self, process: usize, answer: Answer) -> Event {
+        if is_of_kind(&answer, kind::ACCEPTED) {
+            self.standbys.retain(|standby| standby.process != process);
+        } else if is_of_kind(&answer, kind::LATER) {
+            self.channels[&process].connection.retire();
+        }
+        Event::Answered(process, answer)
+    }
+
+    fn pass_over(&mut self, process: usize, excuse: Excuse) {
+        let (Some(pick), Some(channel)) = (
+            self.search.picks.remove(&process),
+            self.channels.get(&process),
+        ) else {
+            return;
+        };
+        let replica = (
+            self.search.cast.declaration_of(process),
+            pick.location.rank.0,
+        );
+        pick.connection
+            .shun(if matches!(excuse, Excuse::Refused(_)) {
+                FULL
+            } else {
+                STUCK
+            });
+        let passed = match excuse {
+            Excuse::Refused(failure) => Passed::Refused(failure, Instant::now() + FULL),
+            Excuse::Slow => return,
+            Excuse::Standby => {
+                self.standbys.push(Standby {
+                    process,
+                    pick,
+                    channel: Arc::clone(channel),
+                });
+                Passed::Standby
+            }
+        };
+        self.search.passed.insert(replica, passed);
+    }
+
+    /// Makes a standby that has accepted the pick of its process again.
+    fn recall(
+        &mut self,
+        Standby {
+            process,
+            pick,
+            channel,
+        }: Standby,
+        answer: Answer,
+    ) -> Option<Event> {
+        let (cast, location) = (&self.search.cast, pick.location.clone());
+        let replica = (cast.declaration_of(process), location.rank.0);
+        if is_of_kind(&answer, kind::ACCEPTED) {
+            self.standbys.retain(|other| other.process != process);
+            self.run.attach(process, &channel);
+            self.channels.insert(process, channel);
+            self.search.picks.insert(process, pick);
+            return Some(Event::Recalled(process, location, answer));
+        }
+        match accepted(answer, cast, process) {
+            Err(failure) if failure.kind == ErrorKind::Refused => {
+                self.search
+                    .passed
+                    .insert(replica, Passed::Refused(failure, Instant::now() + FULL));
+            }
+            _ => drop(self.search.passed.remove(&replica)),
+        }
+        None
+    }
+
+    /// Gives up if one who has accepted leaves meanwhile, which ends the opening, or a standby accepts.
     async fn find(&mut self, query: Query) -> Delivery<Event> {
         self.asked.clear();
-        tokio::select! {
-            biased;
-            Some((process, answer)) = self.watched.next() => return Ok(Event::Left(process, answer)),
-            found = self.node.discovery.find(&mut self.search, &query) => found?,
+        query
+            .wanted
+            .iter()
+            .for_each(|process| drop(self.channels.remove(process)));
+        loop {
+            let (has_standbys, deadline) = (!self.standbys.is_empty(), self.search.deadline);
+            let (standby, answer) = tokio::select! {
+                biased;
+                Some((process, answer)) = self.watched.next() => return Ok(Event::Left(process, answer)),
+                answered = answered(&mut self.standbys, |_| true) => answered,
+                found = self.node.discovery.find(&mut self.search, &query) => match found {
+                    Ok(()) => break,
+                    Err(_) if has_standbys && Instant::now() >= deadline => return Ok(Event::Timeout),
+                    Err(failure) => return Err(failure),
+                },
+            };
+            if let Some(event) = self.recall(standby, answer) {
+                return Ok(event);
+            }
         }
         let location = |process| (process, self.search.picks[&process].location.clone());
         Ok(Event::Found(
@@ -147,10 +296,19 @@ impl Opening {
         if self.has_trunks {
             check_version(connection, self.search.cast.name(processes[0]))?;
         }
-        let request = |channel| Frame::Invite(Invite { channel, ..invite });
+        let terms = self.run.terms_now();
+        let request = |channel| {
+            Frame::Invite(Invite {
+                channel,
+                terms,
+                ..invite
+            })
+        };
         let channels = connection.open(processes.len(), request);
         for (process, channel) in processes.into_iter().zip(channels) {
-            self.channels.insert(process, Arc::new(channel));
+            let channel = Arc::new(channel);
+            self.run.attach(process, &channel);
+            self.channels.insert(process, channel);
             self.asked.push(self.receive(process));
         }
         Ok(())

@@ -5,22 +5,26 @@ use std::sync::Arc;
 use super::absentees::Absentees;
 use super::accept_queue::AcceptQueue;
 use super::links::ExpectedLinks;
+use crate::net::admission::Admission;
 use crate::net::config::Config;
 use crate::net::connection::{Connection, Handler};
 use crate::net::lifecycle::Lifecycle;
+use crate::net::run::Runs;
 use crate::net::session::Request;
 
 pub(super) struct Server {
     pub(super) queue: AcceptQueue,
     pub(super) links: ExpectedLinks,
     pub(super) lifecycle: Lifecycle,
+    pub(super) runs: Runs,
     pub(super) absentees: Absentees,
 }
 
 impl Server {
     pub(super) fn new(config: &Config) -> Self {
         Self {
-            queue: AcceptQueue::new(config.max_pending_runs),
+            queue: AcceptQueue::new(config, Admission::new(config.max_active_runs)),
+            runs: Runs::default(),
             links: ExpectedLinks::new(config.max_pending_runs),
             absentees: Absentees::new(config.max_pending_runs),
             lifecycle: Lifecycle::default(),

@@ -7,9 +7,8 @@ use crate::endpoint::Ctx;
 use crate::net::carrier::{Joining, NetCarrier};
 use crate::net::connection::{Channels, Connector};
 use crate::net::discovery::Discovery;
-use crate::net::lifecycle::RunGuard;
 use crate::net::mesh::{self, Pumps, Starting};
-use crate::protocol::Cast;
+use crate::net::run::RunState;
 
 pub(super) struct NodeState {
     pub(super) server: Arc<Server>,
@@ -18,31 +17,30 @@ pub(super) struct NodeState {
 }
 
 impl NodeState {
-    /// The context of process `me` in the run with this id.
+    /// The context of the process of `run`.
     pub(super) fn ctx(
         &self,
-        run: u64,
-        (cast, me): (Cast, usize),
-        guard: RunGuard,
+        run: Arc<RunState>,
         channels: Channels,
         joining: Option<Joining>,
     ) -> Ctx {
-        let limits = self.connector.config.limits;
-        let carrier = NetCarrier::new(cast.clone(), me, limits, guard, channels, joining);
-        Ctx::new(cast, me, run, carrier)
+        let carrier = NetCarrier::new(
+            Arc::clone(&run),
+            self.connector.config.limits,
+            channels,
+            joining,
+        );
+        Ctx::on_a_node(run, carrier)
     }
 
     /// The same for a protocol that needs trunks, with a pump for each of its `peers`.
     pub(super) fn mux_ctx(
         &self,
-        run: u64,
-        (cast, me): (Cast, usize),
-        guard: RunGuard,
+        run: &Arc<RunState>,
         peers: impl Iterator<Item = usize>,
         starting: Option<Starting>,
     ) -> (Ctx, Pumps) {
-        let (carrier, pumps) =
-            mesh::carrier((&cast, me), peers, &self.connector.config, guard, starting);
-        (Ctx::new(cast, me, run, carrier), pumps)
+        let (carrier, pumps) = mesh::carrier(run, peers, &self.connector.config, starting);
+        (Ctx::on_a_node(Arc::clone(run), carrier), pumps)
     }
 }

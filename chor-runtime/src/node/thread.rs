@@ -1,19 +1,22 @@
 //! A node's thread, from its start to its goodbyes.
 
+use std::future::pending;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
 use tokio::sync::{oneshot, watch};
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
+use super::budget::keep_budget;
 use super::server::Server;
 use super::state::NodeState;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind, Failure};
 use crate::net::config::Config;
 use crate::net::connection::{Connector, Handler};
 use crate::net::discovery::{self, Started};
 use crate::net::transport::LINGER;
+use crate::telemetry::metrics::Share;
 use crate::util::lock;
 
 /// Dropping it closes the node, whose thread then ends after the runs that it has.
@@ -51,6 +54,31 @@ impl NodeThread {
     pub(super) async fn shut_down(&self) {
         self.node.server.close();
         let _ = self.running.clone().changed().await;
+    }
+
+    /// The same, but it halts the runs that are left after `limit`, and counts those that have a `Ctx`.
+    pub(super) async fn shut_down_within(&self, limit: Duration) -> usize {
+        self.node.server.close();
+        let server = Arc::clone(&self.node.server);
+        let expiry = async move {
+            sleep(limit).await;
+            let runs = server.runs.all();
+            let left = runs.iter().filter(|run| !run.has_left()).count();
+            for run in runs {
+                let cause = "its node has shut down before the end of the run";
+                run.halt(&Failure::new(
+                    run.cast.name(run.me),
+                    ErrorKind::Disconnected,
+                    cause,
+                ));
+            }
+            server.lifecycle.abandon();
+            left
+        };
+        // The task ends with the thread. The caller's runtime need have no timers.
+        let left = self.node.connector.runtime.spawn(expiry).await;
+        self.shut_down().await;
+        left.unwrap_or(0)
     }
 }
 
@@ -96,23 +124,42 @@ async fn main(
     if let Err(unwanted) = started.send(Ok(thread)) {
         return drop((listener, still_listening, unwanted));
     }
-    let sweep = async {
-        loop {
-            sleep(Duration::from_secs(1)).await;
-            node.server.queue.sweep();
-            node.server.links.sweep();
+    let lifecycle = &node.server.lifecycle;
+    let serve = async {
+        let closed = async {
+            lifecycle.closed().await;
+            node.connector.retire();
+            // The processes of a run that is starting link to each other.
+            let _ = timeout(LINGER, lifecycle.listener_released()).await;
+        };
+        tokio::select! {
+            () = listener => {}
+            () = closed => {}
         }
+        pending().await
     };
-    // The listener is needed to the end, because the processes of a run that is starting link to each other.
     tokio::select! {
-        () = listener => {}
-        () = sweep => {}
-        () = node.server.lifecycle.drained() => {}
+        biased;
+        () = lifecycle.drained() => {}
+        () = serve => {}
+        () = sweep(&node) => {}
+        () = keep_budget(&node) => {}
     }
     // Where peers would not notice an exit, a dropped node waits for its goodbyes too.
     let _until_stopped = node.discovery.flush().is_some().then_some(still_listening);
     node.connector.stop().await;
     if let Some(flush) = node.discovery.flush() {
         flush.await;
+    }
+}
+
+async fn sweep(node: &NodeState) {
+    let mut pending_runs = Share::new("chor_pending_runs");
+    loop {
+        sleep(Duration::from_secs(1)).await;
+        pending_runs.set(node.server.queue.sweep());
+        node.server.links.sweep();
+        node.connector.sweep();
+        node.discovery.sweep();
     }
 }

@@ -12,13 +12,16 @@ use crate::error::{Delivery, ErrorKind, Failure};
 use crate::mux::Parting;
 use crate::net::connection::{Channel, Connection};
 use crate::net::mesh::Pump;
-use crate::net::rendezvous::expect;
+use crate::net::rendezvous::{accepted, is_of_kind};
 use crate::net::session::Stop;
 use crate::net::wire::{ChannelId, Frame, Version, kind};
 use crate::protocol::{Cast, Name};
 
 /// Between two requests to a node that is going.
 const PAUSE: Duration = Duration::from_millis(50);
+
+/// How long openers prefer other replicas to one that has refused.
+pub(super) const FULL: Duration = Duration::from_secs(1);
 
 /// Carries the trunk of `pump` on the node's thread, once `joined` gives its channel. That goes on after the
 /// endpoint has ended, but holds up a shutdown for no longer than the silence timeout.
@@ -39,7 +42,9 @@ pub(super) fn serve(
             match joined {
                 Ok(channel) => pump.run(channel, config.limits).await,
                 Err(failure) => {
-                    tracing::warn!(target: "chor", cause = %failure, "going on without a process");
+                    config
+                        .warnings
+                        .warn("going on without a process", None, &failure);
                     pump.lose(&failure);
                 }
             }
@@ -61,6 +66,14 @@ pub(super) fn serve(
 async fn abandoned(node: &NodeState, pump: &Pump) {
     if let (_, Parting::Deliver) = pump.closed().await {
         node.server.absentees.wait().await;
+        let cause = format_args!(
+            "the node has `max_pending_runs` of them, and `{}` has waited the longest",
+            pump.peer()
+        );
+        node.connector
+            .config
+            .warnings
+            .warn("giving up a process that has not joined", None, cause);
     }
 }
 
@@ -90,9 +103,7 @@ pub(super) async fn ask(
                 return Err(failure);
             }
         };
-        let is_later = answer
-            .as_ref()
-            .is_ok_and(|answer| answer.first() == Some(&kind::LATER));
+        let is_later = is_of_kind(&answer, kind::LATER);
         if is_later && node.discovery.rules().names_nodes {
             // A successor would have another id.
             return Err(Failure::new(
@@ -101,8 +112,10 @@ pub(super) async fn ask(
                 "its node is shutting down",
             ));
         } else if !is_later && !matches!(answer, Err(Stop::Lost(_))) {
-            return Ok((Arc::new(channel), expect(answer, kind::ACCEPTED, name)?));
+            let reached = accepted(answer, cast, to).inspect_err(|_| connection.shun(FULL))?;
+            return Ok((Arc::new(channel), reached));
         }
+        connection.retire();
         in_time(name, deadline, sleep(PAUSE).map(Ok)).await?;
     }
 }

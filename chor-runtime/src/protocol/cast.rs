@@ -138,6 +138,22 @@ static SINGLES: [Role; 16] = {
     roles
 };
 
+#[cfg(feature = "net")]
+impl Protocol {
+    /// The name that `process` is, or that of its family if its index is no number.
+    pub(crate) fn name_of(&self, process: &str) -> Result<Name, crate::error::Error> {
+        let member = process
+            .strip_suffix(']')
+            .and_then(|rest| rest.split_once('['));
+        let declaration = self.declaration(member.map_or(process, |(family, _)| family))?;
+        let index = member.and_then(|(_, index)| index.parse().ok());
+        Ok(Name {
+            declared: self.0.declarations[declaration].0,
+            index,
+        })
+    }
+}
+
 impl Cast {
     pub(crate) fn new(protocol: &'static Protocol, sizes: &[usize]) -> Self {
         let roles = sizes.iter().scan(0, |next, &size| {
@@ -174,6 +190,17 @@ impl Cast {
             .0
             .fallible
             .contains(&self.declaration_of(process))
+    }
+
+    /// The process that is shown as `name`.
+    #[cfg(feature = "net")]
+    pub(crate) fn number(&self, name: &str) -> Option<usize> {
+        let Name { declared, index } = self.protocol.name_of(name).ok()?;
+        let declaration = self.protocol.declaration(declared).ok()?;
+        let number = self.roles()[declaration]
+            .numbers()
+            .nth(index.unwrap_or(0))?;
+        (self.name(number).to_string() == name).then_some(number)
     }
 
     pub(crate) fn name(&self, process: usize) -> Name {

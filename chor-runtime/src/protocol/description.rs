@@ -48,6 +48,7 @@ pub struct Description {
 /// What follows from a choreography and all its callees, once it is known.
 pub struct Cache {
     pub(super) has_blocks: OnceLock<bool>,
+    pub(super) caught: OnceLock<Vec<bool>>,
     #[cfg(feature = "net")]
     pub(super) fingerprint: OnceLock<u128>,
 }
@@ -57,6 +58,7 @@ pub struct Cache {
 pub const fn cache() -> Cache {
     Cache {
         has_blocks: OnceLock::new(),
+        caught: OnceLock::new(),
         #[cfg(feature = "net")]
         fingerprint: OnceLock::new(),
     }
@@ -148,8 +150,8 @@ pub enum Statement {
     /// A multicom after `try`, with its clauses as text.
     Tried(&'static [Arrow], &'static str),
     Multisel(&'static [Arrow]),
-    /// With its first block, the head of its second, and that block.
-    Try(Site, Block, &'static str, Block),
+    /// With its decider, its first block, the head of its second, and that block.
+    Try(Site, Actor, Block, &'static str, Block),
     Par(Site, &'static [Block]),
     Choice {
         site: Site,

@@ -67,7 +67,7 @@ impl Drawing<'_> {
                 self.group(arrows, Shape::Value);
                 self.diagram.close();
             }
-            Statement::Try(site, body, catch, handler) => {
+            Statement::Try(site, _, body, catch, handler) => {
                 self.sections([("critical", source(site), body), ("option", catch, handler)]);
             }
             Statement::Par(site, blocks) => {

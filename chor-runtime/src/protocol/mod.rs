@@ -15,6 +15,7 @@ pub(crate) mod mermaid;
 pub(crate) mod order;
 #[cfg(feature = "net")]
 pub(crate) mod pairs;
+mod survival;
 
 pub(crate) use self::cast::{Cast, Name};
 pub use self::cast::{Family, Role, family};

@@ -177,6 +177,7 @@ impl State {
                     .push(Box::new(move || switch.trunk(end, peer).sever(&failure)));
             }
             self.links.cut(end, peer, failure);
+            self.alert_watchers(peer);
         }
         self.has_had_a_fault = true;
     }

@@ -36,6 +36,7 @@ mod steps;
 mod suspend;
 mod terminal;
 mod trace;
+mod watch;
 
 use std::fmt;
 use std::future::poll_fn;

@@ -270,6 +270,7 @@ impl State {
         self.note_code(process);
         let status = &mut self.processes[process];
         (status.life, status.is_here) = (Life::Finished, false);
+        (status.finished, status.watcher) = (status.finished + 1, None);
         self.release(process);
     }
 
@@ -342,5 +343,7 @@ impl State {
         }
         self.links.close(process, Arc::clone(&failure));
         status.life = life(failure);
+        status.watcher = None;
+        self.alert_watchers(process);
     }
 }

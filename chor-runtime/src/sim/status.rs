@@ -39,6 +39,10 @@ pub(super) struct Status {
     /// How many runs it has started, and how many blocks.
     pub(super) runs: usize,
     pub(super) blocks: usize,
+    /// How many runs it has finished.
+    pub(super) finished: u64,
+    /// What resumes it if its run fails elsewhere, and it is interruptible.
+    pub(super) watcher: Option<Waker>,
     /// Whether its last poll ended in a wait for the simulator alone.
     pub(super) is_parked: bool,
     pub(super) is_woken: bool,

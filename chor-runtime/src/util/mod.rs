@@ -12,6 +12,12 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Gives `flag`, and lowers it if it `resets`.
+#[cfg(feature = "net")]
+pub(crate) fn look(flag: &mut bool, resets: bool) -> bool {
+    std::mem::replace(flag, *flag && !resets)
+}
+
 /// Keeps `act` out of the way of the path that most runs take.
 #[cold]
 #[inline(never)]

@@ -115,6 +115,7 @@ impl Attempt {
             }
             None => steps.into_ending(),
         };
+        process.check_halt()?;
         let verdict = match &ending {
             Ok(_) => Signal::Done,
             Err(error) => {

@@ -13,7 +13,7 @@ pub use self::shared::{Shared, atomic, resume};
 use super::outcome::{Outcome, value};
 use super::process::{Process, State};
 use crate::carrier::{Carrier, Route};
-use crate::error::Error;
+use crate::error::{BoxError, Error};
 use crate::mux::BlockChannels;
 use crate::protocol::Role;
 use crate::util::unreachable;
@@ -62,6 +62,14 @@ impl Process {
         let peers = peers.iter().flat_map(|role| role.numbers());
         let (carrier, channels) = self.carrier.open_block(peers, is_a_try);
         (Box::new(self.child(carrier)), channels)
+    }
+
+    /// Stops it if its node has ended the run, where it would go on after any other failure.
+    pub(super) fn check_halt(&mut self) -> Result<(), BoxError> {
+        self.carrier
+            .mux()
+            .check_halt()
+            .map_err(|failure| self.hear(failure))
     }
 
     /// Says that blocks which were dropped just now were so by design, and their lines concern nobody.

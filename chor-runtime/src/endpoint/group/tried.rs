@@ -128,7 +128,11 @@ impl Visitor<Poll<()>> for Take<'_, '_> {
         let Self(process, cx) = self;
         process.at(item.site);
         process.note_wait(from);
-        match ready!(process.carrier.mux().poll_arrival(from, cx)) {
+        let arrival = ready!(process.carrier.mux().poll_arrival(from, cx));
+        if process.check_halt().is_err() {
+            return Poll::Ready(());
+        }
+        match arrival {
             Err(failure) if process.cast.is_fallible(from) => {
                 ready!(process.poll_gate(Gate::Receive(from), cx));
                 let (sender, loss) = (process.cast.name(from), Some(failure));

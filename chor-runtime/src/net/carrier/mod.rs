@@ -15,8 +15,8 @@ pub(super) use self::batch::{BatchedChannel, pack};
 pub(super) use self::coalesce::Coalescer;
 pub(crate) use self::coalesce::PendingWrites;
 use super::connection::Channels;
-use super::lifecycle::RunGuard;
 use super::rendezvous::expect;
+use super::run::RunState;
 use super::session::{Arrival, Stop};
 use super::wire::{PIECE, Start, kind};
 use crate::carrier::memory::End;
@@ -41,9 +41,11 @@ pub(crate) struct NetCarrier {
     joining: Option<Joining>,
     /// The peers that a flush still waits for.
     flushing: Option<Vec<usize>>,
+    /// How many runs have come to their end.
+    finished: u64,
     closed: bool,
     /// Last, so that the channels are closed while the node still runs.
-    _guard: RunGuard,
+    pub(crate) run: Arc<RunState>,
 }
 
 /// What a process that has accepted is waiting for.
@@ -58,18 +60,16 @@ pub(crate) enum Joining {
 }
 
 impl NetCarrier {
-    /// For process `me`, which has these `channels`, and perhaps more once it has done `joining`.
+    /// For a process that has these `channels`, and perhaps more once it has done `joining`.
     pub(crate) fn new(
-        cast: Cast,
-        me: usize,
+        run: Arc<RunState>,
         limits: Limits,
-        guard: RunGuard,
         channels: Channels,
         joining: Option<Joining>,
     ) -> Self {
         let mut carrier = Self {
-            cast,
-            me,
+            cast: run.cast.clone(),
+            me: run.me,
             limits,
             channels: Table::default(),
             coalescer: Coalescer::default(),
@@ -78,7 +78,8 @@ impl NetCarrier {
             joining,
             flushing: None,
             closed: false,
-            _guard: guard,
+            finished: 0,
+            run,
         };
         carrier.add(channels);
         carrier
@@ -86,6 +87,7 @@ impl NetCarrier {
 
     fn add(&mut self, channels: Channels) {
         for (peer, channel) in channels {
+            self.run.attach(peer, &channel);
             self.channels
                 .insert(peer, BatchedChannel::new(channel, self.limits));
         }
@@ -239,9 +241,20 @@ impl Carrier for NetCarrier {
     }
 
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Delivery<()>> {
+        if let Some(failure) = self.run.halted() {
+            return Poll::Ready(Err(failure));
+        }
         // The first poll asks all peers at once, and later ones wait for one at a time.
         let mut peers = self.flushing.take().unwrap_or_else(|| {
+            self.finished += 1;
             let mut is_flushed = |batched: &BatchedChannel| {
+                if !self.closed {
+                    batched
+                        .channel
+                        .connection
+                        .session()
+                        .finish(batched.channel.id, self.finished);
+                }
                 matches!(batched.channel.poll_flush(cx), Poll::Ready(Ok(())))
             };
             let unflushed = self

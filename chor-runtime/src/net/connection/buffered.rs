@@ -3,17 +3,19 @@
 use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Instant;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::task::coop::unconstrained;
 
+use super::intake::Intake;
 use crate::net::session::{Ending, Loss, Request, Session, Tail};
 use crate::net::transport::Stream;
 use crate::net::wire::{self, PIECE};
-use crate::util::lock;
+use crate::telemetry::metrics::Counter;
+use crate::util::{lock, look};
 
 /// The buffer for reading starts at the first size, and doubles up to the second when a read fills it.
 const SMALL: usize = 4 << 10;
@@ -37,6 +39,9 @@ pub(super) struct BufferedStream {
     /// Whether the last read went straight into a large message.
     was_direct: bool,
     pub(super) last_read: Instant,
+    /// If the node has a limit on its buffers.
+    intake: Option<Arc<Intake>>,
+    received: Counter,
 
     /// Written one after the other.
     output: Vec<u8>,
@@ -50,11 +55,14 @@ pub(super) struct BufferedStream {
     pub(super) has_written: bool,
     /// If a push has left something to the driver, and that has had no turn since, for how many ticks.
     pub(super) behind: Option<u32>,
+    sent: Counter,
+    /// Since it was last measured.
+    has_left: bool,
 }
 
 impl BufferedStream {
     /// `input` has been read from `stream` already.
-    pub(super) fn new(stream: Stream, input: Vec<u8>) -> Self {
+    pub(super) fn new(stream: Stream, input: Vec<u8>, intake: Option<Arc<Intake>>) -> Self {
         Self {
             stream: Some(stream),
             lease: None,
@@ -74,6 +82,10 @@ impl BufferedStream {
             cannot_write: false,
             has_written: false,
             behind: None,
+            intake,
+            received: Counter::new("chor_received_bytes_total"),
+            sent: Counter::new("chor_sent_bytes_total"),
+            has_left: false,
         }
     }
 
@@ -136,9 +148,12 @@ impl BufferedStream {
             };
             match ready!(written)? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
-                count => self.written += count,
+                count => {
+                    self.written += count;
+                    self.sent.add(count);
+                }
             }
-            (self.needs_flush, self.has_written) = (true, true);
+            (self.needs_flush, self.has_written, self.has_left) = (true, true, true);
         }
         if self.needs_flush {
             ready!(stream.poll_flush(cx))?;
@@ -157,7 +172,8 @@ impl BufferedStream {
     ) -> Poll<wire::Result<bool>> {
         self.driver.clone_from(cx.waker());
         self.behind = None;
-        let lent = (self.is_in_a_piece && self.start == self.end)
+        let may_read = self.intake.as_deref().is_none_or(Intake::is_open);
+        let lent = (may_read && self.is_in_a_piece && self.start == self.end)
             .then(|| lock(session).lend())
             .flatten();
         let read = match lent {
@@ -168,7 +184,8 @@ impl BufferedStream {
                 lock(session).give_back(message, count)?;
                 read
             }
-            None => self.poll_read(cx),
+            None if may_read => self.poll_read(cx),
+            None => Poll::Pending,
         };
         let read = read.map(|read| self.note_read(read));
         let (mut locked, mut rest) = (lock(session), &self.input[self.start..self.end]);
@@ -227,8 +244,10 @@ impl BufferedStream {
     fn note_read(&mut self, read: io::Result<usize>) -> Result<(), Loss> {
         let (cause, ending) = match read {
             Ok(0) => ("it was closed".to_owned(), Ending::Hangup),
-            Ok(_) => {
+            Ok(count) => {
                 self.last_read = Instant::now();
+                self.received.add(count);
+                self.intake.as_ref().inspect(|intake| intake.spend(count));
                 return Ok(());
             }
             Err(error) => match error.kind() {
@@ -256,6 +275,11 @@ impl BufferedStream {
         if was_filled && (length < LARGE || self.end == length) {
             self.input.resize(SMALL.max(2 * length), 0);
         }
+    }
+
+    /// The bytes that it has yet to write, and whether it has written any since the last reset.
+    pub(super) fn measure(&mut self, resets: bool) -> (usize, bool) {
+        (self.output.len(), look(&mut self.has_left, resets))
     }
 
     /// Gives back the memory of a busy time.

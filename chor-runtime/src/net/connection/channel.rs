@@ -82,9 +82,14 @@ impl Channel {
         self.connection.push_soon(session);
     }
 
+    /// See [`Session::abort`].
+    pub(crate) fn abort(&self, failure: &Arc<Failure>) {
+        self.with(|session, id| session.abort(id, [failure; 2]));
+    }
+
     /// Closes it with no origin, for which the peer puts the name that it knows this end by.
     pub(crate) fn refuse(self, kind: ErrorKind, cause: String) {
-        tracing::warn!(target: "chor", cause, "refusing a run");
+        self.connection.warn("refusing a run", &cause);
         self.close(&Failure::new("", kind, cause));
     }
 }

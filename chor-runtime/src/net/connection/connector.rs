@@ -1,7 +1,7 @@
 //! Makes connections of streams, on the node's thread, and ends them all when the node stops.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, Weak};
 
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, watch};
@@ -9,10 +9,11 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::handshake::{Greeted, Side, handshake};
-use super::{Connection, Handler};
+use super::{Connection, Handler, Intake};
 use crate::net::config::Config;
 use crate::net::random::unique;
 use crate::net::transport::{Connected, LINGER};
+use crate::util::lock;
 use crate::util::text::printable;
 
 /// How many connections past the limit are told why at a time. Any more are just closed.
@@ -29,6 +30,9 @@ pub(crate) struct Connector {
     refusals: Arc<Semaphore>,
     /// Set once the last run has ended. Each connection holds a receiver.
     stopped: watch::Sender<bool>,
+    connections: Mutex<Vec<Weak<Connection>>>,
+    /// If the node has a limit on its buffers.
+    pub(crate) intake: Option<Arc<Intake>>,
 }
 
 impl Connector {
@@ -36,6 +40,8 @@ impl Connector {
     pub(crate) fn new(config: Config, handler: Arc<dyn Handler>) -> Arc<Self> {
         let places = config.max_connections.min(Semaphore::MAX_PERMITS);
         Arc::new(Self {
+            intake: config.max_buffered_bytes.map(|_| Arc::default()),
+            connections: Mutex::default(),
             config,
             id: unique(),
             runtime: Handle::current(),
@@ -80,14 +86,17 @@ impl Connector {
             return;
         };
         self.runtime.spawn(async move {
+            let address = stream.1;
             match handshake(&this.config, this.id, stream, side).await {
                 Ok(greeted) => this.connection(vouch(greeted), false).1.await,
-                Err(error) => {
-                    let cause = printable(&error.to_string());
-                    tracing::warn!(target: "chor", cause, "refusing a connection");
+                // As a health check does.
+                Err(error) if is_a_hangup(&error) => {
+                    let remote = address.map(tracing::field::display);
+                    tracing::debug!(target: "chor", remote, "a connection ended before its handshake");
                 }
+                Err(error) => this.config.warnings.warn("refusing a connection", address, printable(&error.to_string())),
             }
-            drop(permit);
+drop(permit);
         });
     }
 
@@ -98,10 +107,44 @@ impl Connector {
         is_dialler: bool,
     ) -> (Arc<Connection>, impl Future<Output = ()> + use<>) {
         let (handler, runtime) = (Arc::downgrade(&self.handler), self.runtime.clone());
-        let connection = Connection::new(greeted, is_dialler, &self.config, handler, runtime);
+        let connection = Connection::new(
+            greeted,
+            is_dialler,
+            &self.config,
+            handler,
+            runtime,
+            self.intake.clone(),
+        );
+        lock(&self.connections).push(Arc::downgrade(&connection));
         let task =
             Arc::clone(&connection).run(self.config.silence_timeout, self.stopped.subscribe());
         (connection, task)
+    }
+
+    /// All that are still in use, even if they have ended.
+    pub(crate) fn connections(&self) -> Vec<Arc<Connection>> {
+        let mut connections = lock(&self.connections);
+        connections.retain(|connection| connection.strong_count() > 0);
+        connections.iter().filter_map(Weak::upgrade).collect()
+    }
+
+    /// Has those who have dialled this node dial anew for their next runs.
+    pub(crate) fn retire(&self) {
+        let accepted = self
+            .connections()
+            .into_iter()
+            .filter(|it| !it.session().is_dialler);
+        accepted.for_each(|connection| connection.retire());
+    }
+
+    /// Retires the connections that were made with other certificates than the node has now.
+    pub(crate) fn sweep(&self) {
+        let edition = self.config.edition();
+        for connection in self.connections() {
+            if connection.edition < edition {
+                connection.retire();
+            }
+        }
     }
 
     /// Runs `future` on the node's thread, where it goes on whatever the caller's is busy with. Gives nothing
@@ -124,4 +167,14 @@ impl Connector {
         self.stopped.send_replace(true);
         let _ = timeout(2 * LINGER, self.stopped.closed()).await;
     }
+}
+
+fn is_a_hangup(error: &io::Error) -> bool {
+    use io::ErrorKind::{
+        BrokenPipe, ConnectionAborted, ConnectionReset, NotConnected, UnexpectedEof,
+    };
+    matches!(
+        error.kind(),
+        BrokenPipe | ConnectionAborted | ConnectionReset | NotConnected | UnexpectedEof
+    )
 }

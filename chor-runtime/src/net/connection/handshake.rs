@@ -13,7 +13,7 @@ use crate::encoding::Dialect;
 use crate::net::config::Config;
 use crate::net::session::RECEIPTS;
 use crate::net::transport::{Connected, Identity, Movable, Peer, STRANGER, Socket, Stream, linger};
-use crate::net::wire::{Frame, Hello, PREAMBLE, Version};
+use crate::net::wire::{Frame, Hello, NOTICES, PREAMBLE, Version};
 
 const MAX_HELLO: usize = 8192;
 
@@ -75,7 +75,7 @@ async fn greet(
         Side::Refuser(reason) => Frame::Goodbye(reason.clone()),
         _ => Frame::Hello(Hello {
             node,
-            dialect: Dialect(config.limits.dialect.0 | RECEIPTS),
+            dialect: Dialect(config.limits.dialect.0 | RECEIPTS | NOTICES),
             max_message: config.limits.size,
             patience: config
                 .silence_timeout

@@ -13,6 +13,7 @@ mod channel;
 mod connector;
 mod fast;
 mod handshake;
+mod intake;
 mod receipts;
 mod relay;
 mod task;
@@ -20,20 +21,26 @@ mod trust;
 
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
+use tokio::time::Instant;
 
 use self::buffered::BufferedStream;
 pub(crate) use self::channel::{Channel, Channels, fail_all};
 pub(crate) use self::connector::Connector;
 use self::fast::Lease;
 pub(crate) use self::handshake::Greeted;
+pub(crate) use self::intake::Intake;
 pub(crate) use self::relay::Relay;
 pub(crate) use self::trust::Trust;
 use super::config::Config;
+use super::holding::Holding;
 use super::session::{Ending, Loss, RECEIPTS, Request, Session};
-use super::wire::{ChannelId, Frame, Hello, Version};
+use super::transport::Peer;
+use super::wire::{ChannelId, Frame, Hello, NOTICES, Version};
+use crate::telemetry::Warnings;
 use crate::util::lock;
 
 /// The node, as the layers below it see it.
@@ -62,6 +69,12 @@ pub(crate) struct Connection {
     pub(crate) peer: Hello,
     pub(crate) version: Version,
     pub(crate) trust: Trust,
+    pub(crate) remote: Peer,
+    /// That of this node's certificates when it was made.
+    edition: u64,
+    /// Until when openers prefer other replicas.
+    shunned: Mutex<Option<Instant>>,
+    warnings: Arc<Warnings>,
 }
 
 impl Connection {
@@ -71,12 +84,15 @@ impl Connection {
         config: &Config,
         handler: Weak<dyn Handler>,
         runtime: Handle,
+        intake: Option<Arc<Intake>>,
     ) -> Arc<Self> {
         let mut session = Session::new(is_dialler, greeted.version, config.limits.size);
         session.peer_gives_receipts = greeted.peer.dialect.0 & RECEIPTS != 0;
+        session.peer_knows_notices = greeted.peer.dialect.0 & NOTICES != 0;
+        session.is_private = config.has_private_errors;
         session.relayed = greeted.relay.is_some().then(Vec::new);
         Arc::new(Self {
-            io: Mutex::new(BufferedStream::new(greeted.stream, greeted.rest)),
+            io: Mutex::new(BufferedStream::new(greeted.stream, greeted.rest, intake)),
             session: Mutex::new(session),
             alarm: Notify::new(),
             lease: greeted.socket.map(Lease::new),
@@ -86,6 +102,10 @@ impl Connection {
             peer: greeted.peer,
             version: greeted.version,
             trust: greeted.trust,
+            remote: greeted.remote,
+            edition: greeted.edition,
+            shunned: Mutex::default(),
+            warnings: Arc::clone(&config.warnings),
         })
     }
 
@@ -96,6 +116,52 @@ impl Connection {
 
     pub(crate) fn is_live(&self) -> bool {
         self.session().loss().is_none()
+    }
+
+    /// Whether new runs may have it.
+    pub(crate) fn is_current(&self) -> bool {
+        let session = self.session();
+        session.loss().is_none() && !session.is_retired()
+    }
+
+    /// See [`Session::retire`].
+    pub(crate) fn retire(&self) {
+        let mut session = self.session();
+        session.retire();
+        if session.has_output() {
+            self.push(session);
+        }
+    }
+
+    pub(crate) fn shun(&self, time: Duration) {
+        *lock(&self.shunned) = Some(Instant::now() + time);
+    }
+
+    pub(crate) fn is_shunned(&self) -> bool {
+        lock(&self.shunned).is_some_and(|until| Instant::now() < until)
+    }
+
+    pub(crate) fn warn(&self, what: &'static str, cause: &str) {
+        self.warnings.warn(what, self.remote.address, cause);
+    }
+
+    /// What it holds for all channels together, and for each.
+    pub(crate) fn measure(&self, resets: bool) -> (Holding, Vec<(ChannelId, Holding)>) {
+        let (output, has_left) = lock(&self.io).measure(resets);
+        let mut session = self.session();
+        let (frames, channels) = session.measure(resets);
+        // One that has ended is about to let go of them.
+        let unwritten = if session.loss().is_some() {
+            0
+        } else {
+            output + frames
+        };
+        (Holding::new((0, true), (unwritten, has_left)), channels)
+    }
+
+    /// Has its driver look at the [`Intake`] again.
+    pub(crate) fn resume(&self) {
+        lock(&self.io).wake_driver();
     }
 
     /// Has what there is written. Among many runs that is left to the driver, whose turn comes after those
@@ -165,7 +231,7 @@ impl Connection {
                 Ok(false) => {}
                 Err(violation) => {
                     let cause = format!("the wire format was broken: {}", violation.0);
-                    tracing::warn!(target: "chor", cause, "closing a connection");
+                    self.warn("closing a connection", &cause);
                     self.end(&cause, &cause);
                 }
             }

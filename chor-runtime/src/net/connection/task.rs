@@ -12,10 +12,14 @@ use tokio::time::{sleep, timeout};
 use super::Connection;
 use crate::net::session::Ending;
 use crate::net::transport::{LINGER, linger};
+use crate::telemetry::metrics::Share;
 use crate::util::lock;
 
 /// tokio rounds this up to its next millisecond.
 pub(super) const TICK: Duration = Duration::from_micros(1);
+
+/// How many times the silence timeout its dialler keeps a connection that has no channel.
+const IDLE: u32 = 6;
 
 impl Connection {
     /// `patience` is how long the peer may be silent.
@@ -24,6 +28,9 @@ impl Connection {
         patience: Duration,
         mut stopped: watch::Receiver<bool>,
     ) {
+        let mut share = Share::new("chor_connections");
+        share.set(1);
+        let is_dialler = self.session().is_dialler;
         let drive = async {
             loop {
                 poll_fn(|cx| self.poll_drive(None, cx)).await;
@@ -41,6 +48,7 @@ impl Connection {
             _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
             () = self.relay_receipts(patience) => {}
             () = drive => {}
+            () = self.disuse(patience), if is_dialler => self.end("it was idle", "it was idle"),
             () = self.silence(patience) => {
                 let cause = format!("it was silent for {patience:?}");
                 self.end(&cause, &cause);
@@ -92,6 +100,21 @@ impl Connection {
                 io.push(&self.session);
             }
             io.has_written = false;
+        }
+    }
+
+    /// Ends once it has had no channel for long, or for one `period` if no new runs are to have it.
+    async fn disuse(&self, period: Duration) {
+        let (mut before, mut periods) = (Some(0), 0);
+        while periods < if self.is_current() { IDLE } else { 1 } {
+            sleep(period.max(TICK)).await;
+            let now = self.session().idle_after();
+            periods = if now.is_some() && now == before {
+                periods + 1
+            } else {
+                0
+            };
+            before = now;
         }
     }
 

@@ -8,10 +8,11 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
-use crate::error::{Delivery, Error};
+use super::book::Book;
+use crate::error::{Delivery, Error, Failure};
 use crate::net::connection::Connection;
-use crate::net::rendezvous::Rules;
-use crate::net::rendezvous::opener::{Location, Query};
+use crate::net::rendezvous::inviter::{Location, Query};
+use crate::net::rendezvous::{Plan, Rules};
 use crate::protocol::{Cast, Protocol};
 
 /// The longest pause between two tries to reach a node.
@@ -23,6 +24,19 @@ pub(crate) type Placed<'p> = &'p mut (dyn FnMut(usize, Delivery<u64>) + Send);
 /// Finds and dials other nodes, and lets them find this one.
 pub(crate) trait Discovery: Send + Sync {
     fn rules(&self) -> Rules;
+
+    /// The same for one run, in which the entries of `book` count in place of its own.
+    fn with_addresses(&self, _book: Book) -> Result<Box<dyn Discovery>, String> {
+        Err("a node with `nats` cannot open a run with `peer`, `family` or `pool`".to_owned())
+    }
+
+    /// Refuses a run that it cannot find the processes of.
+    fn check(&self, _plan: &Plan) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// Forgets what is of no more use. It is called about once a second.
+    fn sweep(&self) {}
 
     /// How many processes of this name a run has that this node opens, or which setting is missing.
     fn size(&self, name: &str, is_family: bool, is_opener: bool) -> Result<usize, String>;
@@ -76,6 +90,36 @@ pub(crate) struct Search {
     pub(crate) picks: BTreeMap<usize, Pick>,
     /// For each declaration, why a node for it was first passed over.
     pub(crate) troubles: BTreeMap<usize, String>,
+    /// The replicas that it has passed over, by declaration and node.
+    pub(crate) passed: BTreeMap<(usize, u64), Passed>,
+}
+
+pub(crate) enum Passed {
+    /// It may be asked again after this time.
+    Refused(Arc<Failure>, Instant),
+    /// It has an invitation already.
+    Standby,
+}
+
+impl Search {
+    /// Whether `node` may be picked for a process of `declaration`.
+    pub(super) fn allows(&self, declaration: usize, node: u64) -> bool {
+        match self.passed.get(&(declaration, node)) {
+            Some(Passed::Refused(_, until)) => *until <= Instant::now(),
+            Some(Passed::Standby) => false,
+            None => true,
+        }
+    }
+
+    /// How `node` has refused a process of `declaration`, if it has lately.
+    pub(super) fn refusal(&self, declaration: usize, node: u64) -> Option<Arc<Failure>> {
+        match self.passed.get(&(declaration, node))? {
+            Passed::Refused(failure, _) if !self.allows(declaration, node) => {
+                Some(Arc::clone(failure))
+            }
+            _ => None,
+        }
+    }
 }
 
 /// The node that is to play a process.

@@ -1,6 +1,7 @@
 //! How nodes find each other. This is where a node chooses the way.
 
 mod addresses;
+mod book;
 mod interface;
 #[cfg(feature = "nats")]
 mod nats;
@@ -11,7 +12,8 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use self::addresses::Addresses;
-pub(crate) use self::interface::{Discovery, Search};
+pub(crate) use self::book::Book;
+pub(crate) use self::interface::{Discovery, Passed, Pick, Search};
 use super::connection::Connector;
 
 /// What the user has set, for any of the ways.
@@ -35,7 +37,11 @@ pub(crate) async fn start(config: Config, connector: &Arc<Connector>) -> Result<
     if config.nats.is_chosen()? {
         let others = [
             (config.addresses.listen.is_some(), "`listen`"),
-            (!config.addresses.peers.is_empty(), "`peer` or `family`"),
+            (
+                config.addresses.peers.0.values().any(|it| !it.is_a_pool),
+                "`peer` or `family`",
+            ),
+            (!config.addresses.peers.0.is_empty(), "`pool`"),
             (connector.config.has_tls(), "`tls`"),
         ];
         if let Some((_, methods)) = others.iter().find(|(is_used, _)| *is_used) {

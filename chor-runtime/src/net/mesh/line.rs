@@ -10,8 +10,9 @@ use tokio::sync::watch;
 use crate::carrier::Then;
 use crate::encoding::{Dialect, Limits, check_size};
 use crate::error::{Delivery, ErrorKind, Failure};
-use crate::mux::{Line, Load, Packet, Parting, Path, Payload};
+use crate::mux::{Line, Load, Packet, Parting, Path, Payload, Signal};
 use crate::net::carrier::{BatchedChannel, Coalescer, PendingWrites, pack};
+use crate::net::config::Config;
 use crate::net::connection::Channel;
 use crate::net::session::Outgoing;
 use crate::net::wire::trunk::Control;
@@ -36,6 +37,8 @@ const CREDIT_PERIOD: Duration = Duration::from_millis(20);
 
 pub(super) struct NetLine {
     pub(super) peer: Name,
+    /// Whether failures are reported without their causes.
+    is_private: bool,
     state: Mutex<State>,
     /// How its endpoint has closed it.
     pub(super) closing: watch::Sender<Option<(Arc<Failure>, Parting)>>,
@@ -80,12 +83,15 @@ struct Counts {
 }
 
 impl NetLine {
-    pub(super) fn new(peer: Name, own: Limits, pending: Arc<PendingWrites>) -> Self {
+    pub(super) fn new(peer: Name, config: &Config, pending: Arc<PendingWrites>) -> Self {
         // Any peer of version 3 reads this.
         let dialect = Dialect::new(false);
         let state = State {
             outlet: Outlet::Waiting(Vec::new()),
-            limits: Limits { dialect, ..own },
+            limits: Limits {
+                dialect,
+                ..config.limits
+            },
             coalescer: Coalescer::new(pending),
             staged: Vec::new(),
             path: Path::default(),
@@ -98,6 +104,7 @@ impl NetLine {
         };
         Self {
             peer,
+            is_private: config.has_private_errors,
             state: Mutex::new(state),
             closing: watch::Sender::new(None),
         }
@@ -298,7 +305,10 @@ impl Line for NetLine {
                 }
             }
             _ if matches!(state.outlet, Outlet::Ended) => {}
-            Packet::Signal(path, signal) => {
+            Packet::Signal(path, mut signal) => {
+                if let (Signal::Failed(Some(failure)), true) = (&mut signal, self.is_private) {
+                    *failure = failure.redacted();
+                }
                 state.switch_to(path);
                 state.stage(&Control::Signal(signal));
                 state.write_in_burst(Then::Other);
@@ -318,6 +328,13 @@ impl Line for NetLine {
         // A sender does not fail for what happens here after its messages have arrived.
         lock(&self.state).write_now();
         self.note_closing(failure, parting);
+    }
+
+    fn waiting(&self) -> usize {
+        match &lock(&self.state).outlet {
+            Outlet::Waiting(waiting) => waiting.iter().map(Outgoing::cost).sum(),
+            Outlet::Attached(_) | Outlet::Ended => 0,
+        }
     }
 
     fn confirm(&self) {

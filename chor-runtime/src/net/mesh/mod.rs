@@ -17,10 +17,12 @@ use self::line::{NetLine, WINDOW};
 pub(crate) use self::pump::Pump;
 use super::carrier::PendingWrites;
 use super::config::Config;
-use super::lifecycle::RunGuard;
+use super::run::RunState;
+use crate::carrier::watch::Watch;
 use crate::error::{Delivery, Failure};
 use crate::mux::{Mesh, MuxCarrier, Trunk, memory};
 use crate::protocol::Cast;
+use crate::telemetry::Warnings;
 use crate::util::lock;
 
 /// By the number of the process at the other end.
@@ -39,28 +41,25 @@ struct NetMesh {
     own: Arc<Trunk>,
     writes: Arc<PendingWrites>,
     starting: Mutex<Option<Starting>>,
-    _guard: RunGuard,
+    warnings: Arc<Warnings>,
+    run: Arc<RunState>,
 }
 
-/// That of process `me`, and a pump for each of its `peers`.
+/// That of the process of `run`, and a pump for each of its `peers`.
 pub(crate) fn carrier(
-    (cast, me): (&Cast, usize),
+    run: &Arc<RunState>,
     peers: impl Iterator<Item = usize>,
     config: &Config,
-    guard: RunGuard,
     starting: Option<Starting>,
 ) -> (MuxCarrier, Pumps) {
+    let (cast, me) = (&run.cast, run.me);
     let (writes, mut pumps) = (Arc::<PendingWrites>::default(), Pumps::new());
     let peers = peers.map(|peer| {
-        let line = Arc::new(NetLine::new(
-            cast.name(peer),
-            config.limits,
-            Arc::clone(&writes),
-        ));
+        let line = Arc::new(NetLine::new(cast.name(peer), config, Arc::clone(&writes)));
         let trunk = Arc::new(Trunk::new(Arc::clone(&line) as _));
         pumps.insert(
             peer,
-            Pump::new(Arc::clone(&trunk), Arc::clone(&line), guard.clone()),
+            Pump::new(peer, Arc::clone(&trunk), Arc::clone(&line), Arc::clone(run)),
         );
         (peer, (trunk, line))
     });
@@ -71,8 +70,15 @@ pub(crate) fn carrier(
         own: memory::looped(),
         writes,
         starting: Mutex::new(starting),
-        _guard: guard,
+        warnings: Arc::clone(&config.warnings),
+        run: Arc::clone(run),
     };
+    run.set_trunks(
+        mesh.peers
+            .iter()
+            .map(|(&peer, (trunk, _))| (peer, Arc::clone(trunk)))
+            .collect(),
+    );
     let mut carrier = MuxCarrier::new(Arc::new(mesh), cast.clone(), me, WINDOW);
     (carrier.settings.limits, carrier.settings.patience) = (config.limits, config.silence_timeout);
     (carrier, pumps)
@@ -89,7 +95,22 @@ impl NetMesh {
     }
 }
 
+impl Watch for NetMesh {
+    fn poll_failure(&self, me: usize, run: u64, cx: &Context<'_>) -> Poll<Arc<Failure>> {
+        self.run.poll_failure(me, run, cx)
+    }
+}
+
 impl Mesh for NetMesh {
+    fn halted(&self) -> Option<Arc<Failure>> {
+        self.run.halted()
+    }
+
+    fn note_cut_off(&self, peer: usize, failure: &Failure) {
+        let remote = self.run.peer(peer).and_then(|peer| peer.address);
+        self.warnings.warn("cutting off a process", remote, failure);
+    }
+
     fn trunk(&self, peer: usize) -> Option<Arc<Trunk>> {
         let own = (peer == self.me).then_some(&self.own);
         own.or_else(|| Some(&self.peers.get(&peer)?.0)).cloned()

@@ -15,10 +15,11 @@ use crate::encoding::fast::bytes_header;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::mux::{Packet, Parting, Path, Payload, Trunk};
 use crate::net::connection::Channel;
-use crate::net::lifecycle::RunGuard;
+use crate::net::run::RunState;
 use crate::net::session::Arrival;
 use crate::net::wire::trunk::Control;
 use crate::net::wire::{self, Field, Violation, kind};
+use crate::protocol::Name;
 
 /// The most that a process holds unread from one peer, beside one message. A peer that keeps to its limits gets
 /// there only with a thousand blocks or a very long backlog.
@@ -31,7 +32,8 @@ const ACK_DELAY: Duration = Duration::from_millis(5);
 pub(crate) struct Pump {
     trunk: Arc<Trunk>,
     line: Arc<NetLine>,
-    _guard: RunGuard,
+    peer: usize,
+    run: Arc<RunState>,
 }
 
 /// What is known of the messages so far.
@@ -44,11 +46,17 @@ struct Reading {
 }
 
 impl Pump {
-    pub(super) fn new(trunk: Arc<Trunk>, line: Arc<NetLine>, guard: RunGuard) -> Self {
+    pub(super) fn new(
+        peer: usize,
+        trunk: Arc<Trunk>,
+        line: Arc<NetLine>,
+        run: Arc<RunState>,
+    ) -> Self {
         Self {
             trunk,
             line,
-            _guard: guard,
+            peer,
+            run,
         }
     }
 
@@ -74,12 +82,17 @@ impl Pump {
         })
     }
 
+    pub(crate) fn peer(&self) -> Name {
+        self.line.peer
+    }
+
     pub(crate) fn lose(&self, failure: &Arc<Failure>) {
         self.trunk.lose(failure);
     }
 
     /// Carries the trunk on `channel`, until either side has closed it. `limits` are the node's own.
     pub(crate) async fn run(&self, channel: Arc<Channel>, limits: Limits) {
+        self.run.attach(self.peer, &channel);
         let failure = match self.line.attach(Arc::clone(&channel), limits) {
             Ok(()) => tokio::select! {
                 biased;

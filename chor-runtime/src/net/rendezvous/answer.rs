@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::invitation::{OTHER_SHAPE, short_outline};
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
-use crate::net::wire::Field;
-use crate::protocol::Name;
+use crate::net::wire::{Exact, Field, kind};
+use crate::protocol::{Cast, Name, difference};
 
 /// The next message on a channel, or why there is none.
 pub(crate) type Answer = Result<Vec<u8>, Stop>;
@@ -17,6 +18,26 @@ pub(crate) fn expect<T: Field>(answer: Answer, kind: u8, peer: Name) -> Delivery
         .strip_prefix(&[kind])
         .and_then(|mut body| Field::take(&mut body).ok());
     body.ok_or_else(|| out_of_turn(peer))
+}
+
+/// The list in the answer of `process` to an invitation.
+pub(crate) fn accepted(answer: Answer, cast: &Cast, process: usize) -> Delivery<Vec<usize>> {
+    let name = cast.name(process);
+    if !is_of_kind(&answer, kind::DIFFERS) {
+        return expect(answer, kind::ACCEPTED, name);
+    }
+    let Exact(theirs) = expect(answer, kind::DIFFERS, name)?;
+    let cause = match difference(&short_outline(cast.protocol), &theirs) {
+        Some(difference) => format!("its protocol does not match the opener's: {difference}"),
+        None => OTHER_SHAPE.to_owned(),
+    };
+    Err(Failure::new(name, ErrorKind::Mismatch, cause))
+}
+
+pub(crate) fn is_of_kind(answer: &Answer, kind: u8) -> bool {
+    answer
+        .as_ref()
+        .is_ok_and(|answer| answer.first() == Some(&kind))
 }
 
 /// The failure for any `answer` from a `peer` that has nothing to say.

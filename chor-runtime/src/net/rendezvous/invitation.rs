@@ -1,9 +1,17 @@
-//! How a node checks an invitation, and accepts it.
+//! How a node checks an invitation, and answers it.
 
 use std::collections::BTreeSet;
 
 use crate::net::wire::{Invite, Invitee, MAX_PROCESSES, Participant, kind, message};
-use crate::protocol::{Cast, Protocol};
+use crate::protocol::{Cast, Protocol, outline};
+
+pub(crate) const OTHER_SHAPE: &str = "its protocol does not match the opener's: they differ in processes, \
+                           interactions, labels, filters, guards, their constants or message types";
+
+/// As much of the outline as a node tells.
+pub(crate) fn short_outline(protocol: &'static Protocol) -> String {
+    outline(protocol).chars().take(64 << 10).collect()
+}
 
 /// The cast that `invite` describes, if all its numbers and names agree with `protocol`.
 pub(crate) fn cast(

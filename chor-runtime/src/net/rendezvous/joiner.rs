@@ -95,6 +95,10 @@ impl Joiner {
         self.actions.pop_front()
     }
 
+    pub(crate) fn has_started(&self) -> bool {
+        self.deadline.is_some()
+    }
+
     /// When [`Event::Timeout`] is due.
     pub(crate) fn deadline(&self) -> Option<Duration> {
         self.failure.as_ref().map(|(_, due)| *due)
@@ -122,10 +126,13 @@ impl Joiner {
     }
 
     fn start(&mut self, start: Answer, now: Duration) -> Delivery<()> {
-        let (Start { dials, patience }, nodes): (_, Vec<u64>) = if self.rules.names_nodes {
-            expect(start, kind::START, self.opener)?
-        } else {
-            (expect(start, kind::START, self.opener)?, Vec::new())
+        // By address, the first releases name no nodes.
+        let named = expect::<(Start, Vec<u64>)>(start.clone(), kind::START, self.opener);
+        let (Start { dials, patience }, nodes) = match named {
+            Err(_) if !self.rules.names_nodes => {
+                (expect(start, kind::START, self.opener)?, Vec::new())
+            }
+            named => named?,
         };
         self.deadline = Some(now + Duration::from_millis(patience.min(u32::MAX.into())));
         let nodes = nodes.into_iter().map(Some).chain(std::iter::repeat(None));

@@ -6,14 +6,14 @@
 mod answer;
 mod introducer;
 pub(crate) mod invitation;
+pub(crate) mod inviter;
 pub(crate) mod joiner;
-pub(crate) mod opener;
 mod plan;
 mod rules;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use self::answer::{Answer, expect};
+pub(crate) use self::answer::{Answer, accepted, expect, is_of_kind};
 pub(crate) use self::introducer::Introducer;
 pub(crate) use self::plan::{Plan, is_loose};
 pub(crate) use self::rules::Rules;

@@ -8,6 +8,9 @@ use crate::protocol::order::Order;
 use crate::protocol::pairs::pairs;
 use crate::protocol::{Cast, Protocol, fingerprint};
 
+/// What an invitation may gain before it is sent: its channel, and the terms of the run.
+const MARGIN: usize = 32 << 10;
+
 pub(crate) struct Plan {
     pub(crate) cast: Cast,
     pub(crate) me: usize,
@@ -52,7 +55,7 @@ impl Plan {
     }
 
     /// Those whose links to `process` the start does not wait for.
-    pub(super) fn loose_peers(&self, process: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn loose_peers(&self, process: usize) -> impl Iterator<Item = usize> {
         let peers = self.peers[process].iter().map(|peer| peer.number);
         peers.filter(move |&peer| is_loose(&self.cast, [process, peer]))
     }
@@ -91,8 +94,9 @@ impl Plan {
             opener: participant(self.me),
             invitees: invitees.collect(),
             order: Order::of(self.cast.protocol),
+            terms: None,
         };
-        if message(0, &invite).len() + size_of::<u64>() > MAX_FRAME {
+        if message(0, &invite).len() + MARGIN > MAX_FRAME {
             let cause = "its node would have too many links in this run; spread its processes over more nodes";
             return Err(Failure::new(
                 self.cast.name(numbers[0]),
@@ -115,10 +119,7 @@ fn cast(
     process: &str,
     size: impl Fn(&str, bool, bool) -> Result<usize, String>,
 ) -> Result<(Cast, usize), Error> {
-    let member = process
-        .strip_suffix(']')
-        .and_then(|rest| rest.split_once('['));
-    let own = protocol.declaration(member.map_or(process, |(family, _)| family))?;
+    let own = protocol.declaration(protocol.name_of(process)?.declared)?;
     let refuse = |cause| Error::at(process, ErrorKind::Setup, cause);
     let declarations = protocol.0.declarations.iter().enumerate();
     let sizes = declarations.map(|(declaration, &(name, is_family))| {
@@ -132,13 +133,10 @@ fn cast(
             "a run on a network has at most {MAX_PROCESSES} processes"
         )));
     }
-    let me = cast.roles()[own]
-        .numbers()
-        .find(|&number| cast.name(number).to_string() == process)
-        .ok_or_else(|| {
-            refuse(format!(
-                "`{process}` is not one process of this run; a member opens as `family[index]`"
-            ))
-        })?;
+    let me = cast.number(process).ok_or_else(|| {
+        refuse(format!(
+            "`{process}` is not one process of this run; a member opens as `family[index]`"
+        ))
+    })?;
     Ok((cast, me))
 }

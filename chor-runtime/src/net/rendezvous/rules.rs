@@ -4,7 +4,7 @@ use std::time::Duration;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rules {
-    /// Whether a Start names the node of each process to link to, as that has no address.
+    /// Whether nodes go only by their ids, so that a Start must name them, and none has a successor.
     pub(crate) names_nodes: bool,
     /// How long a replacement that is invited out of order has to accept, before the opener starts anew. A
     /// wait that ends cannot deadlock, and it may spare those who have accepted a cancelled run.

@@ -8,10 +8,12 @@ use std::task::Waker;
 use super::receipts::Acks;
 use crate::encoding::fast::split_bytes;
 use crate::error::Failure;
+use crate::net::holding::Holding;
 use crate::net::wire::{
     self, ChannelId, Credit, Frame, LARGE_PIECE, MAX_FRAME, PIECE, Violation, cost, kind,
     put_piece_head,
 };
+use crate::util::look;
 
 /// Where an endpoint gathers a batch. It needs only this lock for that, and not the session's.
 pub(crate) type BatchBuffer = Arc<Mutex<Vec<u8>>>;
@@ -44,7 +46,7 @@ impl Outgoing {
         Self::Message(Vec::new(), Arc::new(message))
     }
 
-    pub(super) fn cost(&self) -> usize {
+    pub(crate) fn cost(&self) -> usize {
         match self {
             Self::Message(head, body) => cost(head.len() + body.len()),
             Self::Batch(batch) => cost(batch.len()),
@@ -106,6 +108,13 @@ pub(super) struct ChannelState {
     pub(super) released: bool,
     pub(super) reader: Option<Waker>,
     pub(super) writer: Option<Waker>,
+
+    /// How many runs the peer has finished, and who waits for it to end with fewer than its own.
+    pub(super) finished: u64,
+    pub(super) watcher: Option<Waker>,
+    /// Since it was last measured.
+    pub(super) was_read: bool,
+    has_left: bool,
 }
 
 impl ChannelState {
@@ -219,6 +228,25 @@ impl ChannelState {
         });
     }
 
+    /// Drops all messages that have yet to arrive or to leave in full.
+    pub(super) fn drop_messages(&mut self) {
+        self.backlog
+            .retain(|item| matches!(item, Outgoing::Frame(_)));
+        (self.partial, self.offset) = (Vec::new(), 0);
+    }
+
+    pub(super) fn measure(&mut self, resets: bool) -> Holding {
+        let inbox: usize = self.inbox.iter().map(|(_, cost)| cost).sum();
+        let backlog = self.backlog.iter().map(Outgoing::cost).sum();
+        Holding::new(
+            (
+                inbox + self.partial.capacity(),
+                look(&mut self.was_read, resets),
+            ),
+            (backlog, look(&mut self.has_left, resets)),
+        )
+    }
+
     /// Empties the buffer, straight into `out` if nothing is in the way.
     pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) {
         let Some(mut batch) = self
@@ -262,6 +290,7 @@ impl ChannelState {
                 }
                 self.started += item.cost();
             }
+            self.has_left = true;
             match item {
                 Outgoing::Frame(bytes) => out.extend_from_slice(bytes),
                 Outgoing::Batch(batch) => Frame::Batch(channel, batch).put(out),
@@ -301,7 +330,7 @@ impl ChannelState {
     }
 
     pub(super) fn wake(&mut self) {
-        [self.reader.take(), self.writer.take()]
+        [self.reader.take(), self.writer.take(), self.watcher.take()]
             .into_iter()
             .flatten()
             .for_each(Waker::wake);

@@ -19,6 +19,7 @@ use self::channel::ChannelState;
 pub(crate) use self::channel::{Arrival, BatchBuffer, Outgoing, Tail};
 pub(crate) use self::receipts::RECEIPTS;
 pub(crate) use self::stop::{Ending, Loss, Stop};
+use super::holding::Holding;
 use super::wire::{
     self, ChannelId, Credit, Frame, Invite, Link, PIECE, Unfinished, Version, Violation,
 };
@@ -59,10 +60,15 @@ impl Hasher for IdHasher {
 
 pub(crate) struct Session {
     /// Only the side that dialled makes channels.
-    is_dialler: bool,
+    pub(crate) is_dialler: bool,
     version: Version,
     max_message: usize,
     pub(crate) peer_gives_receipts: bool,
+    pub(crate) peer_knows_notices: bool,
+    /// Whether failures are told without their causes.
+    pub(crate) is_private: bool,
+    /// Whether new runs should have another connection.
+    is_retired: bool,
     /// If the stream has a relay that confirms receipts, the channels that are to ask it.
     pub(crate) relayed: Option<Vec<ChannelId>>,
     /// The channel that has had the connection to itself since it was made.
@@ -91,6 +97,9 @@ impl Session {
             version,
             max_message,
             peer_gives_receipts: true,
+            peer_knows_notices: true,
+            is_private: false,
+            is_retired: false,
             relayed: None,
             lone: None,
             next_channel: 0,
@@ -229,10 +238,16 @@ impl Session {
                 self.answer_flush(id);
             }
             Frame::Flushed(id) => self.note_flushed(id),
+            Frame::Finish(id, runs) => {
+                self.channels
+                    .entry(id)
+                    .and_modify(|channel| channel.finished = runs);
+            }
+            Frame::Redial => self.is_retired = true,
             Frame::Close(close) => {
                 let id = close.channel;
                 if let Some(channel) = self.channels.get_mut(&id) {
-                    channel.closed_by_peer = Some(close.into_failure());
+                    channel.closed_by_peer.get_or_insert(close.into_failure());
                     channel.backlog.clear();
                     channel.wake();
                     self.write(id, None);
@@ -339,10 +354,37 @@ impl Session {
         self.loss.as_ref()
     }
 
+    /// Has the dialler start its next runs on another connection. Those under way go on.
+    pub(crate) fn retire(&mut self) {
+        if !std::mem::replace(&mut self.is_retired, true) && !self.is_dialler {
+            self.put(&Frame::Redial);
+        }
+    }
+
+    pub(crate) fn is_retired(&self) -> bool {
+        self.is_retired
+    }
+
     /// How many channels are in use.
-    #[allow(dead_code, reason = "only a discovery that spreads load asks")]
     pub(crate) fn channels(&self) -> usize {
         self.channels.len()
+    }
+
+    /// How many there have been, if none is in use.
+    pub(crate) fn idle_after(&self) -> Option<ChannelId> {
+        self.channels.is_empty().then_some(self.next_channel)
+    }
+
+    /// The bytes of frames that wait to be written, and what each channel holds.
+    pub(crate) fn measure(&mut self, resets: bool) -> (usize, Vec<(ChannelId, Holding)>) {
+        let channels = self
+            .channels
+            .iter_mut()
+            .map(|(&id, channel)| (id, channel.measure(resets)));
+        (
+            self.out.len(),
+            channels.filter(|(_, held)| held.total() > 0).collect(),
+        )
     }
 
     fn write(&mut self, id: ChannelId, tail: Option<&mut Tail>) {

@@ -133,6 +133,7 @@ impl Session {
             return Poll::Pending;
         };
         channel.debt.read += cost;
+        channel.was_read = true;
         channel.acks.read();
         if channel.debt.read >= self.version.window() / 2 && self.loss.is_none() {
             channel.debt.settle(id, &mut self.out);
@@ -150,8 +151,39 @@ impl Session {
             // A sender does not fail for what happens here after its messages were read.
             channel.debt.settle(id, &mut self.out);
             channel.acks.closed();
-            self.queue_frame(id, &Frame::Close(Close::new(id, &failure())));
+            let mut failure = failure();
+            // One with no origin is the node's own word, and has nothing of the program's.
+            if self.is_private && !failure.origin.is_empty() {
+                failure = failure.redacted();
+            }
+            self.queue_frame(id, &Frame::Close(Close::new(id, &failure)));
         }
+    }
+
+    /// Ends a channel from outside, if it is still there, and frees all that it holds. Its owner hears of the first of
+    /// `failures`, and the peer of the second.
+    pub(crate) fn abort(&mut self, id: ChannelId, [here, there]: [&Arc<Failure>; 2]) {
+        if !self.channels.contains_key(&id) {
+            return;
+        }
+        let _ = self.collect(id);
+        self.channel(id).drop_messages();
+        self.close(id, || Arc::clone(there));
+        let channel = self.channel(id);
+        channel.closed_by_peer = Some(Arc::clone(here));
+        channel.wake();
+        self.write(id, None);
+    }
+
+    /// Ready if the peer has ended before it has finished run number `run`. One that never says when it has
+    /// finished may always have.
+    pub(crate) fn poll_loss(&mut self, id: ChannelId, run: u64, cx: &Context<'_>) -> Poll<Stop> {
+        match self.check(id) {
+            _ if !self.peer_knows_notices || self.channel(id).finished >= run => {}
+            Err(stop) => return Poll::Ready(stop),
+            Ok(()) => self.channel(id).watcher = Some(cx.waker().clone()),
+        }
+        Poll::Pending
     }
 
     /// The last call for a channel, after [`Self::close`].

@@ -154,6 +154,22 @@ impl Session {
         self.relayed.as_ref().is_some_and(|ids| !ids.is_empty())
     }
 
+    /// Says that the endpoint has come to the end of run number `run`, so that a peer which is still in it does not
+    /// take an exit for a failure. A flush must follow, and makes sure that this arrives.
+    pub(crate) fn finish(&mut self, id: ChannelId, run: u64) {
+        let is_wanted = self.peer_knows_notices && self.collect(id).is_ok();
+        let channel = self.channels.entry(id).or_default();
+        if !is_wanted || channel.finished >= run {
+            return;
+        }
+        if channel.sent == 0 || channel.acks.answered >= channel.acks.messages {
+            channel.acks.receipt = Receipt::Due;
+        } else {
+            channel.acks.notices = channel.acks.asked + 1;
+        }
+        self.put(&Frame::Finish(id, run));
+    }
+
     /// Ready once the peer's node has all that was sent, and is sure to get our receipt. It is an error only
     /// if messages may not have arrived.
     pub(crate) fn poll_flush(

@@ -1,6 +1,7 @@
 //! The wire format, which `docs/wire.md` describes. Nothing here does I/O.
 
 mod bytes;
+mod terms;
 #[cfg(test)]
 mod tests;
 pub(crate) mod trunk;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 
 pub(crate) use self::bytes::{Field, Result, Violation};
 use self::bytes::{TRUNCATED, records};
+pub(crate) use self::terms::{Exact, Terms};
 use crate::encoding::Dialect;
 use crate::error::{ErrorKind, Failure};
 use crate::protocol::order::Order;
@@ -33,6 +35,9 @@ impl Version {
         }
     }
 }
+
+/// The flag in a Hello of a node that knows Finish, Redial, Differs, and a Later after Accepted. The first releases do not.
+pub(crate) const NOTICES: u64 = 8;
 
 pub(crate) const MAX_FRAME: usize = 1 << 20;
 
@@ -76,6 +81,8 @@ pub(crate) mod kind {
     pub(crate) const FINISH: u8 = 10;
     pub(crate) const SYNC: u8 = 11;
     pub(crate) const ACK: u8 = 12;
+    /// To the opener, in place of `ACCEPTED`: the outline of the version that the node has.
+    pub(crate) const DIFFERS: u8 = 13;
 }
 
 records! {
@@ -87,19 +94,7 @@ records! {
         dialect: Dialect,
     }
 
-    /// Asks a node to play some processes of a new run. Each gets a channel, counting from `channel`.
-    struct Invite {
-        channel: ChannelId,
-        run: u64,
-        protocol: String,
-        fingerprint: u128,
-        sizes: Vec<usize>,
-        opener: Participant,
-        invitees: Vec<Invitee>,
-        order: Order,
-    }
-
-    struct Participant {
+struct Participant {
         number: usize,
         /// The name of its process or family.
         declared: String,
@@ -158,6 +153,55 @@ records! {
     }
 }
 
+/// Asks a node to play some processes of a new run. Each gets a channel, counting from `channel`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Invite {
+    pub(crate) channel: ChannelId,
+    pub(crate) run: u64,
+    pub(crate) protocol: String,
+    pub(crate) fingerprint: u128,
+    pub(crate) sizes: Vec<usize>,
+    pub(crate) opener: Participant,
+    pub(crate) invitees: Vec<Invitee>,
+    pub(crate) order: Order,
+    pub(crate) terms: Option<Arc<Terms>>,
+}
+
+impl Field for Invite {
+    fn put(&self, out: &mut Vec<u8>) {
+        (self.channel, self.run).put(out);
+        self.protocol.put(out);
+        self.fingerprint.put(out);
+        self.sizes.put(out);
+        self.opener.put(out);
+        self.invitees.put(out);
+        match &self.terms {
+            None => self.order.put(out),
+            Some(terms) => {
+                self.order.0.put(out);
+                terms.put(out);
+            }
+        }
+    }
+
+    fn take(input: &mut &[u8]) -> Result<Self> {
+        Ok(Self {
+            channel: Field::take(input)?,
+            run: Field::take(input)?,
+            protocol: Field::take(input)?,
+            fingerprint: Field::take(input)?,
+            sizes: Field::take(input)?,
+            opener: Field::take(input)?,
+            invitees: Field::take(input)?,
+            order: Field::take(input)?,
+            terms: (!input.is_empty())
+                .then(|| Terms::take(input))
+                .transpose()?
+                .map(Arc::new),
+        })
+    }
+}
+
 #[derive(Debug, PartialEq)]
 pub(crate) enum Frame<'b> {
     /// Part of a message, and whether it is the last.
@@ -177,6 +221,10 @@ pub(crate) enum Frame<'b> {
     Flush(ChannelId),
     Flushed(ChannelId),
     Close(Close),
+    /// The sender's endpoint has come to the end of so many runs.
+    Finish(ChannelId, u64),
+    /// Asks the dialler to make a new connection for its next runs.
+    Redial,
 }
 
 impl<'b> Frame<'b> {
@@ -191,8 +239,9 @@ impl<'b> Frame<'b> {
             | Self::Credit(Credit { channel, .. })
             | Self::Flush(channel)
             | Self::Flushed(channel)
+            | Self::Finish(channel, _)
             | Self::Close(Close { channel, .. }) => Some(channel),
-            Self::Hello(_) | Self::Ping | Self::Goodbye(_) => None,
+            Self::Hello(_) | Self::Ping | Self::Goodbye(_) | Self::Redial => None,
         }
     }
 
@@ -222,6 +271,8 @@ impl<'b> Frame<'b> {
             Self::Flush(channel) => (8, channel.put(out)),
             Self::Flushed(channel) => (9, channel.put(out)),
             Self::Close(close) => (10, close.put(out)),
+            Self::Finish(channel, runs) => (192, (*channel, *runs).put(out)),
+            Self::Redial => (193, ()),
             Self::Batch(channel, bytes) => {
                 tail = bytes;
                 (11, channel.put(out))
@@ -262,6 +313,10 @@ impl<'b> Frame<'b> {
             10 => Self::Close(Field::take(body)?),
             11 => Self::Batch(Field::take(body)?, body),
             12 => Self::EarlyLink(Field::take(body)?),
+            192 => {
+                Field::take(body).map_or(Self::Ping, |(channel, runs)| Self::Finish(channel, runs))
+            }
+            193 => Self::Redial,
             _ => Self::Ping,
         }))
     }

@@ -26,6 +26,17 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
             }],
         }],
         order: Order::default(),
+        terms: None,
+    };
+    let pair = |key: &str, value: &str| vec![(key.to_owned(), value.to_owned())];
+    let with_terms = Invite {
+        invitees: Vec::new(),
+        terms: Some(Arc::new(Terms {
+            time_left: Some(4),
+            metadata: pair("k", "\n"),
+            trace: pair("t", ""),
+        })),
+        ..invite.clone()
     };
     let failure = Failure {
         origin: "s[1]".to_owned(),
@@ -60,6 +71,18 @@ fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
                 dialect: Dialect(1),
             }),
             b"\x02\x04\x01\x02\x03\x01".into(),
+        ),
+        (Frame::Finish(3, 1), b"\xC0\x02\x03\x01".into()),
+        (Frame::Redial, b"\xC1\x00".into()),
+        (
+            Frame::Invite(with_terms),
+            [
+                &b"\x05\x27\x01\x02\x02kv"[..],
+                &sixteen(3),
+                b"\x02\x01\x02\x00\x01c\x00",
+                b"\x00\x05\x01\x01k\x01\n\x01\x01t\x00",
+            ]
+            .concat(),
         ),
         (Frame::Ping, b"\x03\x00".into()),
         (Frame::Goodbye("no".to_owned()), b"\x04\x03\x02no".into()),

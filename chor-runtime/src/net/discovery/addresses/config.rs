@@ -1,16 +1,15 @@
 //! The settings of a node that has addresses.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use crate::net::discovery::book::Book;
 use crate::net::transport::{AnyTransport, Tcp};
 
 pub(crate) struct Config {
     pub(crate) transport: Arc<dyn AnyTransport>,
     pub(crate) listen: Option<String>,
     pub(crate) allow_plaintext: bool,
-    /// For each process its address, and for each family those of its members.
-    pub(crate) peers: HashMap<String, Vec<String>>,
+    pub(crate) peers: Book,
 }
 
 impl Default for Config {
@@ -19,7 +18,7 @@ impl Default for Config {
             transport: Arc::new(Tcp),
             listen: None,
             allow_plaintext: false,
-            peers: HashMap::new(),
+            peers: Book::default(),
         }
     }
 }

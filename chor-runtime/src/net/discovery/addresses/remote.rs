@@ -14,100 +14,202 @@ use crate::protocol::Name;
 use crate::util::lock;
 use crate::util::text::printable;
 
+/// How often a replica that is down is tried while others serve.
+const PROBE: Duration = Duration::from_millis(200);
+
 pub(super) struct Remote {
     pub(super) address: Arc<str>,
     transport: Arc<dyn AnyTransport>,
+    connector: Arc<Connector>,
     /// Held while dialling, so that many runs make one connection.
-    connection: tokio::sync::Mutex<Option<Arc<Connection>>>,
-    last_error: Mutex<Option<String>>,
+    dialling: tokio::sync::Mutex<()>,
+    state: Mutex<State>,
+    /// Each opener that has picked it holds one, until its run starts.
+    pub(super) claims: Arc<()>,
+}
+
+#[derive(Default)]
+struct State {
+    connection: Option<Arc<Connection>>,
+    /// Why the last try gave none, and when it or a probe began.
+    trouble: Option<(String, Instant)>,
 }
 
 impl Remote {
-    pub(super) fn new(address: &str, transport: &Arc<dyn AnyTransport>) -> Arc<Self> {
+    pub(super) fn new(
+        address: &str,
+        transport: &Arc<dyn AnyTransport>,
+        connector: &Arc<Connector>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             address: address.into(),
             transport: Arc::clone(transport),
-            connection: tokio::sync::Mutex::default(),
-            last_error: Mutex::default(),
+            connector: Arc::clone(connector),
+            dialling: tokio::sync::Mutex::default(),
+            state: Mutex::default(),
+            claims: Arc::default(),
         })
     }
 
-    /// A live connection, to a node that may play `process`.
+    /// Its latest connection, which may have ended.
+    pub(super) fn latest(&self) -> Option<Arc<Connection>> {
+        lock(&self.state).connection.clone()
+    }
+
+    /// The same if new runs may have it.
+    pub(super) fn current(&self) -> Option<Arc<Connection>> {
+        self.latest().filter(|connection| connection.is_current())
+    }
+
+    /// Whether it has no such connection, and had one or was tried in vain.
+    pub(super) fn is_in_doubt(&self) -> bool {
+        let state = lock(&self.state);
+        state
+            .connection
+            .as_ref()
+            .map_or(state.trouble.is_some(), |it| !it.is_current())
+    }
+
+    pub(super) fn note_trouble(&self, cause: String) {
+        lock(&self.state).trouble = Some((cause, Instant::now()));
+    }
+
+    /// Tries in the background whether it is back, unless that was done just now.
+    pub(super) fn probe(self: &Arc<Self>, process: Name) {
+        let mut state = lock(&self.state);
+        let is_due = state
+            .trouble
+            .as_ref()
+            .is_none_or(|(_, at)| at.elapsed() >= PROBE);
+        if is_due && self.dialling.try_lock().is_ok() {
+            let cause = state
+                .trouble
+                .take()
+                .map_or_else(|| NO_ANSWER.to_owned(), |(cause, _)| cause);
+            state.trouble = Some((cause, Instant::now()));
+            let this = Arc::clone(self);
+            self.connector
+                .runtime
+                .spawn(async move { drop(this.redial(process, false).await) });
+        }
+    }
+
+    /// A connection for a new run, to a node that may play `process`. It tries until it is refused.
     pub(super) async fn connect(
         self: &Arc<Self>,
-        connector: &Arc<Connector>,
         process: Name,
         deadline: Instant,
     ) -> Delivery<Arc<Connection>> {
-        let dial = async {
-            let current = self
-                .connection
-                .try_lock()
-                .ok()
-                .and_then(|current| current.clone());
-            if let Some(live) = current.filter(|live| live.is_live()) {
-                return Ok(live);
+        let connected = timeout_at(deadline, self.reach(process, true)).await;
+        connected.unwrap_or_else(|_| {
+            let cause = format!(
+                "no connection to {} before the deadline: {}",
+                self.address,
+                self.trouble()
+            );
+            Err(Failure::new(
+                process,
+                ErrorKind::Unreachable,
+                printable(&cause),
+            ))
+        })
+    }
+
+    pub(super) fn trouble(&self) -> String {
+        let state = lock(&self.state);
+        state
+            .trouble
+            .as_ref()
+            .map_or(NO_ANSWER, |(cause, _)| cause)
+            .to_owned()
+    }
+
+    /// The same with no deadline, or with one try unless it `persists`. A failure is `Refused` if another would not help.
+    pub(super) async fn reach(
+        self: &Arc<Self>,
+        process: Name,
+        persists: bool,
+    ) -> Delivery<Arc<Connection>> {
+        let dialled = match self.current() {
+            Some(connection) => Ok(connection),
+            None => {
+                // Others wait while one dials, so that must not depend on its caller being polled.
+                let this = Arc::clone(self);
+                let dial = async move { this.redial(process, persists).await };
+                let dialled = self.connector.delegate(Box::pin(dial)).await;
+                dialled.unwrap_or_else(|| {
+                    Err(io::Error::new(
+                        io::ErrorKind::InvalidInput,
+                        "this node has stopped",
+                    ))
+                })
             }
-            // Others wait while one dials, so that must not depend on its caller being polled.
-            let (this, its_connector) = (Arc::clone(self), Arc::clone(connector));
-            let dial = async move { this.redial(&its_connector, process.declared).await };
-            let dialled = connector.delegate(Box::pin(dial)).await;
-            dialled.unwrap_or_else(|| Err(io::Error::other("this node has stopped")))
         };
         let address = &self.address;
-        let (kind, cause) = match timeout_at(deadline, dial).await {
-            Ok(Ok(connection)) if (connection.trust.may_play)(process.declared) => {
+        let (kind, cause) = match dialled {
+            Ok(connection) if (connection.trust.may_play)(process.declared) => {
                 return Ok(connection);
             }
-            Ok(Ok(_)) => (
+            Ok(_) => (
                 ErrorKind::Refused,
                 format!("the certificate of {address} does not name it"),
             ),
-            Ok(Err(error)) => (
-                ErrorKind::Refused,
+            Err(error) => (
+                if is_final(&error) {
+                    ErrorKind::Refused
+                } else {
+                    ErrorKind::Unreachable
+                },
                 format!("no connection to {address}: {error}"),
             ),
-            Err(_) => {
-                let error = lock(&self.last_error).clone();
-                let error = error.as_deref().unwrap_or("there was no answer");
-                (
-                    ErrorKind::Unreachable,
-                    format!("no connection to {address} before the deadline: {error}"),
-                )
-            }
         };
         Err(Failure::new(process, kind, printable(&cause)))
     }
 
-    /// Tries until it succeeds or is refused.
-    async fn redial(&self, connector: &Connector, process: &str) -> io::Result<Arc<Connection>> {
-        let mut current = self.connection.lock().await;
-        if let Some(live) = current.as_ref().filter(|live| live.is_live()) {
-            return Ok(Arc::clone(live));
-        }
+    async fn redial(&self, process: Name, persists: bool) -> io::Result<Arc<Connection>> {
         let mut pause = Duration::from_millis(5);
-        let greeted = loop {
+        // One that makes a single try must not wait for all the tries of another.
+        let _dialling = match timeout(MAX_PAUSE, self.dialling.lock()).await {
+            Ok(dialling) => dialling,
+            Err(_) if persists => self.dialling.lock().await,
+            Err(_) => return Err(io::Error::other(self.trouble())),
+        };
+        loop {
+            if let Some(connection) = self.current() {
+                return Ok(connection);
+            }
             let attempt = async {
                 let dial = self.transport.dial(&self.address);
-                let stream = timeout(connector.config.handshake_timeout, dial).await??;
-                connector.greet(stream, process).await
+                let stream = timeout(self.connector.config.handshake_timeout, dial).await??;
+                self.connector.greet(stream, process.declared).await
             };
             match attempt.await {
-                Ok(greeted) => break greeted,
-                Err(error)
-                    if matches!(
-                        error.kind(),
-                        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData
-                    ) =>
-                {
-                    return Err(error);
+                Ok(greeted) => {
+                    let connection = self.connector.establish(greeted);
+                    *lock(&self.state) = State {
+                        connection: Some(Arc::clone(&connection)),
+                        trouble: None,
+                    };
+                    return Ok(connection);
                 }
-                Err(error) => *lock(&self.last_error) = Some(error.to_string()),
+                Err(error) => {
+                    self.note_trouble(error.to_string());
+                    if is_final(&error) || !persists {
+                        return Err(error);
+                    }
+                }
             }
             sleep(pause).await;
             pause = MAX_PAUSE.min(pause * 2);
-        };
-        *lock(&self.last_error) = None;
-        Ok(Arc::clone(current.insert(connector.establish(greeted))))
+        }
     }
+}
+
+pub(super) const NO_ANSWER: &str = "there was no answer";
+
+fn is_final(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData
+    )
 }

@@ -58,11 +58,14 @@ impl Cache {
         attempt
     }
 
-    pub(super) fn load(&self, target: Target) -> usize {
-        let attempts = lock(&self.0);
-        attempts
+    /// Whether the replica has lately been full or stuck, or is shutting down, and how many runs it has from here.
+    pub(super) fn load(&self, target: Target) -> (bool, usize) {
+        lock(&self.0)
             .get(&target)
-            .map_or(0, |(attempt, _)| attempt.load())
+            .map_or((false, 0), |(attempt, _)| {
+                let is_unfit = |it: &Connection| it.is_shunned() || it.session().is_retired();
+                (attempt.connection().is_some_and(is_unfit), attempt.load())
+            })
     }
 
     /// Lets go of connections that are dead or idle.

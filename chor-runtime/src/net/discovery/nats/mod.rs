@@ -38,7 +38,7 @@ use super::interface::{Discovery, Placed, Search};
 use crate::error::{Delivery, Error, ErrorKind, Failure};
 use crate::net::connection::{Connection, Connector};
 use crate::net::rendezvous::Rules;
-use crate::net::rendezvous::opener::Query;
+use crate::net::rendezvous::inviter::Query;
 use crate::protocol::{Cast, ProcessKey, Protocol};
 use crate::util::lock;
 

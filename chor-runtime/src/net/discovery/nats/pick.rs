@@ -15,7 +15,7 @@ use super::shortage::Shortage;
 use crate::error::Delivery;
 use crate::net::connection::Connection;
 use crate::net::discovery::interface::{Pick, Search};
-use crate::net::rendezvous::opener::{Location, Query, Rank};
+use crate::net::rendezvous::inviter::{Location, Query, Rank};
 use crate::protocol::Name;
 use crate::util::lock;
 
@@ -32,8 +32,7 @@ impl Binding {
             self.strike(search, (declaration, node), trouble);
         }
         loop {
-            let claimed = self.claim(search, query.last).await;
-            let mut claims = claimed.map_err(|shortages| self.too_few(search, &shortages))?;
+            let mut claims = self.claim(search, query.last).await?;
             claims.sort_by_key(|(_, attempt)| rank(attempt.target));
             let dials = claims.iter().map(|(process, attempt)| {
                 self.try_out(attempt, search.cast.name(*process), search.deadline)
@@ -45,7 +44,11 @@ impl Binding {
                     Ok(connection) => {
                         let (rank, address) = (rank(attempt.target), None);
                         let pick = Pick {
-                            location: Location { rank, address },
+                            location: Location {
+                                rank,
+                                address,
+                                is_pooled: true,
+                            },
                             connection,
                             _claim: Some(attempt),
                         };
@@ -101,12 +104,12 @@ impl Binding {
         &self,
         search: &Search,
         last: Option<Rank>,
-    ) -> Result<Vec<(usize, Arc<Attempt>)>, Vec<Shortage>> {
-        let deadline = search.deadline;
+    ) -> Delivery<Vec<(usize, Arc<Attempt>)>> {
+        let (began, deadline) = (Instant::now(), search.deadline);
         let _ = timeout_at(deadline, self.ready()).await;
         loop {
             let (newcomer, now) = (pin!(self.newcomer.notified()), Instant::now());
-            let (mut shortages, mut next) = (Vec::new(), deadline.min(now + RETRY));
+            let (mut shortages, mut next) = (Vec::<Shortage>::new(), deadline.min(now + RETRY));
             let mut is_settled = true;
             {
                 let mut replicas = lock(&self.replicas);
@@ -117,9 +120,25 @@ impl Binding {
                         continue;
                     }
                     let is_free = |node: &u64| !taken.contains(node);
-                    let free: Vec<_> = known.nodes().filter(is_free).collect();
+                    let (free, passed): (Vec<_>, Vec<_>) = known
+                        .nodes()
+                        .filter(is_free)
+                        .partition(|&node| search.allows(declaration, node));
                     let is_short = free.len() < vacant.len();
-                    if known.call_after(if is_short { RETRY } else { REFRESH }, now) {
+                    let refusals: Option<Vec<_>> = passed
+                        .iter()
+                        .map(|&node| search.refusal(declaration, node))
+                        .collect();
+                    // By then, any replica that is new has answered a call.
+                    if let Some([.., refusal]) = refusals
+                        .as_deref()
+                        .filter(|_| is_short && now >= deadline.min(began + 2 * RETRY))
+                    {
+                        return Err(Arc::clone(refusal));
+                    }
+                    // A pool that is only slow can make every run wait, so those call no more often than others.
+                    let is_urgent = is_short && refusals.is_some();
+                    if known.call_after(if is_urgent { RETRY } else { REFRESH }, now) {
                         self.call(declaration);
                     }
                     if is_short {
@@ -134,7 +153,8 @@ impl Binding {
                     for (declaration, vacant, free) in choices {
                         let preference = |node| {
                             let is_early = Some(rank((declaration, node))) < last;
-                            (is_early, self.cache.load((declaration, node)))
+                            let (is_unfit, load) = self.cache.load((declaration, node));
+                            (is_unfit, is_early, load)
                         };
                         let nodes = replicas[declaration].pick(&free, vacant.len(), preference);
                         let claim = |node| self.cache.claim((declaration, node));
@@ -144,7 +164,7 @@ impl Binding {
                 }
             }
             if now >= deadline {
-                return Err(shortages);
+                return Err(self.too_few(search, &shortages));
             }
             let _ = timeout_at(next, newcomer).await;
         }

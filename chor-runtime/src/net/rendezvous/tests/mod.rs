@@ -1,7 +1,7 @@
 //! Steps both sides by hand, with no socket and no clock.
 
+mod inviter;
 mod joiner;
-mod opener;
 mod together;
 
 use std::time::Duration;

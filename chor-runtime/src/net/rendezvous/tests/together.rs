@@ -6,13 +6,13 @@ use fastrand::Rng;
 
 use super::*;
 use crate::net::rendezvous::invitation::{acceptance, cast};
+use crate::net::rendezvous::inviter::{self, Inviter, Location};
 use crate::net::rendezvous::joiner::{self, Joiner};
-use crate::net::rendezvous::opener::{self, Location, Opener};
 use crate::net::wire::{Invite, Link, Partner};
 
 /// What is on its way.
 enum Due {
-    Opener(opener::Event),
+    Opener(inviter::Event),
     Joiner(usize, joiner::Event),
     Link(usize, Link),
 }
@@ -34,27 +34,35 @@ impl World {
             );
             let answer = Ok(acceptance(&cast, |_, _| true));
             self.due
-                .push(Due::Opener(opener::Event::Answered(me, answer)));
+                .push(Due::Opener(inviter::Event::Answered(me, answer)));
             let joiner = Joiner::new(cast, 0, &invited.peers, rules);
             self.joiners.insert(me, (joiner, invited.peers.clone()));
         }
     }
 
-    fn act(&mut self, action: opener::Action, rules: Rules, rng: &mut Rng) {
+    fn act(&mut self, action: inviter::Action, rules: Rules, rng: &mut Rng) {
         match action {
-            opener::Action::Find(query) => {
+            inviter::Action::Find(query) => {
                 let locate = |process| {
                     let (rank, address) = ((rng.u64(..4), 0), None);
-                    (process, Location { rank, address })
+                    (
+                        process,
+                        Location {
+                            rank,
+                            address,
+                            is_pooled: false,
+                        },
+                    )
                 };
                 let found = query.wanted.into_iter().map(locate).collect();
-                self.due.push(Due::Opener(opener::Event::Found(found)));
+                self.due.push(Due::Opener(inviter::Event::Found(found)));
             }
-            opener::Action::Invite(invite) => self.accept(&invite, rules),
-            opener::Action::Watch(_) => {}
-            opener::Action::Cancel(failure) => panic!("{failure}"),
-            opener::Action::Start(starts) => {
-                for opener::StartMessage {
+            inviter::Action::Invite(invite) => self.accept(&invite, rules),
+            inviter::Action::Watch(_) => {}
+            inviter::Action::PassOver(..) => panic!("there is no pool"),
+            inviter::Action::Cancel(failure) => panic!("{failure}"),
+            inviter::Action::Start(starts) => {
+                for inviter::StartMessage {
                     to: process,
                     bytes: start,
                     is_answered: answers,
@@ -65,7 +73,7 @@ impl World {
                     self.due.extend(answers.then_some(start));
                 }
             }
-            opener::Action::Finish => self.has_finished = true,
+            inviter::Action::Finish => self.has_finished = true,
         }
     }
 
@@ -76,7 +84,7 @@ impl World {
             self.due.push(match action {
                 joiner::Action::Link { link, .. } => Due::Link(process, link),
                 joiner::Action::Finish(ready) => {
-                    Due::Opener(opener::Event::Answered(process, Ok(ready)))
+                    Due::Opener(inviter::Event::Answered(process, Ok(ready)))
                 }
             });
         }
@@ -102,8 +110,10 @@ fn a_run_starts_when_each_pair_has_exactly_one_link() {
     for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
         let (workers, rules) = (rng.usize(..6), [BY_ADDRESS, BY_NODE][rng.usize(..2)]);
-        let (mut opener, mut world) =
-            (Opener::new(plan(workers), rules, TIMEOUT), World::default());
+        let (mut opener, mut world) = (
+            Inviter::new(plan(workers), rules, TIMEOUT),
+            World::default(),
+        );
         loop {
             while let Some(action) = opener.next_action() {
                 world.act(action, rules, &mut rng);

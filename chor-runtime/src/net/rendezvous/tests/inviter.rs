@@ -1,12 +1,12 @@
 //! Whom the opener asks when, and whom it blames.
 
 use super::*;
-use crate::net::rendezvous::opener::{Action, Event, Location, Opener, Query, StartMessage};
+use crate::net::rendezvous::inviter::{Action, Event, Inviter, Location, Query, StartMessage};
 use crate::net::wire::Start;
 
 /// One that has been told the `nodes` of the clerk and the workers.
-fn opener(rules: Rules, nodes: &[u64]) -> Opener {
-    let mut opener = Opener::new(plan(nodes.len() - 1), rules, TIMEOUT);
+fn opener(rules: Rules, nodes: &[u64]) -> Inviter {
+    let mut opener = Inviter::new(plan(nodes.len() - 1), rules, TIMEOUT);
     assert_eq!(
         query(&mut opener).wanted,
         (1..=nodes.len()).collect::<Vec<_>>()
@@ -15,10 +15,17 @@ fn opener(rules: Rules, nodes: &[u64]) -> Opener {
     opener
 }
 
-fn find(opener: &mut Opener, nodes: impl IntoIterator<Item = (usize, u64)>) {
+fn find(opener: &mut Inviter, nodes: impl IntoIterator<Item = (usize, u64)>) {
     let found = nodes.into_iter().map(|(process, node)| {
         let (rank, address) = ((node, 0), Some(format!("host{node}").into()));
-        (process, Location { rank, address })
+        (
+            process,
+            Location {
+                rank,
+                address,
+                is_pooled: false,
+            },
+        )
     });
     opener
         .handle(Event::Found(found.collect()), seconds(0))
@@ -26,7 +33,7 @@ fn find(opener: &mut Opener, nodes: impl IntoIterator<Item = (usize, u64)>) {
 }
 
 #[track_caller]
-fn query(opener: &mut Opener) -> Query {
+fn query(opener: &mut Inviter) -> Query {
     match opener.next_action() {
         Some(Action::Find(query)) => query,
         other => panic!("{other:?}"),
@@ -35,7 +42,7 @@ fn query(opener: &mut Opener) -> Query {
 
 /// The processes of the next invitation, which must be all that is to do.
 #[track_caller]
-fn invited(opener: &mut Opener) -> Vec<usize> {
+fn invited(opener: &mut Inviter) -> Vec<usize> {
     match (opener.next_action(), opener.next_action()) {
         (Some(Action::Invite(invite)), None) => {
             let invitees = invite.invitees.iter();
@@ -45,12 +52,12 @@ fn invited(opener: &mut Opener) -> Vec<usize> {
     }
 }
 
-fn answer_as(opener: &mut Opener, process: usize, answer: Answer) -> Delivery<()> {
+fn answer_as(opener: &mut Inviter, process: usize, answer: Answer) -> Delivery<()> {
     opener.handle(Event::Answered(process, answer), seconds(0))
 }
 
 #[track_caller]
-fn accept(opener: &mut Opener, process: usize) {
+fn accept(opener: &mut Inviter, process: usize) {
     answer_as(opener, process, accepted()).unwrap();
     assert!(matches!(opener.next_action(), Some(Action::Watch(watched)) if watched == process));
 }
@@ -60,7 +67,7 @@ fn later() -> Answer {
 }
 
 /// The clerk on node 20 has accepted, and the worker's node 30 has been replaced by `node`.
-fn replaced(rules: Rules, node: u64) -> Opener {
+fn replaced(rules: Rules, node: u64) -> Inviter {
     let mut opener = opener(rules, &[20, 30]);
     assert_eq!(invited(&mut opener), [1]);
     accept(&mut opener, 1);
@@ -73,7 +80,7 @@ fn replaced(rules: Rules, node: u64) -> Opener {
 }
 
 #[track_caller]
-fn assert_starts_anew(opener: &mut Opener) {
+fn assert_starts_anew(opener: &mut Inviter) {
     assert!(
         matches!(opener.next_action(), Some(Action::Cancel(failure)) if failure.kind == ErrorKind::Cancelled)
     );

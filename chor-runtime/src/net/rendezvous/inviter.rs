@@ -3,12 +3,15 @@
 //! It invites one node after the other, in the order of their ids. As all openers use that order,
 //! servers that take one run at a time cannot each hold a run that waits for the other. When all have
 //! accepted, it tells them who links to whom. Fallible processes are left to the [`Introducer`].
+//!
+//! A replica of a pool that refuses is passed over for another. So is one that is slow to accept, but its invitation
+//! stays open as a *standby*, and the first to accept gets the run. So looking elsewhere never costs a place in a queue.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::answer::{Answer, expect, unexpected};
+use super::answer::{Answer, accepted, expect, is_of_kind, unexpected};
 use super::introducer::Introducer;
 use super::plan::Plan;
 use super::rules::Rules;
@@ -22,6 +25,9 @@ const TIME_TO_REPLACE: Duration = Duration::from_millis(200);
 /// How long past the deadline it waits for links, because one that fails to dial can say more.
 const OVERTIME: Duration = Duration::from_secs(1);
 
+/// How long a replica has to accept before another is invited too.
+const PATIENCE: Duration = Duration::from_millis(500);
+
 /// A place in the order of invitations: the id of a node, and a number within it. Processes of one rank share
 /// an invitation.
 pub(crate) type Rank = (u64, usize);
@@ -32,6 +38,8 @@ pub(crate) struct Location {
     pub(crate) rank: Rank,
     /// For errors.
     pub(crate) address: Option<Arc<str>>,
+    /// Whether other nodes could play it.
+    pub(crate) is_pooled: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -44,6 +52,16 @@ pub(crate) struct Query {
     pub(crate) gone: Option<usize>,
 }
 
+/// Why a replica is passed over.
+#[derive(Clone, Debug)]
+pub(crate) enum Excuse {
+    Refused(Arc<Failure>),
+    /// Its invitation stays open.
+    Standby,
+    /// It is slow too, but its invitation was shared with other processes and is taken back.
+    Slow,
+}
+
 pub(crate) enum Event {
     /// The answer to [`Action::Find`], for each process that was wanted.
     Found(Vec<(usize, Location)>),
@@ -51,6 +69,8 @@ pub(crate) enum Event {
     Answered(usize, Answer),
     /// From one that is watched. It must come before any further action.
     Left(usize, Answer),
+    /// From a standby, which has accepted and is now the pick of its process. Any other invitation is taken back.
+    Recalled(usize, Location, Answer),
     Timeout,
 }
 
@@ -58,6 +78,8 @@ pub(crate) enum Event {
 pub(crate) enum Action {
     /// Connect to nodes for these processes, and wait for no earlier answer.
     Find(Query),
+    /// Look for another replica than the pick of this process.
+    PassOver(usize, Excuse),
     /// Make a channel to each process of the invitation, and wait for its answer.
     Invite(Invite),
     /// Watch the channel of a process that has accepted. It has nothing to say, unless it fails.
@@ -85,12 +107,14 @@ enum Phase {
         unanswered: usize,
         /// When to start anew, if this invitation is out of order.
         grace_ends: Option<Duration>,
+        /// When to look elsewhere, if there is a pool to look in.
+        patience_ends: Option<Duration>,
     },
     /// With those who have yet to get their links.
     Linking(BTreeSet<usize>),
 }
 
-pub(crate) struct Opener {
+pub(crate) struct Inviter {
     plan: Plan,
     rules: Rules,
     timeout: Duration,
@@ -103,9 +127,13 @@ pub(crate) struct Opener {
     accepted: BTreeMap<usize, Vec<usize>>,
     last: Option<Rank>,
     actions: VecDeque<Action>,
+    /// The processes that have had a standby since the last start.
+    standbys: BTreeSet<usize>,
+    /// It doubles whenever an invitation is taken back, so that a busy pool still comes to the run.
+    patience: Duration,
 }
 
-impl Opener {
+impl Inviter {
     pub(crate) fn new(plan: Plan, rules: Rules, timeout: Duration) -> Self {
         let mut opener = Self {
             plan,
@@ -118,6 +146,8 @@ impl Opener {
             accepted: BTreeMap::new(),
             last: None,
             actions: VecDeque::new(),
+            standbys: BTreeSet::new(),
+            patience: PATIENCE.min(timeout / 4),
         };
         opener.find(None);
         opener
@@ -131,10 +161,14 @@ impl Opener {
     pub(crate) fn deadline(&self) -> Duration {
         match self.phase {
             Phase::Inviting {
-                grace_ends: Some(end),
+                grace_ends,
+                patience_ends,
                 ..
-            } => end.min(self.timeout),
-            Phase::Finding | Phase::Inviting { .. } => self.timeout,
+            } => [grace_ends, patience_ends]
+                .into_iter()
+                .flatten()
+                .fold(self.timeout, Duration::min),
+            Phase::Finding => self.timeout,
             Phase::Linking(_) => self.timeout + OVERTIME,
         }
     }
@@ -149,6 +183,18 @@ impl Opener {
                 self.invite_next(now)
             }
             Event::Answered(process, answer) => self.take_answer(process, answer, now),
+            Event::Recalled(process, location, answer) => {
+                self.locations.insert(process, location);
+                self.accept(process, accepted(answer, &self.plan.cast, process)?);
+                self.last = self.last.max(Some(self.locations[&process].rank));
+                self.find(None);
+                Ok(())
+            }
+            // Its node is shutting down, and cannot keep its listener for the links.
+            Event::Left(_, answer) if is_of_kind(&answer, kind::LATER) => {
+                self.start_anew();
+                Ok(())
+            }
             Event::Left(process, answer) => Err(unexpected(answer, self.plan.cast.name(process))),
             Event::Timeout => self.time_out(now),
         }
@@ -185,6 +231,7 @@ impl Opener {
         let failure = self.blame(self.plan.me, ErrorKind::Cancelled, cause.to_owned());
         self.actions.push_back(Action::Cancel(failure));
         self.accepted.clear();
+        self.standbys.clear();
         (self.restarts, self.last) = (self.restarts + 1, None);
         self.find(None);
     }
@@ -196,7 +243,21 @@ impl Opener {
         // A node that has replaced another has a new id, which may put it before one that has accepted.
         // Holding on to that one for long would break the order.
         let is_out_of_order = Some(rank) < self.last;
-        if is_out_of_order && self.rules.grace.is_zero() {
+        let is_pooled = processes
+            .iter()
+            .any(|process| self.locations[process].is_pooled);
+        let grace = if processes
+            .iter()
+            .all(|process| self.standbys.contains(process))
+        {
+            // That is in order, so this wait ends unless the standby is stuck.
+            self.timeout.saturating_sub(now) / 2
+        } else if is_pooled {
+            self.rules.grace.max(self.patience)
+        } else {
+            self.rules.grace
+        };
+        if is_out_of_order && grace.is_zero() {
             self.start_anew();
             return Ok(());
         }
@@ -205,53 +266,88 @@ impl Opener {
         self.phase = Phase::Inviting {
             unanswered: processes.len(),
             processes,
-            grace_ends: is_out_of_order.then(|| now + self.rules.grace),
+            grace_ends: is_out_of_order.then(|| now + grace),
+            patience_ends: is_pooled.then(|| now + self.patience),
         };
         Ok(())
     }
 
+    fn accept(&mut self, process: usize, reached: Vec<usize>) {
+        self.accepted.insert(process, reached);
+        self.actions.push_back(Action::Watch(process));
+    }
+
     fn take_answer(&mut self, process: usize, answer: Answer, now: Duration) -> Delivery<()> {
         let name = self.plan.cast.name(process);
-        match &mut self.phase {
+        let (is_later, is_lost) = (
+            is_of_kind(&answer, kind::LATER),
+            matches!(answer, Err(Stop::Lost(_))),
+        );
+        let put_off = |answer| {
+            Failure::new(
+                name,
+                ErrorKind::Unreachable,
+                expect::<String>(answer, kind::LATER, name).unwrap_or_default(),
+            )
+        };
+        let (processes, unanswered) = match &mut self.phase {
+            Phase::Finding => return Err(unexpected(answer, name)),
+            Phase::Linking(_) if is_later => return Err(put_off(answer)),
             Phase::Linking(unlinked) => {
                 expect::<Vec<usize>>(answer, kind::READY, name)?;
                 unlinked.remove(&process);
                 self.actions
                     .extend(unlinked.is_empty().then_some(Action::Finish));
+                return Ok(());
             }
             Phase::Inviting {
                 processes,
                 unanswered,
                 ..
-            } => {
-                let later = answer
-                    .as_deref()
-                    .ok()
-                    .and_then(|answer| answer.strip_prefix(&[kind::LATER]));
-                let is_going = later.is_some() || matches!(answer, Err(Stop::Lost(_)));
-                if is_going
-                    && *unanswered == processes.len()
-                    && now + TIME_TO_REPLACE < self.timeout
-                {
-                    self.find(Some(process));
-                    return Ok(());
-                }
-                if let Some(mut reason) = later {
-                    let reason = String::take(&mut reason).unwrap_or_default();
-                    return Err(Failure::new(name, ErrorKind::Unreachable, reason));
-                }
-                self.accepted
-                    .insert(process, expect(answer, kind::ACCEPTED, name)?);
-                self.actions.push_back(Action::Watch(process));
+            } => (processes, unanswered),
+        };
+        let is_first = *unanswered == processes.len();
+        let reached = if is_later {
+            Err(put_off(answer))
+        } else {
+            accepted(answer, &self.plan.cast, process)
+        };
+        let failure = match reached {
+            Ok(reached) => {
                 *unanswered -= 1;
-                if *unanswered == 0 {
+                let is_last = *unanswered == 0;
+                self.accept(process, reached);
+                if is_last {
                     self.last = self.last.max(Some(self.locations[&process].rank));
                     self.invite_next(now)?;
                 }
+                return Ok(());
             }
-            Phase::Finding => return Err(unexpected(answer, name)),
-        }
+            Err(failure) if now + TIME_TO_REPLACE >= self.timeout => return Err(failure),
+            Err(failure) => failure,
+        };
+        let is_a_refusal = matches!(failure.kind, ErrorKind::Refused | ErrorKind::Mismatch);
+        let gone = if is_later || (is_lost && is_first) {
+            Some(process)
+        } else if is_a_refusal && self.locations[&process].is_pooled {
+            self.actions
+                .push_back(Action::PassOver(process, Excuse::Refused(failure)));
+            None
+        } else {
+            return Err(failure);
+        };
+        self.replace(is_first, gone);
         Ok(())
+    }
+
+    /// Gives up the current invitation. Those of it who have accepted cannot stay, or they would be in the
+    /// queues of their node in another order than the rest.
+    fn replace(&mut self, is_untouched: bool, gone: Option<usize>) {
+        if is_untouched {
+            self.find(gone);
+        } else {
+            self.start_anew();
+        }
     }
 
     fn time_out(&mut self, now: Duration) -> Delivery<()> {
@@ -259,14 +355,40 @@ impl Opener {
             Phase::Inviting { processes, .. } if now >= self.timeout => {
                 return Err(self.missing(processes));
             }
-            Phase::Inviting { .. } => self.start_anew(),
+            Phase::Inviting {
+                grace_ends: Some(end),
+                ..
+            } if now >= *end => self.start_anew(),
+            Phase::Inviting {
+                processes,
+                unanswered,
+                ..
+            } => {
+                let (processes, is_untouched) = (processes.clone(), *unanswered == processes.len());
+                let excuse = if let [process] = processes[..] {
+                    self.standbys.insert(process);
+                    Excuse::Standby
+                } else {
+                    self.patience *= 2;
+                    Excuse::Slow
+                };
+                self.actions
+                    .push_back(Action::PassOver(processes[0], excuse));
+                self.replace(is_untouched, None);
+            }
             Phase::Linking(unlinked) => {
                 if let Some(&first) = unlinked.first() {
                     let cause = "it did not get its links to other processes in time";
                     return Err(self.blame(first, ErrorKind::Unreachable, cause.to_owned()));
                 }
             }
-            Phase::Finding => {}
+            Phase::Finding => {
+                let waiting = self
+                    .standbys
+                    .iter()
+                    .find(|it| !self.accepted.contains_key(it));
+                return waiting.map_or(Ok(()), |&process| Err(self.missing(&[process])));
+            }
         }
         Ok(())
     }
@@ -299,7 +421,7 @@ impl Opener {
             let dials = dials.remove(process).unwrap_or_default();
             let start = Start { dials, patience };
             let mut body = message(kind::START, &start);
-            if self.rules.names_nodes {
+            if self.rules.names_nodes || !start.dials.is_empty() {
                 let nodes = start.dials.iter().map(|peer| self.locations[peer].rank.0);
                 nodes.collect::<Vec<_>>().put(&mut body);
             }

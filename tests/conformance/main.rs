@@ -7,6 +7,7 @@ mod authority;
 mod concurrency;
 mod direct;
 mod downgrade;
+mod interruptions;
 mod missing;
 mod networks;
 mod suite;
@@ -78,6 +79,9 @@ mod plain {
                 a_bad_pick_reaches_the_members_that_wait
                 a_shared_value_steers_loops_and_filters
                 an_argument_has_its_channels;
+            interruptions:
+                a_failure_or_a_departure_stops_local_code
+                a_peer_that_has_finished_stops_nothing;
         ] and
         version_1: Network::Version(1),
         sequential: Network::Sim(None),
@@ -108,6 +112,8 @@ mod blocks {
                 a_loop_round_a_block_waits_for_its_receiver;
             direct:
                 each_client_has_the_shards_serve_it_in_a_block;
+            interruptions:
+                only_a_loss_that_no_try_survives_stops_local_code;
         ] and
         sequential: Network::Sim(None),
         seed_1: Network::Sim(Some(1)),

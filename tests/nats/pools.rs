@@ -210,3 +210,50 @@ async fn an_opener_lets_go_rather_than_wait_out_of_order() {
     let mut attempts: FuturesUnordered<_> = (0..40).map(attempt).collect();
     assert_eq!(soon(attempts.next()).await.unwrap(), [0, 1]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_run_fails_while_a_healthy_replica_has_room() {
+    let server = Server::start("");
+    let _healthy = replica(on(&server.url()), 0).await;
+    let _full = replica(on(&server.url()).max_pending_runs(0), 1).await;
+    // It has accepted once, and so is in the pool.
+    let stuck = start(on(&server.url())).await;
+    assert!(
+        stuck
+            .accept(&echo::PROTOCOL, "server")
+            .now_or_never()
+            .is_none()
+    );
+    let client = start(on(&server.url())).await;
+    for _ in 0..4 {
+        assert_eq!(
+            try_join_all((0..50).map(|_| ask(&client, "")))
+                .await
+                .unwrap(),
+            [0; 50]
+        );
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_run_is_refused_once_all_replicas_have_refused_it() {
+    let server = Server::start("");
+    let _full =
+        join_all((0..2).map(|number| replica(on(&server.url()).max_pending_runs(0), number))).await;
+    let client = start(on(&server.url()).open_timeout(Duration::from_secs(3600))).await;
+    assert_error(
+        ask(&client, "").await,
+        "server",
+        chor::ErrorKind::Refused,
+        "`max_pending_runs` is 0",
+    );
+    let opener = client
+        .opener(&echo::PROTOCOL, "client")
+        .peer("server", "127.0.0.1:1");
+    assert_error(
+        opener.open().await,
+        "client",
+        chor::ErrorKind::Setup,
+        "cannot open a run with `peer`",
+    );
+}

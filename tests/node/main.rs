@@ -3,8 +3,14 @@
 #[cfg(feature = "tls")]
 #[path = "../support/authority.rs"]
 mod authority;
+mod capacity;
+mod deadlines;
+mod deploys;
 mod fallible;
 mod limits;
+mod opener;
+mod pools;
+mod privacy;
 mod proxy;
 mod runtimes;
 mod sent;
@@ -55,6 +61,35 @@ fn serve(node: &Node) {
             tokio::spawn(echo::run_server(ctx));
         }
     });
+}
+
+/// Serves one process of `triangle` likewise.
+fn serve_corner(node: &Node, process: &'static str) {
+    let node = node.clone();
+    tokio::spawn(async move {
+        while let Ok(ctx) = node.accept(&triangle::PROTOCOL, process).await {
+            match process {
+                "left" => tokio::spawn(triangle::run_left(ctx)),
+                _ => tokio::spawn(triangle::run_right(ctx)),
+            };
+        }
+    });
+}
+
+async fn ask_triangle(client: &Node) -> Result<u32, Error> {
+    soon(async { triangle::run_client(client.open(&triangle::PROTOCOL, "client").await?, 1).await })
+        .await
+}
+
+/// The contexts of `client` and `server` in a run that `opener` opens.
+async fn connect(
+    opener: chor::Opener,
+    server: &Node,
+    protocol: &'static chor::Protocol,
+) -> (chor::Ctx, chor::Ctx) {
+    soon(async { tokio::try_join!(opener.open(), server.accept(protocol, "server")) })
+        .await
+        .unwrap()
 }
 
 async fn client(builder: NodeBuilder, server: &str) -> Node {

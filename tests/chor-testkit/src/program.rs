@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 /// Killed when dropped.
@@ -44,6 +44,15 @@ impl Program {
             .expect("it says nothing")
     }
 
+    /// All its remaining lines, each of which must come within `seconds`.
+    pub fn says_until_it_exits(&self, seconds: u64) -> Vec<String> {
+        let next = || match self.lines.recv_timeout(Duration::from_secs(seconds)) {
+            Err(RecvTimeoutError::Timeout) => panic!("it does not exit"),
+            line => line.ok(),
+        };
+        std::iter::from_fn(next).collect()
+    }
+
     /// The lines that it has said since the last was taken.
     pub fn said(&self) -> impl Iterator<Item = String> {
         self.lines.try_iter()
@@ -51,10 +60,14 @@ impl Program {
 
     /// Stops it, with its sockets left open.
     pub fn freeze(&self) {
-        let stop = format!("kill -STOP {}", self.child.id());
+        self.signal("STOP");
+    }
+
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
         assert!(
             Command::new("sh")
-                .args(["-c", &stop])
+                .args(["-c", &kill])
                 .status()
                 .unwrap()
                 .success()

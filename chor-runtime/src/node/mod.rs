@@ -6,6 +6,7 @@
 //! - `nats` and `builder` take the settings of a node, and `opener` those of a run.
 //! - `handle` is the node itself, `thread` starts and stops it, and `budget` limits its buffers.
 //! - `open` and `join` do the I/O for the two sides of `rendezvous`. They share the node's `state`.
+//!   An opener keeps `standbys` at replicas that are slow.
 //! - `introduce` and `meet` go on from there in a run that has `trunks`, whose fallible processes join later.
 //! - `server` takes what peers ask for: invitations go to the `accept_queue`, and the rest to `links`. It also counts
 //!   the `absentees`.
@@ -24,6 +25,7 @@ mod nats;
 mod open;
 mod opener;
 mod server;
+mod standbys;
 mod state;
 mod thread;
 mod trunks;

@@ -1,30 +1,28 @@
 //! Does the I/O for the process that opens a run.
 
 use std::collections::BTreeMap;
-use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::time::{Instant, sleep_until};
 
 use super::introduce::introduce;
+use super::standbys::{Standby, Standbys};
 use super::state::NodeState;
-use super::trunks::{FULL, check_version};
+use super::trunks::check_version;
 use crate::error::{Delivery, ErrorKind};
 use crate::net::connection::{Channel, Channels, fail_all};
-use crate::net::discovery::{Passed, Pick, Search};
+use crate::net::discovery::{Passed, Search};
 use crate::net::mesh::Pumps;
-use crate::net::rendezvous::inviter::{Action, Event, Excuse, Inviter, Query, StartMessage};
+use crate::net::rendezvous::inviter::{
+    Action, Event, Excuse, Inviter, PATIENCE, Query, StartMessage,
+};
 use crate::net::rendezvous::{Answer, Plan, accepted, is_of_kind};
 use crate::net::run::RunState;
 use crate::net::wire::{Frame, Invite, kind};
-
-/// How long openers prefer other replicas to one that was slow to accept.
-const STUCK: Duration = Duration::from_secs(5);
 
 struct Opening {
     node: Arc<NodeState>,
@@ -36,32 +34,7 @@ struct Opening {
     /// Those who have been asked something, and those who have accepted and should say nothing.
     asked: FuturesUnordered<Receive>,
     watched: FuturesUnordered<Receive>,
-    standbys: Vec<Standby>,
-}
-
-/// The invitation to a replica that was passed over.
-struct Standby {
-    process: usize,
-    pick: Pick,
-    channel: Arc<Channel>,
-}
-
-/// Takes out the first of `standbys` that has answered, among those of the `wanted` processes.
-async fn answered(
-    standbys: &mut Vec<Standby>,
-    wanted: impl Fn(usize) -> bool,
-) -> (Standby, Answer) {
-    poll_fn(|cx| {
-        for at in 0..standbys.len() {
-            if wanted(standbys[at].process)
-                && let Poll::Ready(answer) = standbys[at].channel.poll_message(cx)
-            {
-                return Poll::Ready((standbys.remove(at), answer));
-            }
-        }
-        Poll::Pending
-    })
-    .await
+    standbys: Standbys,
 }
 
 /// The next message of a process.
@@ -95,7 +68,7 @@ pub(super) async fn open(
     let mut opening = Opening {
         node,
         run: Arc::clone(&run),
-        standbys: Vec::new(),
+        standbys: Standbys::default(),
         has_trunks: pumps.is_some(),
         search,
         channels: Channels::new(),
@@ -141,7 +114,10 @@ impl Opening {
                 }
                 match opener.next_action() {
                     Some(Action::Find(query)) => break self.find(query).await?,
-                    Some(Action::Invite(invite)) => self.invite(invite)?,
+                    Some(Action::Invite(invite)) => match self.recall_first(&invite) {
+                        Some(event) => break event,
+                        None => self.invite(invite)?,
+                    },
                     Some(Action::PassOver(process, excuse)) => self.pass_over(process, excuse),
                     Some(Action::Watch(process)) => self.watched.push(self.receive(process)),
                     Some(Action::Cancel(failure)) => {
@@ -150,7 +126,7 @@ impl Opening {
                             .values()
                             .for_each(|channel| channel.close(&failure));
                         self.watched.clear();
-                        self.standbys.clear();
+                        self.standbys.0.clear();
                         self.search.picks.clear();
                         self.search
                             .passed
@@ -176,9 +152,9 @@ impl Opening {
             let (standby, answer) = tokio::select! {
                 biased;
                 Some((process, answer)) = self.watched.next() => return Event::Left(process, answer),
-                answered = answered(&mut self.standbys, is_asked) => answered,
+                answered = self.standbys.answered(is_asked) => answered,
                 Some((process, answer)) = self.asked.next() => return self.take_answer(process, answer),
-                () = sleep_until(deadline) => return Event::Timeout,
+                () = sleep_until(deadline) => return self.timeout(),
             };
             if let Some(event) = self.recall(standby, answer) {
                 return event;
@@ -186,9 +162,46 @@ impl Opening {
         }
     }
 
+    fn timeout(&self) -> Event {
+        let is_moving = |asked: &Receive| asked.1.connection.record.has_accepted_within(PATIENCE);
+        if self.asked.iter().any(is_moving) {
+            Event::Queued
+        } else {
+            Event::Timeout
+        }
+    }
+
+    /// Notes that the pick of `process` has accepted. Its standbys are then free for other members.
+    fn settle(&mut self, process: usize) {
+        if let Some(pick) = self
+            .search
+            .picks
+            .get(&process)
+            .filter(|pick| pick.location.is_pooled)
+        {
+            pick.connection.record.note_acceptance();
+            let declaration = self.search.cast.declaration_of(process);
+            for node in self.standbys.dismiss(process) {
+                self.search.passed.remove(&(declaration, node));
+            }
+        }
+    }
+
+    /// Spares a replica an `invite` that a standby has made needless.
+    fn recall_first(&mut self, invite: &Invite) -> Option<Event> {
+        let is_invited = |process| {
+            invite
+                .invitees
+                .iter()
+                .any(|it| it.participant.number == process)
+        };
+        let (standby, answer) = self.standbys.answered(is_invited).now_or_never()?;
+        self.recall(standby, answer)
+    }
+
     fn take_answer(&mut self, process: usize, answer: Answer) -> Event {
         if is_of_kind(&answer, kind::ACCEPTED) {
-            self.standbys.retain(|standby| standby.process != process);
+            self.settle(process);
         } else if is_of_kind(&answer, kind::LATER) {
             self.channels[&process].connection.retire();
         }
@@ -206,17 +219,13 @@ impl Opening {
             self.search.cast.declaration_of(process),
             pick.location.rank.0,
         );
-        pick.connection
-            .shun(if matches!(excuse, Excuse::Refused(_)) {
-                FULL
-            } else {
-                STUCK
-            });
+        let record = &pick.connection.record;
         let passed = match excuse {
-            Excuse::Refused(failure) => Passed::Refused(failure, Instant::now() + FULL),
-            Excuse::Slow => return,
+            Excuse::Refused(failure) => Passed::Refused(failure, record.note_refusal()),
+            Excuse::Slow => return record.note_delay(),
             Excuse::Standby => {
-                self.standbys.push(Standby {
+                record.note_delay();
+                self.standbys.0.push(Standby {
                     process,
                     pick,
                     channel: Arc::clone(channel),
@@ -240,17 +249,18 @@ impl Opening {
         let (cast, location) = (&self.search.cast, pick.location.clone());
         let replica = (cast.declaration_of(process), location.rank.0);
         if is_of_kind(&answer, kind::ACCEPTED) {
-            self.standbys.retain(|other| other.process != process);
             self.run.attach(process, &channel);
             self.channels.insert(process, channel);
             self.search.picks.insert(process, pick);
+            self.settle(process);
             return Some(Event::Recalled(process, location, answer));
         }
         match accepted(answer, cast, process) {
             Err(failure) if failure.kind == ErrorKind::Refused => {
-                self.search
-                    .passed
-                    .insert(replica, Passed::Refused(failure, Instant::now() + FULL));
+                self.search.passed.insert(
+                    replica,
+                    Passed::Refused(failure, pick.connection.record.note_refusal()),
+                );
             }
             _ => drop(self.search.passed.remove(&replica)),
         }
@@ -265,11 +275,11 @@ impl Opening {
             .iter()
             .for_each(|process| drop(self.channels.remove(process)));
         loop {
-            let (has_standbys, deadline) = (!self.standbys.is_empty(), self.search.deadline);
+            let (has_standbys, deadline) = (!self.standbys.0.is_empty(), self.search.deadline);
             let (standby, answer) = tokio::select! {
                 biased;
                 Some((process, answer)) = self.watched.next() => return Ok(Event::Left(process, answer)),
-                answered = answered(&mut self.standbys, |_| true) => answered,
+                answered = self.standbys.answered(|_| true) => answered,
                 found = self.node.discovery.find(&mut self.search, &query) => match found {
                     Ok(()) => break,
                     Err(_) if has_standbys && Instant::now() >= deadline => return Ok(Event::Timeout),

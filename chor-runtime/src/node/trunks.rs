@@ -20,9 +20,6 @@ use crate::protocol::{Cast, Name};
 /// Between two requests to a node that is going.
 const PAUSE: Duration = Duration::from_millis(50);
 
-/// How long openers prefer other replicas to one that has refused.
-pub(super) const FULL: Duration = Duration::from_secs(1);
-
 /// Carries the trunk of `pump` on the node's thread, once `joined` gives its channel. That goes on after the
 /// endpoint has ended, but holds up a shutdown for no longer than the silence timeout.
 pub(super) fn serve(
@@ -112,7 +109,8 @@ pub(super) async fn ask(
                 "its node is shutting down",
             ));
         } else if !is_later && !matches!(answer, Err(Stop::Lost(_))) {
-            let reached = accepted(answer, cast, to).inspect_err(|_| connection.shun(FULL))?;
+            let reached =
+                accepted(answer, cast, to).inspect_err(|_| _ = connection.record.note_refusal())?;
             return Ok((Arc::new(channel), reached));
         }
         connection.retire();

@@ -15,17 +15,16 @@ mod fast;
 mod handshake;
 mod intake;
 mod receipts;
+mod record;
 mod relay;
 mod task;
 mod trust;
 
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::task::{Context, Poll};
-use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
-use tokio::time::Instant;
 
 use self::buffered::BufferedStream;
 pub(crate) use self::channel::{Channel, Channels, fail_all};
@@ -33,6 +32,7 @@ pub(crate) use self::connector::Connector;
 use self::fast::Lease;
 pub(crate) use self::handshake::Greeted;
 pub(crate) use self::intake::Intake;
+use self::record::Record;
 pub(crate) use self::relay::Relay;
 pub(crate) use self::trust::Trust;
 use super::config::Config;
@@ -72,8 +72,7 @@ pub(crate) struct Connection {
     pub(crate) remote: Peer,
     /// That of this node's certificates when it was made.
     edition: u64,
-    /// Until when openers prefer other replicas.
-    shunned: Mutex<Option<Instant>>,
+    pub(crate) record: Record,
     warnings: Arc<Warnings>,
 }
 
@@ -104,7 +103,7 @@ impl Connection {
             trust: greeted.trust,
             remote: greeted.remote,
             edition: greeted.edition,
-            shunned: Mutex::default(),
+            record: Record::default(),
             warnings: Arc::clone(&config.warnings),
         })
     }
@@ -131,14 +130,6 @@ impl Connection {
         if session.has_output() {
             self.push(session);
         }
-    }
-
-    pub(crate) fn shun(&self, time: Duration) {
-        *lock(&self.shunned) = Some(Instant::now() + time);
-    }
-
-    pub(crate) fn is_shunned(&self) -> bool {
-        lock(&self.shunned).is_some_and(|until| Instant::now() < until)
     }
 
     pub(crate) fn warn(&self, what: &'static str, cause: &str) {

@@ -26,7 +26,7 @@ const TIME_TO_REPLACE: Duration = Duration::from_millis(200);
 const OVERTIME: Duration = Duration::from_secs(1);
 
 /// How long a replica has to accept before another is invited too.
-const PATIENCE: Duration = Duration::from_millis(500);
+pub(crate) const PATIENCE: Duration = Duration::from_millis(500);
 
 /// A place in the order of invitations: the id of a node, and a number within it. Processes of one rank share
 /// an invitation.
@@ -58,7 +58,7 @@ pub(crate) enum Excuse {
     Refused(Arc<Failure>),
     /// Its invitation stays open.
     Standby,
-    /// It is slow too, but its invitation was shared with other processes and is taken back.
+    /// It is slow too, but its invitation is taken back: that was out of order, or shared with other processes.
     Slow,
 }
 
@@ -72,6 +72,8 @@ pub(crate) enum Event {
     /// From a standby, which has accepted and is now the pick of its process. Any other invitation is taken back.
     Recalled(usize, Location, Answer),
     Timeout,
+    /// The same, but the replica that is invited has just accepted another run, so it is not stuck.
+    Queued,
 }
 
 #[derive(Debug)]
@@ -197,6 +199,17 @@ impl Inviter {
             }
             Event::Left(process, answer) => Err(unexpected(answer, self.plan.cast.name(process))),
             Event::Timeout => self.time_out(now),
+            Event::Queued => match &mut self.phase {
+                Phase::Inviting {
+                    grace_ends: None,
+                    patience_ends: Some(end),
+                    ..
+                } if now < self.timeout / 4 => {
+                    *end = now + self.patience;
+                    Ok(())
+                }
+                _ => self.time_out(now),
+            },
         }
     }
 
@@ -246,10 +259,10 @@ impl Inviter {
         let is_pooled = processes
             .iter()
             .any(|process| self.locations[process].is_pooled);
-        let grace = if processes
+        let has_standby = processes
             .iter()
-            .all(|process| self.standbys.contains(process))
-        {
+            .all(|process| self.standbys.contains(process));
+        let grace = if has_standby {
             // That is in order, so this wait ends unless the standby is stuck.
             self.timeout.saturating_sub(now) / 2
         } else if is_pooled {
@@ -267,7 +280,9 @@ impl Inviter {
             unanswered: processes.len(),
             processes,
             grace_ends: is_out_of_order.then(|| now + grace),
-            patience_ends: is_pooled.then(|| now + self.patience),
+            // The first standby must be in order, since the wait for it has no end.
+            patience_ends: (is_pooled && (has_standby || !is_out_of_order))
+                .then(|| now + self.patience),
         };
         Ok(())
     }
@@ -357,8 +372,16 @@ impl Inviter {
             }
             Phase::Inviting {
                 grace_ends: Some(end),
+                processes,
                 ..
-            } if now >= *end => self.start_anew(),
+            } if now >= *end => {
+                let slow = processes
+                    .iter()
+                    .filter(|process| self.locations[process].is_pooled);
+                self.actions
+                    .extend(slow.map(|&process| Action::PassOver(process, Excuse::Slow)));
+                self.start_anew();
+            }
             Phase::Inviting {
                 processes,
                 unanswered,

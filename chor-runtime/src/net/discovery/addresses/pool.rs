@@ -127,7 +127,7 @@ impl Pool {
                         wishes.is_some_and(|(.., last)| Some((connection.peer.node, 0)) < last);
                     (
                         false,
-                        connection.is_shunned(),
+                        connection.record.is_shunned(),
                         is_early,
                         claims + connection.session().channels(),
                     )

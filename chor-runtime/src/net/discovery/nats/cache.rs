@@ -63,7 +63,8 @@ impl Cache {
         lock(&self.0)
             .get(&target)
             .map_or((false, 0), |(attempt, _)| {
-                let is_unfit = |it: &Connection| it.is_shunned() || it.session().is_retired();
+                let is_unfit =
+                    |it: &Connection| it.record.is_shunned() || it.session().is_retired();
                 (attempt.connection().is_some_and(is_unfit), attempt.load())
             })
     }

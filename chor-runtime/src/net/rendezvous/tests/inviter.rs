@@ -1,8 +1,13 @@
 //! Whom the opener asks when, and whom it blames.
 
 use super::*;
-use crate::net::rendezvous::inviter::{Action, Event, Inviter, Location, Query, StartMessage};
+use crate::net::rendezvous::inviter::{
+    Action, Event, Excuse, Inviter, Location, PATIENCE, Query, StartMessage,
+};
 use crate::net::wire::Start;
+
+/// Nodes from this id on are replicas.
+const POOL: u64 = 100;
 
 /// One that has been told the `nodes` of the clerk and the workers.
 fn opener(rules: Rules, nodes: &[u64]) -> Inviter {
@@ -23,7 +28,7 @@ fn find(opener: &mut Inviter, nodes: impl IntoIterator<Item = (usize, u64)>) {
             Location {
                 rank,
                 address,
-                is_pooled: false,
+                is_pooled: node >= POOL,
             },
         )
     });
@@ -208,4 +213,75 @@ fn two_who_talk_need_one_address_and_their_links_in_time() {
     assert!(opener.deadline() > TIMEOUT);
     let outcome = opener.handle(Event::Timeout, opener.deadline());
     assert_fails(outcome, "workers[1]", ErrorKind::Unreachable, "its links");
+}
+
+#[track_caller]
+fn excuse(opener: &mut Inviter, process: usize) -> Excuse {
+    match opener.next_action() {
+        Some(Action::PassOver(passed, excuse)) if passed == process => excuse,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn only_a_replica_is_passed_over_for_a_refusal() {
+    let mut single = opener(BY_ADDRESS, &[10]);
+    assert_fails(
+        answer_as(&mut single, 1, closed("", ErrorKind::Refused)),
+        "clerk",
+        ErrorKind::Refused,
+        "why",
+    );
+
+    let mut pooled = opener(BY_ADDRESS, &[POOL]);
+    assert_eq!(invited(&mut pooled), [1]);
+    answer_as(&mut pooled, 1, closed("", ErrorKind::Refused)).unwrap();
+    assert!(matches!(excuse(&mut pooled, 1), Excuse::Refused(_)));
+    assert_eq!(query(&mut pooled).wanted, [1]);
+}
+
+#[test]
+fn a_slow_replica_becomes_a_standby_unless_its_queue_moves() {
+    let mut opener = opener(BY_NODE, &[POOL]);
+    assert_eq!(
+        (invited(&mut opener), opener.deadline()),
+        (vec![1], PATIENCE)
+    );
+    opener.handle(Event::Queued, PATIENCE).unwrap();
+    assert!(opener.next_action().is_none() && opener.deadline() == 2 * PATIENCE);
+    opener.handle(Event::Queued, TIMEOUT / 4).unwrap();
+    assert!(matches!(excuse(&mut opener, 1), Excuse::Standby));
+    assert_eq!(query(&mut opener).wanted, [1]);
+    assert_fails(
+        opener.handle(Event::Timeout, TIMEOUT),
+        "clerk",
+        ErrorKind::Unreachable,
+        "did not accept",
+    );
+}
+
+#[test]
+fn a_replica_out_of_order_is_no_first_standby() {
+    let mut opener = opener(BY_NODE, &[POOL + 20, POOL + 30]);
+    assert_eq!(invited(&mut opener), [1]);
+    accept(&mut opener, 1);
+    assert_eq!(invited(&mut opener), [2]);
+    answer_as(&mut opener, 2, later()).unwrap();
+    query(&mut opener);
+    find(&mut opener, [(2, POOL)]);
+    assert_eq!(
+        (invited(&mut opener), opener.deadline()),
+        (vec![2], BY_NODE.grace)
+    );
+    opener.handle(Event::Timeout, BY_NODE.grace).unwrap();
+    assert!(matches!(excuse(&mut opener, 2), Excuse::Slow));
+    assert_starts_anew(&mut opener);
+}
+
+#[test]
+fn one_who_has_accepted_may_withdraw() {
+    let mut opener = replaced(BY_ADDRESS, 25);
+    assert_eq!(invited(&mut opener), [2]);
+    opener.handle(Event::Left(1, later()), seconds(1)).unwrap();
+    assert_starts_anew(&mut opener);
 }

@@ -2,21 +2,27 @@
 
 #[path = "support/authority.rs"]
 mod authority;
+#[path = "tls/authorize.rs"]
+mod authorize;
+#[path = "tls/files.rs"]
+mod files;
+#[path = "tls/replace.rs"]
+mod replace;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use authority::{Authority, authority, naming};
 use chor::{Error, ErrorKind, Node, NodeBuilder, Tls};
-use rcgen::{CertifiedIssuer, KeyPair};
+use rcgen::{CertificateParams, CertifiedIssuer, KeyPair};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
-use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio_rustls::rustls::{self, ClientConfig, RootCertStore};
+use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 chor::choreography! {
     process buyer -> u8, seller, shipper;
@@ -87,7 +93,7 @@ async fn a_certificate_may_name_one_process_or_several() {
 }
 
 #[tokio::test]
-async fn another_authority_an_expired_certificate_or_no_tls_is_refused_at_either_end() {
+async fn another_authority_or_no_tls_is_refused_at_either_end() {
     let ca = Authority::new();
     let trusting = |(certificate, key)| Tls::from_pem(ca.0.pem(), certificate, key).ok();
     let stranger = Authority(
@@ -101,19 +107,16 @@ async fn another_authority_an_expired_certificate_or_no_tls_is_refused_at_either
             unknown,
         )
         .await;
-        let mut expired = naming(&[name]);
-        expired.not_after = rcgen::date_time_ymd(2020, 1, 1);
-        assert_refused(&ca, position, trusting(ca.issue(&expired)), "xpired").await;
         assert_refused(&ca, position, None, "only one of the two uses TLS").await;
     }
 }
 
-/// A bare TLS connection to `node` as `process`, with a certificate that names `own`, or with none.
+/// A bare TLS connection to `node` as `process`, with a certificate of the parameters `own`, or with none.
 async fn connect(
     ca: &Authority,
     node: &Node,
     process: &'static str,
-    own: Option<&str>,
+    own: Option<CertificateParams>,
 ) -> TlsStream<TcpStream> {
     let mut roots = RootCertStore::empty();
     roots.add(ca.0.der().clone()).unwrap();
@@ -124,7 +127,7 @@ async fn connect(
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_root_certificates(roots);
-    let config = match own.map(|name| ca.issue(&naming(&[name]))) {
+    let config = match own.map(|params| ca.issue(&params)) {
         Some((certificate, key)) => {
             let chain = vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()];
             config
@@ -154,6 +157,64 @@ async fn a_tls_client_with_no_certificate_is_refused() {
     let error = stream.read_u8().await.unwrap_err();
     let alert = rustls::Error::AlertReceived(rustls::AlertDescription::CertificateRequired);
     assert_eq!(error.get_ref().unwrap().downcast_ref(), Some(&alert));
+}
+
+fn expired(mut params: CertificateParams) -> CertificateParams {
+    params.not_after = rcgen::date_time_ymd(2020, 1, 1);
+    params
+}
+
+// No node starts with an expired certificate, so in these two bare TLS stands for one that has outlived its own.
+#[tokio::test]
+async fn an_expired_certificate_is_refused_by_a_listener() {
+    let ca = Authority::new();
+    let seller = node(Some(ca.tls(&["seller"]))).start().await.unwrap();
+    let mut stream = connect(&ca, &seller, "seller", Some(expired(naming(&["buyer"])))).await;
+    let error = stream.read_u8().await.unwrap_err();
+    let alert = rustls::Error::AlertReceived(rustls::AlertDescription::CertificateExpired);
+    assert_eq!(error.get_ref().unwrap().downcast_ref(), Some(&alert));
+}
+
+#[tokio::test]
+async fn an_expired_certificate_is_refused_by_a_dialler() {
+    let ca = Authority::new();
+    let (certificate, key) = ca.issue(&expired(naming(&["seller", "shipper"])));
+    #[allow(deprecated, reason = "it is the provider that the library uses")]
+    let config =
+        ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let config = config
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(
+            vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()],
+            PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap(),
+        );
+    let acceptor = TlsAcceptor::from(Arc::new(config.unwrap()));
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    tokio::spawn(async move {
+        while let Ok((stream, _)) = listener.accept().await {
+            tokio::spawn(acceptor.accept(stream));
+        }
+    });
+    let tls = ca.tls(&["buyer"]);
+    for tls in [tls.clone(), tls.authorize(|_, _| true)] {
+        let buyer = node(Some(tls))
+            .peer("seller", address)
+            .peer("shipper", address);
+        let error = buyer
+            .start()
+            .await
+            .unwrap()
+            .open(&PROTOCOL, "buyer")
+            .await
+            .unwrap_err();
+        assert!(
+            error.kind() == ErrorKind::Refused && error.to_string().contains("expired"),
+            "{error:?}"
+        );
+    }
 }
 
 #[tokio::test]
@@ -197,7 +258,7 @@ async fn a_valid_certificate_cannot_join_the_run_of_another() {
     // This shipper now waits for a link from the seller of its run. Another seller offers one.
     let _shipper = servers.accept(&PROTOCOL, "shipper").await.unwrap();
 
-    let mut stream = connect(&ca, &servers, "shipper", Some("seller")).await;
+    let mut stream = connect(&ca, &servers, "shipper", Some(naming(&["seller"]))).await;
     let link = [
         &b"chor\x01\x01\x02\x04\x05\x64\x90\x4E\x06\x12\x00"[..],
         &[0; 16],
@@ -208,88 +269,5 @@ async fn a_valid_certificate_cannot_join_the_run_of_another() {
     let mut answer = Vec::new();
     while !String::from_utf8_lossy(&answer).contains("not in this run") {
         assert_ne!(stream.read_buf(&mut answer).await.unwrap(), 0);
-    }
-}
-
-#[tokio::test]
-async fn pem_loads_as_people_have_it() {
-    let root = Authority::new();
-    let middle =
-        CertifiedIssuer::signed_by(authority("middle"), KeyPair::generate().unwrap(), &root.0)
-            .unwrap();
-    let keys = [
-        (
-            include_str!("keys/rsa-pkcs8.pem"),
-            include_str!("keys/rsa-pkcs1.pem"),
-        ),
-        (
-            include_str!("keys/ec-pkcs8.pem"),
-            include_str!("keys/ec-sec1.pem"),
-        ),
-    ];
-    let spellings: [fn(&str) -> Vec<u8>; 4] = [
-        |pem| format!("\u{feff}{}", pem.replace('\n', "\r\n")).into(),
-        |pem| format!("subject=CN = é\n{}", pem.trim_end()).into(),
-        |pem| pem.replace('\n', " \n    ").into(),
-        |pem| {
-            format!("\u{feff}{pem}")
-                .encode_utf16()
-                .flat_map(u16::to_le_bytes)
-                .collect()
-        },
-    ];
-    for (pkcs8, traditional) in keys {
-        let leaf = naming(&["buyer", "seller", "shipper"])
-            .signed_by(&KeyPair::from_pem(pkcs8).unwrap(), &middle);
-        let chain = leaf.unwrap().pem() + &middle.pem();
-        let bundle = Authority::new().0.pem() + &root.0.pem();
-        for (spell, key) in spellings.iter().zip([pkcs8, traditional].iter().cycle()) {
-            let both = spell(&format!("{key}{chain}"));
-            let tls = Tls::from_pem(spell(&bundle), &both, &both).unwrap();
-            assert_eq!(trade([(); 3].map(|()| Some(tls.clone()))).await.unwrap(), 7);
-        }
-    }
-}
-
-#[test]
-fn bad_pem_is_named() {
-    let ca = Authority::new();
-    let (root, (certificate, key)) = (ca.0.pem(), ca.issue(&naming(&["buyer"])));
-    let cases = [
-        (
-            Tls::from_pem("", &certificate, &key),
-            "authorities has no certificate",
-        ),
-        (
-            Tls::from_pem(&root, &key, &certificate),
-            "the certificate chain has no certificate",
-        ),
-        (
-            Tls::from_pem(&root, &certificate[..200], &key),
-            "is damaged",
-        ),
-        (
-            Tls::from_pem(&root, &certificate, &certificate),
-            "has no private key",
-        ),
-        (
-            Tls::from_pem(&root, &certificate, include_str!("keys/ec-encrypted.pem")),
-            "is encrypted",
-        ),
-        (
-            Tls::from_pem(&root, &certificate, include_str!("keys/ec-pkcs8.pem")),
-            "does not go with",
-        ),
-        (
-            Tls::from_pem_files("absent.pem", "b", "c"),
-            "cannot read absent.pem",
-        ),
-    ];
-    for (result, words) in cases {
-        let error = result.unwrap_err();
-        assert!(
-            error.kind() == ErrorKind::Setup && error.to_string().contains(words),
-            "{error:?}"
-        );
     }
 }

@@ -314,9 +314,6 @@ async fn an_authority_may_be_of_version_1() {
         "req -noenc -subj /CN=ca -keyout ca.key -out ca.csr -newkey {P256}"
     ));
     files.run("x509 -req -in ca.csr -key ca.key -out ca.pem");
-    files.issue(
-        "own",
-        &format!("{P256} -config /dev/null"),
-    );
+    files.issue("own", &format!("{P256} -config /dev/null"));
     assert_works(files.load(["ca.pem", "own.pem", "own.key"])).await;
 }

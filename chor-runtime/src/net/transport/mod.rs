@@ -2,6 +2,7 @@
 
 mod interface;
 mod peer;
+mod stagger;
 mod stream;
 mod tcp;
 #[cfg(feature = "tls")]

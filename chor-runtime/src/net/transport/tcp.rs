@@ -8,10 +8,11 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpStream, lookup_host};
 use tokio::runtime::Handle;
 
 use super::interface::Transport;
+use super::stagger::{self, HEAD_START};
 use crate::util::lock;
 
 pub(crate) struct Tcp;
@@ -21,12 +22,8 @@ impl Transport for Tcp {
     type Listener = TcpListener;
 
     async fn connect(&self, address: &str) -> io::Result<Movable> {
-        let stream = TcpStream::connect(address).await?;
-        // Dialling a local port that nobody listens on can connect a socket to itself.
-        if stream.local_addr()? == stream.peer_addr()? {
-            return Err(io::ErrorKind::ConnectionRefused.into());
-        }
-        Movable::new(stream)
+        let addresses: Vec<_> = lookup_host(address).await?.collect();
+        Movable::new(stagger::connect(&addresses, HEAD_START).await?)
     }
 
     async fn listen(&self, address: &str) -> io::Result<TcpListener> {

@@ -3,6 +3,7 @@
 #[cfg(feature = "tls")]
 #[path = "../support/authority.rs"]
 mod authority;
+mod decoded;
 mod fallible;
 mod limits;
 mod proxy;

@@ -26,6 +26,8 @@ pub(super) enum Cause {
     Binary(usize),
     /// The same for any other value, or for a name.
     Refusal,
+    /// The value would take more memory than it may.
+    Memory,
     /// It may hide anything, as that of an untagged enum does.
     Unknown,
 }
@@ -34,6 +36,13 @@ impl Error {
     #[cold]
     fn new(text: impl fmt::Display, cause: Cause) -> Self {
         Self(Box::new((text.to_string(), cause)))
+    }
+
+    #[cold]
+    pub(super) fn too_much_memory(limit: usize) -> Self {
+        let text =
+            format_args!("it would take more memory than `max_decoded_size`, which is {limit}");
+        Self::new(text, Cause::Memory)
     }
 
     pub(super) fn cause(&self) -> Cause {

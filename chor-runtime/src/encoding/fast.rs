@@ -68,13 +68,13 @@ pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
     true
 }
 
-/// The value, if it is a `Vec<u8>` that was written so.
+/// The value, if it is a `Vec<u8>` that was written so, of at most `most` bytes.
 #[inline]
-pub(super) fn decode<T: 'static>(bytes: &[u8]) -> Option<T> {
+pub(super) fn decode<T: 'static>(bytes: &[u8], most: usize) -> Option<T> {
     let mut value = None;
     fill(&mut value, || {
         let (length, rest) = split_bytes(bytes)?;
-        (length == rest.len()).then(|| rest.to_vec())
+        (length == rest.len() && length <= most).then(|| rest.to_vec())
     });
     value
 }

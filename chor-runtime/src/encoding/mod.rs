@@ -9,7 +9,8 @@
 //!   which serde's buffer does not give to a sequence.
 //! - A number that does not fit a float, or binary in serde's buffer, would arrive as another value.
 //!   See [`review`], and [`trial`] for what only the sender can know.
-//! - Nesting is limited at every kind of container, newtypes and options included.
+//! - Nesting is limited at every kind of container, newtypes and options included. So is the memory
+//!   that a value takes once it is read.
 //! - The format calls itself human-readable. serde's buffer for `flatten` and untagged enums always
 //!   does, so a type with two forms, such as an IP address, would be written in one and read in the
 //!   other.
@@ -47,7 +48,7 @@ use self::sites::Unproven;
 pub(crate) fn encode_within<T: Message>(value: &T, bytes: &mut Vec<u8>, limits: Limits) -> Result {
     let start = bytes.len();
     if !fast::encode(value, bytes) {
-        encode(value, bytes, limits.nesting, limits.dialect)?;
+        encode(value, bytes, limits)?;
     }
     check_size(bytes.len() - start, limits)
 }
@@ -55,14 +56,15 @@ pub(crate) fn encode_within<T: Message>(value: &T, bytes: &mut Vec<u8>, limits: 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn decode_within<T: Message>(bytes: &[u8], limits: Limits) -> Result<T> {
     check_size(bytes.len(), limits)?;
-    match fast::decode(bytes) {
+    match fast::decode(bytes, limits.decoded) {
         Some(value) => Ok(value),
-        None => review::decode(bytes, limits.nesting),
+        None => review::decode(bytes, limits),
     }
 }
 
 #[inline]
-fn encode<T: Message>(value: &T, out: &mut Vec<u8>, depth: usize, mut dialect: Dialect) -> Result {
+fn encode<T: Message>(value: &T, out: &mut Vec<u8>, limits: Limits) -> Result {
+    let (depth, mut dialect) = (limits.nesting, limits.dialect);
     let (start, mut unproven) = (out.len(), Unproven::default());
     if let Err(error) = encode::write(value, out, &mut unproven, depth, dialect) {
         if !dialect.is_compact() {
@@ -74,7 +76,7 @@ fn encode<T: Message>(value: &T, out: &mut Vec<u8>, depth: usize, mut dialect: D
         encode::write(value, out, &mut unproven, depth, dialect)?;
     }
     if unproven.needs_trial() {
-        return trial::prove(value, out, start, unproven, depth, dialect);
+        return trial::prove(value, out, start, unproven, Limits { dialect, ..limits });
     }
     Ok(())
 }
@@ -82,5 +84,9 @@ fn encode<T: Message>(value: &T, out: &mut Vec<u8>, depth: usize, mut dialect: D
 /// Reads without a review, which takes `Serialize`.
 #[cfg(any(test, all(fuzzing, feature = "net")))]
 pub(crate) fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8], depth: usize) -> Result<T> {
-    decode::Decoder::new(bytes, depth).read()
+    let limits = Limits {
+        nesting: depth,
+        ..Limits::DEFAULT
+    };
+    decode::Decoder::new(bytes, limits).read()
 }

@@ -9,10 +9,10 @@ use serde::ser::Error as _;
 use super::decode::{Decoder, heads_and_keys};
 use super::doubts::Doubts;
 use super::encode::write;
-use super::error::contain;
+use super::error::{Cause, contain};
 use super::head::Head;
 use super::sites::Unproven;
-use super::{Dialect, Error, Message, Result};
+use super::{Error, Limits, Message, Result};
 
 /// Tries `value`, which is in `out` from `start`, and writes it again if it needs its names.
 #[cold]
@@ -22,10 +22,12 @@ pub(super) fn prove<T: Message>(
     out: &mut Vec<u8>,
     start: usize,
     unproven: Unproven,
-    depth: usize,
-    dialect: Dialect,
+    limits: Limits,
 ) -> Result {
-    let mut decoder = Decoder::new(&out[start..], depth);
+    let (depth, dialect) = (limits.nesting, limits.dialect);
+    // A node that takes little from its peers may still send much.
+    let decoded = limits.decoded.max(Limits::DEFAULT.decoded);
+    let mut decoder = Decoder::new(&out[start..], Limits { decoded, ..limits });
     match contain(|| decoder.read::<T>()) {
         Some(Ok(copy)) if unproven.fragile > 0 && decoder.doubts.kinds & Doubts::BUFFER != 0 => {
             let mut kept = Unproven::default();
@@ -39,7 +41,12 @@ pub(super) fn prove<T: Message>(
         }
         Some(Ok(_)) => {}
         _ if dialect.is_compact() => {
-            return with_names(value, out, start, depth, dialect.with_names());
+            let dialect = dialect.with_names();
+            return with_names(value, out, start, Limits { dialect, ..limits });
+        }
+        // Unchecked, it could lose a value at a receiver that allows more.
+        Some(Err(error)) if error.cause() == Cause::Memory && unproven.fragile > 0 => {
+            return Err(error);
         }
         // The receiver's type may do better. If not, it has the error to tell.
         Some(Err(_)) => return Ok(()),
@@ -50,16 +57,10 @@ pub(super) fn prove<T: Message>(
     Ok(())
 }
 
-fn with_names<T: Message>(
-    value: &T,
-    out: &mut Vec<u8>,
-    start: usize,
-    depth: usize,
-    dialect: Dialect,
-) -> Result {
+fn with_names<T: Message>(value: &T, out: &mut Vec<u8>, start: usize, limits: Limits) -> Result {
     let (first, mut unproven) = (content(&out[start..]), Unproven::default());
     out.truncate(start);
-    write(value, out, &mut unproven, depth, dialect)?;
+    write(value, out, &mut unproven, limits.nesting, limits.dialect)?;
     if content(&out[start..]) < first {
         return Err(Error::custom(
             "it needs the names of its fields, and its `Serialize` gives less the second time, so not \
@@ -67,7 +68,7 @@ fn with_names<T: Message>(
         ));
     }
     if unproven.needs_trial() {
-        return prove(value, out, start, unproven, depth, dialect);
+        return prove(value, out, start, unproven, limits);
     }
     Ok(())
 }

@@ -1,8 +1,11 @@
 //! What a visitor takes the parts of a value from.
 
 use serde::de::value::{BorrowedBytesDeserializer, BorrowedStrDeserializer, I8Deserializer};
-use serde::de::{self, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
+use serde::de::{self, DeserializeSeed, Error as _, Unexpected, Visitor};
 
+use super::budget::{is_buffer, is_field};
+use super::bytes::ends_early;
+use super::storage::{Storage, cost};
 use super::{Decoder, Head, Name};
 use crate::encoding::{Error, Result, marker};
 
@@ -10,12 +13,41 @@ pub(super) struct Elements<'d, 'de> {
     pub(super) decoder: &'d mut Decoder<'de>,
     pub(super) left: usize,
     pub(super) fields: &'static [Name],
+    pub(super) storage: Storage,
 }
 
-impl Elements<'_, '_> {
+/// What a value in serde's buffer is taken to become, beside its text, unless it is in a list of bytes.
+const LASTING: usize = 8;
+
+impl<'de> Elements<'_, 'de> {
     /// No collection is told of more elements than there are bytes left.
     fn hint(&self) -> usize {
         self.left.min(self.decoder.rest.len())
+    }
+
+    /// Pays for all that are left, if a `T` comes next.
+    #[inline]
+    fn prepay<T>(&mut self) -> Result {
+        if self.storage.covers::<T>() {
+            return Ok(());
+        }
+        let lasting = match self.decoder.rest {
+            _ if self.left == 0 => return Ok(()),
+            rest if self.left > rest.len() => return Err(ends_early()),
+            [..0x80 | marker::BYTE, ..] => 1,
+            _ => LASTING,
+        };
+        self.storage
+            .prepay::<T>(&mut self.decoder.budget, self.left, lasting)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn next<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(left) = self.left.checked_sub(1) else {
+            return Ok(None);
+        };
+        self.left = left;
+        self.decoder.part(seed).map(Some)
     }
 }
 
@@ -24,13 +56,8 @@ impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
 
     #[inline]
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        let Some(left) = self.left.checked_sub(1) else {
-            return Ok(None);
-        };
-        self.left = left;
-        self.decoder
-            .child(|decoder| seed.deserialize(decoder))
-            .map(Some)
+        self.prepay::<S::Value>()?;
+        self.next(seed)
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -51,12 +78,46 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
                 .deserialize(BorrowedStrDeserializer::new(name))
                 .map(Some);
         }
-        de::SeqAccess::next_element_seed(self, seed)
+        if !self.storage.is_inline() && self.left > 0 {
+            self.storage.is_field = is_field::<S::Value>();
+            if !self.storage.is_field {
+                self.decoder
+                    .budget
+                    .spend_on::<S::Value>(1, cost::<S::Value>(), 0)?;
+            }
+        }
+        self.next(seed)
     }
 
     #[inline]
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
-        self.decoder.child(|decoder| seed.deserialize(decoder))
+        if self.storage.is_inline() {
+            return self.decoder.part(seed);
+        }
+        let (budget, is_field) = (&mut self.decoder.budget, self.storage.is_field);
+        if is_buffer::<S::Value>() {
+            // A field that is buffered has its name beside it.
+            budget.spend_on::<S::Value>(1 + usize::from(is_field), cost::<S::Value>(), LASTING)?;
+            return self.decoder.buffering(|decoder| decoder.part(seed));
+        }
+        if !is_field {
+            budget.spend(cost::<S::Value>())?;
+        }
+        self.decoder.part(seed)
+    }
+
+    /// Maps come here, whose entries are all of one type. Structs take a key and then its value.
+    #[inline]
+    fn next_entry_seed<K: DeserializeSeed<'de>, V: DeserializeSeed<'de>>(
+        &mut self,
+        key: K,
+        value: V,
+    ) -> Result<Option<(K::Value, V::Value)>> {
+        self.prepay::<(K::Value, V::Value)>()?;
+        match self.next(key)? {
+            Some(key) => Ok(Some((key, self.decoder.part(value)?))),
+            None => Ok(None),
+        }
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -69,6 +130,7 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
 pub(super) struct Bytes<'d, 'de> {
     pub(super) decoder: &'d mut Decoder<'de>,
     pub(super) left: &'de [u8],
+    pub(super) storage: Storage,
 }
 
 static ENCODED: [[u8; 2]; 256] = {
@@ -88,10 +150,12 @@ impl<'de> de::SeqAccess<'de> for Bytes<'_, 'de> {
         let Some(&byte) = self.left.split_off_first() else {
             return Ok(None);
         };
+        if !self.storage.covers::<S::Value>() {
+            self.storage
+                .prepay::<S::Value>(&mut self.decoder.budget, self.left.len() + 1, 1)?;
+        }
         self.decoder.rest = &ENCODED[usize::from(byte)];
-        self.decoder
-            .child(|decoder| seed.deserialize(decoder))
-            .map(Some)
+        self.decoder.part(seed).map(Some)
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -165,11 +229,11 @@ impl<'de> de::VariantAccess<'de> for Variant<'_, 'de> {
     }
 
     fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
-        self.content()?.child(|decoder| seed.deserialize(decoder))
+        self.content()?.part(seed)
     }
 
     fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
-        self.content()?.deserialize_seq(visitor)
+        self.content()?.sequence(Storage::INLINE, visitor)
     }
 
     fn struct_variant<V: Visitor<'de>>(
@@ -177,6 +241,6 @@ impl<'de> de::VariantAccess<'de> for Variant<'_, 'de> {
         fields: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
-        self.content()?.deserialize_struct("", fields, visitor)
+        self.content()?.record(fields, visitor)
     }
 }

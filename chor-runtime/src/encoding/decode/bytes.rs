@@ -7,10 +7,10 @@ use serde::de::Error as _;
 use super::{Decoder, Name, needs_names};
 use crate::encoding::fast::split_natural;
 use crate::encoding::head::Head;
-use crate::encoding::{Error, Result, marker};
+use crate::encoding::{Error, Limits, Result, marker};
 
 #[cold]
-fn ends_early() -> Error {
+pub(super) fn ends_early() -> Error {
     Error::custom("it ends early")
 }
 
@@ -192,7 +192,7 @@ impl<'de> Decoder<'de> {
 
 /// Every head in `message` with the bytes that it takes, up to the first that is damaged.
 pub(in crate::encoding) fn heads(message: &[u8]) -> impl Iterator<Item = (Range<usize>, Head<'_>)> {
-    let mut decoder = Decoder::new(message, 0);
+    let mut decoder = Decoder::new(message, Limits::DEFAULT);
     // How many values are still to come, and at which such counts a compact struct ends.
     let (mut pending, mut ends) = (1_usize, Vec::new());
     std::iter::from_fn(move || {

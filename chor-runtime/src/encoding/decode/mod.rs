@@ -1,24 +1,29 @@
 //! The reader.
 
 mod access;
+mod budget;
 mod bytes;
+mod storage;
 
 use std::any::type_name;
 
 use serde::de::value::SeqAccessDeserializer;
-use serde::de::{Deserialize, Deserializer, Error as _, Unexpected, Visitor};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
 use self::access::{Bytes, Elements, Extension, Variant};
+use self::budget::{Budget, is_buffer, spare_in_json};
 pub(super) use self::bytes::{heads, heads_and_keys};
+use self::storage::Storage;
 use super::compact::Names;
 use super::doubts::Doubts;
 use super::floats;
 use super::head::Head;
-use super::{Depth, Error, Result, json, marker};
+use super::{Depth, Error, Limits, Result, json, marker};
 
 pub(super) struct Decoder<'de> {
     rest: &'de [u8],
     depth: Depth,
+    budget: Budget,
     /// The layers of `Some` that have been read but not yet visited. A nil comes next.
     somes: u8,
     pub(super) doubts: Doubts<'de>,
@@ -40,10 +45,11 @@ fn left_over(left: usize, count: usize) -> Error {
 
 impl<'de> Decoder<'de> {
     #[inline]
-    pub(super) fn new(rest: &'de [u8], depth: usize) -> Self {
+    pub(super) fn new(rest: &'de [u8], limits: Limits) -> Self {
         Self {
             rest,
-            depth: Depth::new(depth),
+            depth: Depth::new(limits.nesting),
+            budget: Budget::new(limits.decoded),
             somes: 0,
             doubts: Doubts::default(),
         }
@@ -52,7 +58,10 @@ impl<'de> Decoder<'de> {
     /// Reads the value that all the bytes make.
     #[inline]
     pub(super) fn read<T: Deserialize<'de>>(&mut self) -> Result<T> {
-        let value = T::deserialize(&mut *self)?;
+        self.budget.expect::<T>();
+        let value = T::deserialize(&mut *self);
+        self.budget.check()?;
+        let value = value?;
         match self.rest.len() {
             0 => Ok(value),
             extra => Err(Error::custom(format_args!("{extra} bytes are left over"))),
@@ -69,18 +78,41 @@ impl<'de> Decoder<'de> {
         value
     }
 
+    /// Reads an element, a key or a field.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn part<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        self.budget.expect::<S::Value>();
+        // As `child`, whose closure would be shared by all callers and so not be inlined.
+        let outer = self.depth;
+        self.depth = outer.deeper()?;
+        let value = seed.deserialize(&mut *self);
+        self.depth = outer;
+        value
+    }
+
+    /// Reads into serde's buffer.
+    #[inline]
+    fn buffering<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.budget.is_buffering, true);
+        let value = read(self);
+        self.budget.is_buffering = outer;
+        value
+    }
+
     /// Visits `count` elements or entries, all of which must be taken. `fields` are the likely keys.
     #[inline]
     fn elements<T>(
         &mut self,
         count: usize,
         fields: &'static [Name],
+        storage: Storage,
         visit: impl FnOnce(&mut Elements<'_, 'de>) -> Result<T>,
     ) -> Result<T> {
         let mut elements = Elements {
             decoder: self,
             left: count,
             fields,
+            storage,
         };
         let value = visit(&mut elements)?;
         match elements.left {
@@ -90,11 +122,17 @@ impl<'de> Decoder<'de> {
     }
 
     #[inline(never)]
-    fn bytes<V: Visitor<'de>>(&mut self, bytes: &'de [u8], visitor: V) -> Result<V::Value> {
+    fn bytes<V: Visitor<'de>>(
+        &mut self,
+        bytes: &'de [u8],
+        storage: Storage,
+        visitor: V,
+    ) -> Result<V::Value> {
         let rest = self.rest;
         let mut elements = Bytes {
             decoder: self,
             left: bytes,
+            storage: storage.of::<V::Value>(bytes.len()),
         };
         let value = visitor.visit_seq(&mut elements);
         let left = elements.left.len();
@@ -114,10 +152,69 @@ impl<'de> Decoder<'de> {
         self.head()
     }
 
-    /// For a type that is no option, with the `fields` that it may have.
-    fn visit<V: Visitor<'de>>(&mut self, fields: &'static [Name], visitor: V) -> Result<V::Value> {
+    /// For a type that is no option.
+    fn visit<V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value> {
         let head = self.bare_head(&visitor)?;
-        self.present(head, fields, visitor)
+        self.present(head, visitor)
+    }
+
+    /// A `Vec<u8>` that is a whole message is written as binary, and any sequence may read that.
+    fn sequence<V: Visitor<'de>>(&mut self, storage: Storage, visitor: V) -> Result<V::Value> {
+        match self.bare_head(&visitor)? {
+            Head::Bytes(bytes) => self.bytes(bytes, storage, visitor),
+            head => self.present_as(head, &[], storage, visitor),
+        }
+    }
+
+    /// For a struct or a variant with these `fields`.
+    #[inline]
+    fn record<V: Visitor<'de>>(&mut self, fields: &'static [Name], visitor: V) -> Result<V::Value> {
+        let [marker::COMPACT, rest @ ..] = self.rest else {
+            let head = self.bare_head(&visitor)?;
+            return self.present_as(head, fields, Storage::INLINE, visitor);
+        };
+        self.rest = rest;
+        if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
+            return Err(needs_names());
+        }
+        let value = self.elements(fields.len(), &[], Storage::INLINE, |elements| {
+            visitor.visit_seq(elements)
+        })?;
+        if self.take()? == Names::of(fields).0.to_be_bytes() {
+            Ok(value)
+        } else {
+            Err(needs_names())
+        }
+    }
+
+    /// For a type that takes whatever comes.
+    fn any<V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value> {
+        // Such a type boxes a layer of `Some`, and makes a box and two elements of an extension.
+        let size = size_of::<V::Value>();
+        if self.take_some() {
+            self.budget.spend_on::<V::Value>(1, size, 0)?;
+            return self.child(|decoder| visitor.visit_some(decoder));
+        }
+        if json::starts(self.rest) {
+            self.doubts.note_json();
+        }
+        match self.head()? {
+            // It may be in an unknown field. As nil or bytes, it could pass for a value.
+            Head::Extension(kind, bytes) => {
+                self.budget.spend_on::<V::Value>(3, size, 0)?;
+                let parts = SeqAccessDeserializer::new(Extension(Some(kind), Some(bytes)));
+                visitor.visit_newtype_struct(parts)
+            }
+            head if type_name::<V::Value>() == json::VALUE => {
+                self.budget.spend(spare_in_json(head, size))?;
+                self.doubts.note_for_value(head);
+                self.present(head, visitor)
+            }
+            head => {
+                self.doubts.note(head, self.rest);
+                self.present(head, visitor)
+            }
+        }
     }
 
     /// For a float that was written as something else. serde's own would take any number, by `as`.
@@ -128,14 +225,21 @@ impl<'de> Decoder<'de> {
         } else {
             self.doubts.note(head, self.rest);
         }
-        self.present(head, &[], visitor)
+        self.present(head, visitor)
     }
 
     #[inline]
-    fn present<V: Visitor<'de>>(
+    fn present<V: Visitor<'de>>(&mut self, head: Head<'de>, visitor: V) -> Result<V::Value> {
+        self.present_as(head, &[], Storage::HEAP, visitor)
+    }
+
+    /// `fields` are the likely keys of a map.
+    #[inline]
+    fn present_as<V: Visitor<'de>>(
         &mut self,
         head: Head<'de>,
         fields: &'static [Name],
+        storage: Storage,
         visitor: V,
     ) -> Result<V::Value> {
         match head {
@@ -148,12 +252,24 @@ impl<'de> Decoder<'de> {
             Head::Single(value) => visitor.visit_f32(value),
             Head::Double(value) => visitor.visit_f64(value),
             Head::Text(bytes) => {
+                self.budget.spend_on_text::<V::Value>(bytes)?;
                 visitor.visit_borrowed_str(str::from_utf8(bytes).map_err(Error::custom)?)
             }
-            Head::Bytes(bytes) => visitor.visit_borrowed_bytes(bytes),
-            Head::Array(count) => self.elements(count, &[], |elements| visitor.visit_seq(elements)),
-            Head::Map(count) => self.elements(count, fields, |entries| visitor.visit_map(entries)),
-            Head::Packed(bytes) => self.bytes(bytes, visitor),
+            Head::Bytes(bytes) => {
+                self.budget.spend_on_text::<V::Value>(bytes)?;
+                visitor.visit_borrowed_bytes(bytes)
+            }
+            Head::Array(count) => {
+                self.elements(count, &[], storage.of::<V::Value>(count), |elements| {
+                    visitor.visit_seq(elements)
+                })
+            }
+            Head::Map(count) => {
+                self.elements(count, fields, storage.of::<V::Value>(count), |entries| {
+                    visitor.visit_map(entries)
+                })
+            }
+            Head::Packed(bytes) => self.bytes(bytes, storage, visitor),
             Head::Extension(..) => Err(Error::invalid_type(
                 Unexpected::Other("extension"),
                 &visitor,
@@ -168,7 +284,8 @@ macro_rules! by_head {
     ($($method:ident($($ty:ty),*))*) => {$(
         #[inline]
         fn $method<V: Visitor<'de>>(self, $(_: $ty,)* visitor: V) -> Result<V::Value> {
-            self.visit(&[], visitor)
+            self.budget.enter::<V::Value>()?;
+            self.visit(visitor)
         }
     )*};
     ($take:ident => $visit:ident for $($method:ident)*) => {$(
@@ -176,7 +293,7 @@ macro_rules! by_head {
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
             match self.$take() {
                 Some(value) => visitor.$visit(value),
-                None => self.visit(&[], visitor),
+                None => self.visit(visitor),
             }
         }
     )*};
@@ -188,7 +305,7 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
     by_head! {
         deserialize_char() deserialize_i128() deserialize_u128()
         deserialize_bytes() deserialize_byte_buf()
-        deserialize_unit() deserialize_identifier() deserialize_map()
+        deserialize_unit() deserialize_identifier()
     }
     by_head! {
         take_natural => visit_u64 for
@@ -196,7 +313,31 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64
     }
     by_head! { take_bool => visit_bool for deserialize_bool }
-    by_head! { take_short_text => visit_borrowed_str for deserialize_str deserialize_string }
+
+    #[inline]
+    fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        self.budget.enter::<V::Value>()?;
+        let Some(text) = self.take_short_text() else {
+            return self.visit(visitor);
+        };
+        self.budget.spend_on_text::<V::Value>(text.as_bytes())?;
+        visitor.visit_borrowed_str(text)
+    }
+
+    #[inline]
+    fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        self.deserialize_str(visitor)
+    }
+
+    /// A struct with a flattened field comes here too, and is done with its buffer when it returns.
+    #[inline]
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        self.budget.enter::<V::Value>()?;
+        let mark = self.budget.mark();
+        let value = self.visit(visitor);
+        self.budget.release(mark);
+        value
+    }
 
     #[inline]
     fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -218,33 +359,22 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
     fn deserialize_unit_struct<V: Visitor<'de>>(self, _: Name, visitor: V) -> Result<V::Value> {
         match self.bare_head(&visitor)? {
             Head::Array(0) => visitor.visit_unit(),
-            head => self.present(head, &[], visitor),
+            head => self.present(head, visitor),
         }
     }
 
     /// serde's buffer comes here, so the type that will take the value is not known.
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        if self.take_some() {
-            return self.child(|decoder| visitor.visit_some(decoder));
+        if !is_buffer::<V::Value>() {
+            self.budget.enter::<V::Value>()?;
+        } else if !self.budget.is_buffering {
+            // This is all the buffer of an enum, which is done with it before the next value.
+            let mark = self.budget.mark();
+            let value = self.buffering(|decoder| decoder.any(visitor));
+            self.budget.release(mark);
+            return value;
         }
-        if json::starts(self.rest) {
-            self.doubts.note_json();
-        }
-        match self.head()? {
-            // It may be in an unknown field. As nil or bytes, it could pass for a value.
-            Head::Extension(kind, bytes) => {
-                let parts = SeqAccessDeserializer::new(Extension(Some(kind), Some(bytes)));
-                visitor.visit_newtype_struct(parts)
-            }
-            head => {
-                if type_name::<V::Value>() == json::VALUE {
-                    self.doubts.note_for_value(head);
-                } else {
-                    self.doubts.note(head, self.rest);
-                }
-                self.present(head, &[], visitor)
-            }
-        }
+        self.any(visitor)
     }
 
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -253,18 +383,20 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         }
         match self.head()? {
             Head::Extension(..) => visitor.visit_unit(),
-            head => self.present(head, &[], visitor),
+            head => self.present(head, visitor),
         }
     }
 
     #[inline]
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        self.budget.enter::<V::Value>()?;
         if !self.take_some()
             && let [marker::NIL, rest @ ..] = self.rest
         {
             self.rest = rest;
             return visitor.visit_none();
         }
+        self.budget.enter_some::<V::Value>();
         self.child(|decoder| visitor.visit_some(decoder))
     }
 
@@ -274,31 +406,30 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         name: Name,
         visitor: V,
     ) -> Result<V::Value> {
+        self.budget.enter::<V::Value>()?;
         if name == json::RAW_VALUE {
-            return self.visit(&[], visitor);
+            return self.visit(visitor);
         }
         self.child(|decoder| visitor.visit_newtype_struct(decoder))
     }
 
-    /// A `Vec<u8>` that is a whole message is written as binary, and any sequence may read that.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match self.bare_head(&visitor)? {
-            Head::Bytes(bytes) => self.bytes(bytes, visitor),
-            head => self.present(head, &[], visitor),
-        }
+        self.budget.enter::<V::Value>()?;
+        self.sequence(Storage::HEAP, visitor)
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
-        self.deserialize_seq(visitor)
+        self.budget.enter::<V::Value>()?;
+        self.sequence(Storage::INLINE, visitor)
     }
 
     fn deserialize_tuple_struct<V: Visitor<'de>>(
         self,
         _: Name,
-        _: usize,
+        length: usize,
         visitor: V,
     ) -> Result<V::Value> {
-        self.deserialize_seq(visitor)
+        self.deserialize_tuple(length, visitor)
     }
 
     #[inline]
@@ -308,19 +439,8 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         fields: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
-        let [marker::COMPACT, rest @ ..] = self.rest else {
-            return self.visit(fields, visitor);
-        };
-        self.rest = rest;
-        if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
-            return Err(needs_names());
-        }
-        let value = self.elements(fields.len(), &[], |elements| visitor.visit_seq(elements))?;
-        if self.take()? == Names::of(fields).0.to_be_bytes() {
-            Ok(value)
-        } else {
-            Err(needs_names())
-        }
+        self.budget.enter::<V::Value>()?;
+        self.record(fields, visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -329,6 +449,7 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         _: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
+        self.budget.enter::<V::Value>()?;
         let has_content = self.take_single_entry();
         visitor.visit_enum(Variant {
             decoder: self,

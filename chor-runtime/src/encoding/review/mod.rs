@@ -14,6 +14,7 @@ mod numbers;
 mod sources;
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::ops::Range;
 
 use serde::de::Error as _;
@@ -21,11 +22,11 @@ use serde::de::Error as _;
 use self::census::{Census, Counted, Item};
 use super::decode::{Decoder, heads};
 use super::doubts::Doubts;
-use super::error::contain;
+use super::error::{Cause, contain};
 use super::floats::OUT_OF_RANGE;
 use super::head::Head;
 use super::refusals::{self, BAIT};
-use super::{Error, Message, Result, json};
+use super::{Error, Limits, Message, Result, json};
 
 /// How often a message may be read for one question, so that the work stays linear.
 const ROUNDS: usize = 24;
@@ -34,20 +35,20 @@ const ROUNDS: usize = 24;
 const FEW: usize = 8;
 
 #[inline]
-pub(super) fn decode<T: Message>(message: &[u8], depth: usize) -> Result<T> {
-    let mut decoder = Decoder::new(message, depth);
+pub(super) fn decode<T: Message>(message: &[u8], limits: Limits) -> Result<T> {
+    let mut decoder = Decoder::new(message, limits);
     let value = decoder.read();
     if decoder.doubts.kinds == 0 {
         return value;
     }
-    settle(message, depth, value, &decoder.doubts)
+    settle(message, limits, value, &decoder.doubts)
 }
 
 #[cold]
 #[inline(never)]
 fn settle<T: Message>(
     message: &[u8],
-    depth: usize,
+    limits: Limits,
     first: Result<T>,
     doubts: &Doubts<'_>,
 ) -> Result<T> {
@@ -55,9 +56,16 @@ fn settle<T: Message>(
     if doubts.kinds == Doubts::BUFFER && !has_misfit {
         return first;
     }
+    // A copy that is too large to read answers no question, so it ends the review.
+    let is_too_large = Cell::new(false);
+    let too_large = || Error::too_much_memory(limits.decoded);
     let read = |message: &[u8], count: Count| {
-        contain(|| Ok(count(&Decoder::new(message, depth).read::<T>()?)))
+        if is_too_large.get() {
+            return Err(too_large());
+        }
+        contain(|| Ok(count(&Decoder::new(message, limits).read::<T>()?)))
             .unwrap_or_else(|| Err(Error::custom("its type panicked while it was checked")))
+            .inspect_err(|error| is_too_large.set(error.cause() == Cause::Memory))
     };
     let review = |current: &[u8], value: Result<T>, doubts: &Doubts<'_>, has_misfit, round| {
         let review = Review {
@@ -67,11 +75,17 @@ fn settle<T: Message>(
             has_misfit,
             read: &read,
         };
-        match value.map(|value| contain(move || review.first_count()(&value))) {
+        let mended = match value.map(|value| contain(move || review.first_count()(&value))) {
             Ok(Some(census)) => review.mend(&census),
             // A type that is only ever received cannot be asked.
             Ok(None) => Ok(None),
+            Err(error) if error.cause() == Cause::Memory => Err(error),
             Err(error) => review.after_error(&error, round).map(Some).ok_or(error),
+        };
+        if is_too_large.get() {
+            Err(too_large())
+        } else {
+            mended
         }
     };
     let mut current = Cow::Borrowed(message);
@@ -80,7 +94,7 @@ fn settle<T: Message>(
     for round in 1..ROUNDS + 4 {
         let is_settled = mended.is_none();
         current = mended.map_or(current, Cow::Owned);
-        let mut decoder = Decoder::new(&current, depth);
+        let mut decoder = Decoder::new(&current, limits);
         let value = decoder.read();
         let has_misfit = refusals::take_misfit();
         if is_settled {

@@ -92,7 +92,7 @@ fn a_byte_buffer_reads_as_any_sequence_of_bytes() {
     let (buffer, mut written) = (vec![0_u8, 200, 7], Vec::new());
     assert!(fast::encode(&buffer, &mut written));
     assert_eq!(written, b"\xC6\0\0\0\x03\0\xC8\x07");
-    assert_eq!(fast::decode(&written), Some(buffer.clone()));
+    assert_eq!(fast::decode(&written, usize::MAX), Some(buffer.clone()));
     assert_eq!(decode(&written, 128), Ok([0_u16, 200, 7]));
     assert!(decode::<[u8; 2]>(&written, 128).is_err());
     assert_eq!(rmp_serde::from_slice::<Vec<u8>>(&written).unwrap(), buffer);

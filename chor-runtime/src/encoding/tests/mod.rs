@@ -4,6 +4,7 @@ mod effects;
 mod foreign;
 mod formats;
 mod json;
+mod memory;
 mod numbers;
 
 use std::collections::BTreeMap;
@@ -41,7 +42,11 @@ fn write(
 }
 
 fn decode<T: Message>(bytes: &[u8], depth: usize) -> Result<T, String> {
-    review::decode(bytes, depth).map_err(|error| error.to_string())
+    let limits = Limits {
+        nesting: depth,
+        ..Limits::DEFAULT
+    };
+    review::decode(bytes, limits).map_err(|error| error.to_string())
 }
 
 fn bytes(value: &impl Serialize) -> Vec<u8> {

@@ -303,7 +303,8 @@ fn decode_whole<T: Message>(arrival: Arrival, limits: Limits) -> Result<T, Troub
     match arrival {
         Arrival::Bytes(mut bytes) => {
             let mut value = None;
-            fill(&mut value, || Some(std::mem::take(&mut bytes)));
+            let fits = bytes.len() <= limits.decoded;
+            fill(&mut value, || fits.then(|| std::mem::take(&mut bytes)));
             bytes.splice(..0, bytes_header(bytes.len()).into_iter().flatten());
             Ok(value.map_or_else(|| decode_within(&bytes, limits), Ok)?)
         }

@@ -183,7 +183,7 @@ fn the_copies_of_a_review_keep_to_the_limit() {
 #[test]
 fn an_announced_length_is_refused_before_its_elements_are_made() {
     let list = message(&vec![(); 100_000], DIALECTS[1]);
-    let map: BTreeMap<_, _> = (0..100_000).map(|key| (key, ())).collect();
+    let map: BTreeMap<_, _> = (0..100_000).map(|key| (key, None::<u8>)).collect();
     let map = message(&map, DIALECTS[1]);
     let most = peak(|| {
         assert_fails(within::<Vec<Option<Large>>>(&list, 64 << 20), WORDS);
@@ -212,7 +212,7 @@ fn elements_of_no_size_need_their_bytes() {
         "ends early",
     );
     assert_fails(
-        within::<BTreeMap<(), Idle>>(&endless(0xDF), usize::MAX),
+        within::<BTreeMap<(), u8>>(&endless(0xDF), usize::MAX),
         "ends early",
     );
 }

@@ -5,6 +5,7 @@
 mod authority;
 mod capacity;
 mod deadlines;
+mod decoded;
 mod deploys;
 mod fallible;
 mod limits;

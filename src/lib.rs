@@ -88,6 +88,12 @@ mod manual {
     #[cfg(feature = "net")]
     #[doc = include_str!("../docs/deployment.md")]
     struct Deployment;
+    #[cfg(feature = "net")]
+    #[doc = include_str!("../docs/services.md")]
+    struct Services;
+    #[cfg(feature = "net")]
+    #[doc = include_str!("../docs/limits.md")]
+    struct Limits;
     #[cfg(feature = "nats")]
     #[doc = include_str!("../docs/nats.md")]
     struct Nats;

@@ -30,7 +30,7 @@ fn listen() {
         tracing_subscriber::fmt()
             .with_max_level(tracing::Level::WARN)
             .with_writer(|| Log)
-            .init()
+            .init();
     });
 }
 

@@ -77,7 +77,8 @@ pub async fn only_a_loss_that_no_try_survives_stops_local_code(network: Network)
         process order(may_leave: &Notify), stock(undone: &mut bool, is_waiting: &Notify), bank;
         fallible process cache;
         stock.sleep(WHILE).await;
-        try cache.1 -> stock._hit: u8;
+        try cache.1 -> stock.hit: u8;
+        stock.assert!(hit.is_err());
         try order {
             bank.() -> order._: ();
         } catch {

@@ -126,7 +126,8 @@ async fn no_try_outlives_it() {
         process client;
         fallible process server;
         loop {
-            try server.pending().await -> client._reply: u8;
+            try server.pending().await -> client.reply: u8;
+            client.drop(reply);
         }
     }
     chor::choreography! {

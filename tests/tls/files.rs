@@ -189,8 +189,8 @@ fn dates_are_checked_at_the_start() {
         let result = Tls::from_pem(root.0.pem(), leaf.clone() + &middle.0.pem(), &key);
         assert_fault(result, &[&place, words]);
 
-        let result = Tls::from_pem(middle.0.pem(), leaf, key);
-        assert_fault(result, &["line 1 of the list of authorities", words]);
+        // Handshakes take an authority whatever its dates are, so it only gets a warning.
+        Tls::from_pem(middle.0.pem(), leaf, key).unwrap();
     }
 }
 

@@ -85,3 +85,61 @@ async fn the_rule_stays() {
         Err(ErrorKind::Refused)
     );
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn connections_and_links_are_renewed_whichever_end_has_changed() {
+    chor::choreography! {
+        process buyer, seller, shipper;
+        seller.() -> shipper._: ();
+    }
+    let ca = Authority::new();
+    let names = ["buyer", "seller", "shipper"];
+    let tls = names.map(|name| ca.tls(&[name]));
+    let start = |at: usize, others: &[(&str, &Node)]| {
+        let knowing = |builder: chor::NodeBuilder, (name, other): &(&str, &Node)| {
+            builder.peer(name, other.local_addr().unwrap())
+        };
+        others
+            .iter()
+            .fold(node(Some(tls[at].clone())), knowing)
+            .start()
+    };
+    let shipper = start(2, &[]).await.unwrap();
+    let seller = start(1, &[("shipper", &shipper)]).await.unwrap();
+    let buyer = start(0, &[("seller", &seller), ("shipper", &shipper)])
+        .await
+        .unwrap();
+    let open = async || {
+        tokio::try_join!(
+            buyer.open(&PROTOCOL, "buyer"),
+            seller.accept(&PROTOCOL, "seller"),
+            shipper.accept(&PROTOCOL, "shipper")
+        )
+        .unwrap()
+    };
+    let finish = async |(mut a, mut b, mut c)| {
+        tokio::try_join!(run_buyer(&mut a), run_seller(&mut b), run_shipper(&mut c)).unwrap();
+        [a, b, c]
+    };
+    let long = open().await;
+    for (tls, name) in tls.iter().zip(names) {
+        tls.replace(ca.tls(&[name, "renewed"]));
+        let renewal = async {
+            loop {
+                let contexts: [chor::Ctx; 3] = finish(open().await).await;
+                let seen: Vec<_> = contexts.iter().filter_map(|ctx| ctx.peer(name)).collect();
+                assert!(seen.len() == 2 && seen.iter().all(|peer| peer.certificate().is_some()));
+                if seen.iter().all(|peer| peer.names() == [name, "renewed"]) {
+                    return;
+                }
+            }
+        };
+        tokio::time::timeout(std::time::Duration::from_secs(60), renewal)
+            .await
+            .unwrap();
+    }
+    assert_eq!(
+        finish(long).await[1].peer("buyer").unwrap().names(),
+        ["buyer"]
+    );
+}

@@ -136,7 +136,7 @@ async fn main(
             () = listener => {}
             () = closed => {}
         }
-        pending().await
+        pending::<()>().await;
     };
     tokio::select! {
         biased;

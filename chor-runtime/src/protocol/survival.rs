@@ -87,10 +87,10 @@ fn actors(description: &Description, block: Block) -> Vec<usize> {
                 );
             }
             Statement::With(with) => {
-                actors.extend(with.indices.iter().chain([&with.pick]).flat_map(ends))
+                actors.extend(with.indices.iter().chain([&with.pick]).flat_map(ends));
             }
             Statement::Run(_, _, players) | Statement::Return(_, players) => {
-                actors.extend(players.iter().map(|player| player.0))
+                actors.extend(players.iter().map(|player| player.0));
             }
             Statement::Call(def) if !called.contains(&def) => {
                 called.push(def);

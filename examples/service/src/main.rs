@@ -26,9 +26,14 @@ async fn main() -> anyhow::Result<()> {
     let [certs, http, process, ref addresses @ ..] = arguments[..] else {
         bail!(USAGE);
     };
-    let builder = Node::builder().private_errors().max_active_runs(1000).max_buffered_bytes(256 << 20);
+    let builder = Node::builder()
+        .private_errors()
+        .max_active_runs(1000)
+        .max_buffered_bytes(256 << 20);
     let builder = match (process, addresses) {
-        ("front", [stocks, billings]) => builder.pool("stock", stocks.split(',')).pool("billing", billings.split(',')),
+        ("front", [stocks, billings]) => builder
+            .pool("stock", stocks.split(','))
+            .pool("billing", billings.split(',')),
         ("stock", [own, billings]) => builder.listen(own).pool("billing", billings.split(',')),
         ("billing", [own]) => builder.listen(own),
         _ => bail!(USAGE),
@@ -36,7 +41,10 @@ async fn main() -> anyhow::Result<()> {
 
     let (mut routes, traces) = telemetry::install()?;
     let mut termination = signal(SignalKind::terminate())?;
-    let node = builder.tls(identity::tls(certs.into(), process)?).start().await?;
+    let node = builder
+        .tls(identity::tls(certs.into(), process)?)
+        .start()
+        .await?;
     match process {
         "front" => routes = routes.merge(front::routes(node.clone())),
         "stock" => drop(tokio::spawn(backend::stock(node.clone()))),
@@ -47,7 +55,9 @@ async fn main() -> anyhow::Result<()> {
 
     // First the requests, since they open runs, and then the runs.
     let terminated = async move { termination.recv().await.unwrap_or_default() };
-    axum::serve(listener, routes).with_graceful_shutdown(terminated).await?;
+    axum::serve(listener, routes)
+        .with_graceful_shutdown(terminated)
+        .await?;
     let unfinished = node.shutdown_timeout(Duration::from_secs(10)).await;
     traces.shutdown()?;
     eprintln!("{process} has stopped, with {unfinished} runs unfinished");

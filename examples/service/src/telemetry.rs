@@ -14,7 +14,9 @@ use tracing_subscriber::prelude::*;
 pub fn install() -> anyhow::Result<(Router, SdkTracerProvider)> {
     // For a collector, use the exporter of `opentelemetry-otlp` here.
     let exporter = opentelemetry_stdout::SpanExporter::default();
-    let provider = SdkTracerProvider::builder().with_batch_exporter(exporter).build();
+    let provider = SdkTracerProvider::builder()
+        .with_batch_exporter(exporter)
+        .build();
     let spans = tracing_opentelemetry::layer().with_tracer(provider.tracer("service"));
     let warnings = tracing_subscriber::fmt::layer().with_writer(std::io::stderr);
     tracing_subscriber::registry()
@@ -30,5 +32,8 @@ pub fn install() -> anyhow::Result<(Router, SdkTracerProvider)> {
             upkeep.run_upkeep();
         }
     });
-    Ok((Router::new().route("/metrics", get(async move || metrics.render())), provider))
+    Ok((
+        Router::new().route("/metrics", get(async move || metrics.render())),
+        provider,
+    ))
 }

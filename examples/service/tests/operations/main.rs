@@ -3,8 +3,8 @@
 mod cluster;
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::RwLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread::{scope, sleep};
 use std::time::{Duration, Instant};
 
@@ -36,7 +36,11 @@ fn no_request_fails_in_a_rolling_restart_or_a_change_of_authority() {
     let mut cluster = Cluster::start(2, "always_off");
     // The front ends that a load balancer would use.
     let fronts = RwLock::new(cluster.addresses("front"));
-    let (is_over, served, failures) = (AtomicBool::new(false), AtomicUsize::new(0), RwLock::new(Vec::new()));
+    let (is_over, served, failures) = (
+        AtomicBool::new(false),
+        AtomicUsize::new(0),
+        RwLock::new(Vec::new()),
+    );
     let serve_more = || {
         let goal = served.load(SeqCst) + 200;
         eventually("more requests", || served.load(SeqCst) >= goal);
@@ -68,13 +72,19 @@ fn no_request_fails_in_a_rolling_restart_or_a_change_of_authority() {
         roll(&mut cluster);
         for step in ["trust", "issue", "only"] {
             cluster.certs(step, "second");
-            cluster.replicas.iter().for_each(|replica| replica.program.signal("HUP"));
+            cluster
+                .replicas
+                .iter()
+                .for_each(|replica| replica.program.signal("HUP"));
             sleep(Duration::from_secs(2));
             serve_more();
         }
         // No program has restarted since it got its new certificate.
         for front in cluster.addresses("front") {
-            assert_eq!(order(&front, "kettle").1, "ada paid 7800 cents via second.shop.example, spiffe://shop.example/front\n");
+            assert_eq!(
+                order(&front, "kettle").1,
+                "ada paid 7800 cents via second.shop.example, spiffe://shop.example/front\n"
+            );
         }
         roll(&mut cluster);
     });
@@ -94,15 +104,27 @@ fn one_trace_holds_the_spans_of_three_nodes() {
         for span in replica.stop().join("\n").split("Span #").skip(1) {
             let field = |name: &str| {
                 let mut lines = span.lines().filter_map(|line| line.split_once(':'));
-                lines.rfind(|(key, _)| key.trim() == name).unwrap().1.trim().to_owned()
+                lines
+                    .rfind(|(key, _)| key.trim() == name)
+                    .unwrap()
+                    .1
+                    .trim()
+                    .to_owned()
             };
             names.insert(field("SpanId"), field("Name"));
-            traces.entry(field("TraceId")).or_default().push((replica.process, field("Name"), field("ParentSpanId")));
+            traces.entry(field("TraceId")).or_default().push((
+                replica.process,
+                field("Name"),
+                field("ParentSpanId"),
+            ));
         }
     }
     assert_eq!(traces.len(), 2, "{traces:#?}");
     for spans in traces.values() {
-        let mut spans: Vec<_> = spans.iter().map(|(process, name, parent)| (*process, &**name, names.get(parent).map(|it| &**it))).collect();
+        let mut spans: Vec<_> = spans
+            .iter()
+            .map(|(process, name, parent)| (*process, &**name, names.get(parent).map(|it| &**it)))
+            .collect();
         spans.sort_unstable();
         let expected = [
             ("billing", "run", Some("open")),
@@ -119,9 +141,15 @@ fn one_trace_holds_the_spans_of_three_nodes() {
 fn a_deadline_stops_all_work_and_metrics_count_it() {
     let cluster = Cluster::start(1, "always_off");
     let front = &cluster.addresses("front")[0];
-    assert_eq!(["kettle", "teapot", "piano"].map(|item| order(front, item).0), [200, 404, 504]);
+    assert_eq!(
+        ["kettle", "teapot", "piano"].map(|item| order(front, item).0),
+        [200, 404, 504]
+    );
     for replica in &cluster.replicas {
-        let labels = format!("protocol=\"service::protocol::checkout\",process=\"{}\"", replica.process);
+        let labels = format!(
+            "protocol=\"service::protocol::checkout\",process=\"{}\"",
+            replica.process
+        );
         let mut expected = vec![
             format!("chor_runs_total{{{labels},outcome=\"Ok\"}} 2"),
             format!("chor_runs_total{{{labels},outcome=\"TimedOut\"}} 1"),
@@ -131,18 +159,30 @@ fn a_deadline_stops_all_work_and_metrics_count_it() {
             "chor_pending_runs 0".to_owned(),
             "chor_buffered_bytes 0".to_owned(),
         ];
-        expected.extend((replica.process == "front").then(|| format!("chor_opens_total{{{labels},outcome=\"Ok\"}} 3")));
+        expected.extend(
+            (replica.process == "front")
+                .then(|| format!("chor_opens_total{{{labels},outcome=\"Ok\"}} 3")),
+        );
         let metrics = || request(&replica.http, "GET /metrics").1;
         for line in expected {
             eventually(&line, || metrics().lines().any(|other| other == line));
         }
         for name in ["chor_sent_bytes_total ", "chor_received_bytes_total "] {
-            let count = metrics().lines().find_map(|line| line.strip_prefix(name)?.parse::<u64>().ok());
+            let count = metrics()
+                .lines()
+                .find_map(|line| line.strip_prefix(name)?.parse::<u64>().ok());
             assert!(count > Some(0), "{name}");
         }
     }
     for replica in &cluster.replicas {
-        let warnings: Vec<_> = replica.stop().into_iter().filter(|line| line.contains("WARN")).collect();
-        assert!(matches!(&warnings[..], [line] if line.contains("run failed") && line.contains("kind=TimedOut")), "{warnings:#?}");
+        let warnings: Vec<_> = replica
+            .stop()
+            .into_iter()
+            .filter(|line| line.contains("WARN"))
+            .collect();
+        assert!(
+            matches!(&warnings[..], [line] if line.contains("run failed") && line.contains("kind=TimedOut")),
+            "{warnings:#?}"
+        );
     }
 }

@@ -133,19 +133,10 @@ impl Discovery for Addresses {
                 (Player::Pool(pool), Some(node)) => pool.find(name, node, deadline).await,
                 (Player::Pool(pool), None) => Ok(pool.pick(name, None, deadline).await?.1),
                 (Player::One(remote), _) => {
-                    match remote.latest().zip(node) {
-                        // Its node is shutting down, but has this run.
-                        Some((it, node))
-                            if it.peer.node == node
-                                && it.is_live()
-                                && (it.trust.may_play)(name.declared) =>
-                        {
-                            return Ok(it);
-                        }
-                        // The opener has found a successor.
-                        Some((it, node)) if it.peer.node != node => it.retire(),
-                        _ => {}
-                    }
+                    // The opener may have found a successor before this node has missed the other.
+                    let is_stale =
+                        |it: &Arc<Connection>| node.is_some_and(|node| it.peer.node != node);
+                    remote.current().filter(is_stale).inspect(|it| it.retire());
                     remote.connect(name, deadline).await
                 }
             }

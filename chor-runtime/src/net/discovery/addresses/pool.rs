@@ -151,14 +151,12 @@ impl Pool {
         deadline: Instant,
     ) -> Delivery<Arc<Connection>> {
         let is_it = |connection: &Arc<Connection>| {
-            connection.peer.node == node
-                && connection.is_live()
-                && (connection.trust.may_play)(process.declared)
+            connection.peer.node == node && (connection.trust.may_play)(process.declared)
         };
         if let Some(connection) = self
             .replicas
             .iter()
-            .filter_map(|it| it.latest())
+            .filter_map(|it| it.current())
             .find(is_it)
         {
             return Ok(connection);

@@ -51,14 +51,12 @@ impl Remote {
         })
     }
 
-    /// Its latest connection, which may have ended.
-    pub(super) fn latest(&self) -> Option<Arc<Connection>> {
-        lock(&self.state).connection.clone()
-    }
-
-    /// The same if new runs may have it.
+    /// Its connection, if new runs may have that.
     pub(super) fn current(&self) -> Option<Arc<Connection>> {
-        self.latest().filter(|connection| connection.is_current())
+        lock(&self.state)
+            .connection
+            .clone()
+            .filter(|connection| connection.is_current())
     }
 
     /// Whether it has no such connection, and had one or was tried in vain.

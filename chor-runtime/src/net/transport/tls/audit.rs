@@ -43,11 +43,16 @@ impl<'a> Audit<'a> {
         self.check_path(own, &mut self.chain[1..].iter().collect())
     }
 
-    /// Bundles keep old roots, so one good authority is enough.
+    /// Bundles keep old roots, so one good authority is enough. One that is out of date still works, as handshakes
+    /// do not look at that.
     fn check_authorities(&self) -> Verdict {
         let check = |it| self.check_issuer_key(it).and(self.check_dates(it)).err();
         let faults: Vec<_> = self.authorities.iter().filter_map(check).collect();
-        if faults.len() == self.authorities.len() {
+        if self
+            .authorities
+            .iter()
+            .all(|it| self.check_issuer_key(it).is_err())
+        {
             return Err(format!("no authority can be used: {}", faults[0]));
         }
         for cause in faults {

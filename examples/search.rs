@@ -83,8 +83,8 @@ async fn in_process((count, item): (usize, String)) -> Outcome<Option<(u32, usiz
 
 #[cfg(feature = "nats")]
 async fn store(url: &str) -> Outcome<()> {
-    let connect = async_nats::connect(url.to_owned());
-    let node = chor::Node::builder().nats(connect).start().await?;
+    let nats = chor::NatsOptions::new(url);
+    let node = chor::Node::builder().nats_with(nats).start().await?;
     loop {
         let ctx = node.accept(&search::PROTOCOL, "stores").await?;
         tokio::spawn(async {
@@ -98,7 +98,7 @@ async fn store(url: &str) -> Outcome<()> {
 #[cfg(feature = "nats")]
 async fn client(url: &str, (count, item): (usize, String)) -> Outcome<Option<(u32, usize)>> {
     let node = chor::Node::builder()
-        .nats(async_nats::connect(url.to_owned()))
+        .nats_with(chor::NatsOptions::new(url))
         .family_size("stores", count)
         .open_timeout(Duration::from_secs(3))
         .start()

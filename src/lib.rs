@@ -34,8 +34,10 @@
 //! |---|---|
 //! | `net`, on by default | `Node`, which runs the same endpoints across machines |
 //! | `tls` | `Tls`, for mutual TLS between nodes |
-//! | `nats` | `NodeBuilder::nats`, for pools of replicas that find each other through NATS |
+//! | `nats` | `NatsOptions`, for pools of replicas that find each other through NATS |
 
+#[cfg(feature = "nats")]
+pub use chor_runtime::NatsOptions;
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
 pub use chor_runtime::{

@@ -102,6 +102,9 @@ impl Failure {
     }
 }
 
+/// In the cause of a failure that is not the fault of its origin. Only a kind and texts cross the wire, so the words must tell.
+pub(crate) const LOST_SERVER: &str = "this node lost the NATS server";
+
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let verb = match self.kind {
@@ -110,6 +113,11 @@ impl fmt::Display for Failure {
             ErrorKind::Dropped => "left",
             ErrorKind::Interrupted => "was interrupted",
             ErrorKind::TimedOut => "timed out",
+            ErrorKind::Unreachable | ErrorKind::Disconnected
+                if self.cause.contains(LOST_SERVER) =>
+            {
+                "is out of reach"
+            }
             ErrorKind::Unreachable | ErrorKind::Refused => "could not join",
             ErrorKind::Disconnected => "is gone",
             ErrorKind::Setup | ErrorKind::ShutDown => return f.write_str(&self.cause),

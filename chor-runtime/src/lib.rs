@@ -26,6 +26,8 @@ mod node;
 pub use encoding::Message;
 pub use endpoint::{Ctx, Missing};
 pub use error::{Error, ErrorKind};
+#[cfg(feature = "nats")]
+pub use net::discovery::NatsOptions;
 #[cfg(feature = "tls")]
 pub use net::transport::Tls;
 #[cfg(feature = "net")]

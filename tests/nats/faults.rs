@@ -3,62 +3,53 @@
 use std::time::Duration;
 
 use async_nats::ConnectOptions;
-use chor::ErrorKind::{Disconnected, ShutDown};
-use chor::{Ctx, Error, Node};
+use chor::ErrorKind::{Disconnected, ShutDown, Unreachable};
+use chor::Node;
 use chor_testkit::nats::Server;
 use futures_util::future::{join_all, try_join_all};
-use tokio::sync::oneshot;
-use tokio::{join, try_join};
+use tokio::join;
 
 use crate::proxy::Proxy;
+use crate::streams::{complete, connect, flow, stream};
 use crate::{SHORT, ask, assert_error, echo, gather, meet, on, replica, soon, start};
 
-chor::choreography! {
-    mod stream;
-    process source(count: u32), sink(started: oneshot::Sender<()>);
-    let sink.(next, started) = (0, Some(started));
-    for n in source.(0..count) notify sink {
-        source.(n, "x".repeat(1000)) -> sink.(n, _): (u32, String);
-        sink.{
-            assert_eq!(n, next, "a gap or a duplicate");
-            next += 1;
-            started.take().map(|started| started.send(()));
-        }
+#[tokio::test(flavor = "multi_thread")]
+async fn packets_that_are_lost_either_way_are_sent_again() {
+    let server = Server::start("max_payload: 8192");
+    let proxies = join_all([0, 1].map(|_| Proxy::to(server.url()))).await;
+    let node = |proxy: &Proxy| start(on(&proxy.url).silence_timeout(8 * SHORT));
+    let (source, sink) = join!(node(&proxies[0]), node(&proxies[1]));
+    let contexts = connect(&source, &sink).await;
+    for (seed, proxy) in (0..).zip(&proxies) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        proxy.copies(move |_| [0, 2].get(random.usize(..10)).map_or(1, |copies| *copies));
     }
-}
-
-async fn connect(source: &Node, sink: &Node) -> (Ctx, Ctx) {
-    let opened = source.open(&stream::PROTOCOL, "source");
-    soon(async { try_join!(opened, sink.accept(&stream::PROTOCOL, "sink")) })
-        .await
-        .unwrap()
-}
-
-/// Streams `count` messages, and calls `midway` once the first has arrived.
-async fn flow(
-    (source, sink): (Ctx, Ctx),
-    count: u32,
-    midway: impl FnOnce(),
-) -> [Result<(), Error>; 2] {
-    let (started, has_started) = oneshot::channel();
-    let midway = async { has_started.await.map(|()| midway()) };
-    let (source, sink) = (
-        stream::run_source(source, count),
-        stream::run_sink(sink, started),
-    );
-    let (source, sink, _) = soon(async { join!(source, sink, midway) }).await;
-    [source, sink]
-}
-
-async fn complete(contexts: (Ctx, Ctx), count: u32) {
-    let outcomes = flow(contexts, count, || ()).await;
-    outcomes.into_iter().for_each(Result::unwrap);
+    complete(contexts, 1500).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_gap_fails_both_ends_and_the_next_run_works() {
+async fn a_tunnel_that_loses_nothing_sends_no_status() {
     let server = Server::start("");
     let proxy = Proxy::to(server.url()).await;
+    let (report, kinds) = std::sync::mpsc::channel();
+    proxy.copies(move |payload| report.send(payload[0]).map_or(1, |()| 1));
+    let (_replica, client) = join!(replica(on(&server.url()), 0), start(on(&proxy.url)));
+    for _ in 0..3 {
+        assert_eq!(ask(&client, "hello").await.unwrap(), 0);
+        tokio::time::sleep(SHORT).await;
+    }
+    let kinds: Vec<_> = kinds.try_iter().collect();
+    assert!(
+        kinds.contains(&7) && kinds.iter().all(|kind| *kind < 9),
+        "{kinds:?}"
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn with_a_peer_that_does_not_resend_a_gap_fails_both_ends_and_the_next_run_works() {
+    let server = Server::start("");
+    let proxy = Proxy::to(server.url()).await;
+    proxy.hide_flags();
     let (source, sink) = join!(start(on(&proxy.url)), start(on(&server.url())));
     let mut seen = 0;
     let lose_one = || {
@@ -113,14 +104,20 @@ async fn any_one_packet_of_the_start_may_be_lost() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_slow_consumer_fails_the_run() {
+async fn a_slow_consumer_gets_all_in_the_end() {
     let server = Server::start("max_payload: 1024");
-    let cramped = ConnectOptions::new().subscription_capacity(4);
+    let cramped = ConnectOptions::new().subscription_capacity(16);
+    let (report, drops) = std::sync::mpsc::channel();
+    let cramped = cramped.event_callback(move |event| {
+        if let async_nats::Event::SlowConsumer(_) = event {
+            let _ = report.send(());
+        }
+        async {}
+    });
     let sink = start(Node::builder().nats(cramped.connect(server.url()))).await;
     let source = start(on(&server.url())).await;
-    let [sent, got] = flow(connect(&source, &sink).await, u32::MAX, || ()).await;
-    assert_error(sent, "sink", Disconnected, "slow consumer");
-    assert_error(got, "source", Disconnected, "slow consumer");
+    complete(connect(&source, &sink).await, 100).await;
+    assert!(drops.try_recv().is_ok());
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -153,34 +150,6 @@ async fn a_large_message_waits_for_credit() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_restart_goes_unnoticed_or_fails_the_runs_under_way_and_no_later_one() {
-    let mut server = Server::start("");
-    let url = server.url();
-    let node = || on(&url).silence_timeout(4 * SHORT);
-    let _pool = join_all((0..3).map(|number| replica(node(), number))).await;
-    let (source, sink) = join!(start(node().family_size("members", 3)), start(node()));
-    for stays_down in [false, true] {
-        assert_eq!(gather(&source).await.unwrap(), [0, 1, 2]);
-        let contexts = connect(&source, &sink).await;
-        let midway = || {
-            if stays_down {
-                server.kill();
-            } else {
-                server.restart();
-            }
-        };
-        let [sent, got] = flow(contexts, 2000, midway).await;
-        if stays_down || sent.is_err() || got.is_err() {
-            assert_error(sent, "sink", Disconnected, "");
-            assert_error(got, "source", Disconnected, "");
-        }
-    }
-    server.restart();
-    assert_eq!(gather(&source).await.unwrap(), [0, 1, 2]);
-    complete(connect(&source, &sink).await, 100).await;
-}
-
-#[tokio::test(flavor = "multi_thread")]
 async fn a_server_that_stays_down_hangs_nothing() {
     let mut server = Server::start("");
     let url = server.url();
@@ -188,15 +157,18 @@ async fn a_server_that_stays_down_hangs_nothing() {
     let quitter = ConnectOptions::new().max_reconnects(1);
     let sink = start(Node::builder().nats(quitter.connect(url))).await;
     let [sent, got] = flow(connect(&source, &sink).await, u32::MAX, || server.kill()).await;
-    assert_error(sent, "sink", Disconnected, "silent");
+    let lost = format!("this node lost the NATS server at {}", server.url());
+    let said = sent.as_ref().unwrap_err().to_string();
+    assert!(
+        said.contains("is out of reach") && !said.contains("silent"),
+        "{said}"
+    );
+    assert_error(sent, "sink", Disconnected, &lost);
+    assert!(got.as_ref().unwrap_err().to_string().contains(&lost));
     assert_error(got, "source", Disconnected, "the NATS client has closed");
     let accepted = soon(sink.accept(&stream::PROTOCOL, "sink")).await;
     assert_error(accepted, "sink", ShutDown, "");
-    let error = ask(&source, "").await.unwrap_err();
-    assert!(
-        error.to_string().contains("not connected to NATS"),
-        "{error}"
-    );
+    assert_error(ask(&source, "").await, "server", Unreachable, &lost);
     soon(source.shutdown()).await;
 }
 

@@ -111,6 +111,22 @@ async fn a_replica_serves_a_run_by_the_bytes_of_the_manual() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_replica_resends_by_the_bytes_of_the_manual() {
+    let server = Server::start("");
+    let _replica = replica(on(&server.url()), 0).await;
+    let mut peer = Peer::new(server.url()).await;
+    peer.send(1, b"\x02\x07\x01").await;
+    let hello = peer.expect(1, b"\x07\x00\x00chor").await;
+    // A Status that lacks one packet, and then a Credit after a gap of two.
+    peer.send(1, b"\x09\x00\x00\x01\x00").await;
+    assert_eq!(peer.expect(1, b"chor").await, hello);
+    peer.send(1, b"\x08\x02\x01\x00").await;
+    peer.expect(1, b"\x09\x01\x00\x02\x00").await;
+    peer.send(2, b"\x09\x00\x00\x00\x01").await;
+    peer.expect(2, b"\x03the other end has given it up").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_peer_is_held_to_the_processes_in_its_subject() {
     let server = Server::start("");
     let _replica = replica(on(&server.url()), 0).await;

@@ -1,19 +1,23 @@
 //! Nodes on real NATS servers.
 
+mod connecting;
 mod example;
 mod fallible;
 mod faults;
 mod format;
+mod outages;
 mod permissions;
 mod pools;
 mod proxy;
 mod sent;
 mod settings;
+mod streams;
+mod versions;
 
 use std::fmt::Debug;
 use std::time::Duration;
 
-use chor::{Error, ErrorKind, Node, NodeBuilder};
+use chor::{Error, ErrorKind, NatsOptions, Node, NodeBuilder};
 use tokio::task::{JoinHandle, JoinSet};
 
 chor::choreography! {
@@ -44,7 +48,7 @@ async fn soon<T>(future: impl Future<Output = T>) -> T {
 }
 
 fn on(url: &str) -> NodeBuilder {
-    Node::builder().nats(async_nats::connect(url.to_owned()))
+    Node::builder().nats_with(NatsOptions::new(url))
 }
 
 async fn start(builder: NodeBuilder) -> Node {

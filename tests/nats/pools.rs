@@ -149,8 +149,8 @@ async fn other_versions_and_prefixes_are_never_picked() {
     assert_error(
         ask(&hasty, "").await,
         "server",
-        Unreachable,
-        "no replica answered on chor.1.echo.",
+        chor::ErrorKind::Mismatch,
+        "only replicas of another version answered",
     );
 
     let (_old, client) = join!(replica(on(&server.url()), 1), start(on(&server.url())));

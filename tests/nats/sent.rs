@@ -85,6 +85,35 @@ async fn a_receiver_returns_once_the_server_has_its_receipt() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_receiver_does_not_exit_on_an_echo_while_its_receipt_is_lost() {
+    let server = Server::start("");
+    let proxy = Proxy::to(server.url()).await;
+    let (mut sender, mut receiver) = connect([on(&server.url()), on(&proxy.url)]).await;
+    // The receipt goes down with the client's connection, and an echo gets through on the next.
+    let (report, mut kinds) = tokio::sync::mpsc::unbounded_channel();
+    proxy.copies(move |payload| report.send(payload[0]).map_or(0, |()| 0));
+    let receive = async {
+        let outage = async {
+            while kinds.recv().await != Some(6) {}
+            proxy.set_open(false);
+            tokio::time::sleep(crate::SHORT).await;
+            // Only an echo passes at first.
+            let mut has_echoed = false;
+            proxy.copies(move |payload| {
+                has_echoed |= payload[0] == 6;
+                usize::from(has_echoed)
+            });
+            proxy.set_open(true);
+        };
+        let (got, ()) = tokio::join!(post::run_receiver(&mut receiver), outage);
+        drop(proxy);
+        got
+    };
+    let run = async { try_join!(post::run_sender(&mut sender, 1), receive) };
+    assert_eq!(soon(run).await.unwrap(), ((), 1));
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_client_that_does_not_hear_itself_still_returns() {
     let server = Server::start("");
     let deaf = || Node::builder().nats(ConnectOptions::new().no_echo().connect(server.url()));

@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep_until};
 use super::introduce::introduce;
 use super::state::NodeState;
 use super::trunks::check_version;
-use crate::error::Delivery;
+use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::discovery::Search;
 use crate::net::mesh::Pumps;
@@ -106,7 +106,16 @@ impl Opening {
                     None => break self.wait(began + opener.deadline()).await,
                 }
             };
-            opener.handle(event, began.elapsed())?;
+            // Nobody can answer a node that has lost its relay.
+            let outage = matches!(event, Event::Timeout).then(|| {
+                let mut waits = self.asked.iter();
+                waits.find_map(|Receive(_, channel)| channel.connection.outage())
+            });
+            let handled = opener.handle(event, began.elapsed());
+            handled.map_err(|failure| match outage.flatten() {
+                Some(outage) => Failure::new(&failure.origin, ErrorKind::Unreachable, outage),
+                None => failure,
+            })?;
         }
     }
 

@@ -45,14 +45,14 @@ impl Server {
         server
     }
 
-    /// Servers with routes to each other, which may take a moment more to connect.
+    /// Servers with routes to each other, which may take a moment more to connect. A lame duck soon sheds its clients.
     pub fn cluster<const N: usize>() -> [Self; N] {
         let addresses = [(); N].map(|()| reserve());
         let routes = addresses.clone().map(|route| format!("\"nats://{route}\""));
         addresses.map(|address| {
             let routes = routes.join(", ");
             Self::start(&format!(
-                "cluster {{ name: test, listen: \"{address}\", routes: [{routes}] }}"
+                "cluster {{ name: test, listen: \"{address}\", routes: [{routes}] }}, lame_duck_grace_period: \"10ms\""
             ))
         })
     }
@@ -65,6 +65,19 @@ impl Server {
         if let Some(mut child) = self.child.take() {
             child.kill().and_then(|()| child.wait()).unwrap();
         }
+    }
+
+    /// Sends it a signal, such as `STOP` to freeze it, or `USR2` to make it a lame duck.
+    pub fn signal(&self, name: &str) {
+        let id = self.child.as_ref().unwrap().id();
+        let kill = format!("kill -{name} {id}");
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     /// Kills it if it runs, and starts it at the same address.

@@ -1,4 +1,4 @@
-//! What a connection knows of its stream that spares a receipt the round trip to the peer.
+//! What a connection knows of its stream, or hears from its relay, that spares it a wait for the peer.
 
 use std::time::Duration;
 
@@ -21,6 +21,24 @@ impl Connection {
             let mut session = self.session();
             if io.is_drained(&session) {
                 session.confirm(id);
+            }
+        }
+    }
+
+    /// Says how this node has lost its relay, if it has since the peer was last heard.
+    pub(crate) fn outage(&self) -> Option<String> {
+        self.relay.as_ref()?.0.outage()
+    }
+
+    /// Only runs are worth waiting for a peer that the relay misses. Invitations can go to another at once.
+    pub(super) async fn give_up_if_absent(&self) {
+        let Some((relay, _)) = &self.relay else {
+            return std::future::pending().await;
+        };
+        loop {
+            let cause = relay.absence().await;
+            if !self.session().has_answered_channels() {
+                return self.end(cause, "this node was out of its reach for a moment");
             }
         }
     }

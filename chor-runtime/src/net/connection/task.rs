@@ -40,10 +40,11 @@ impl Connection {
             () = self.send_heartbeats() => {}
             _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
             () = self.relay_receipts(patience) => {}
+            () = self.give_up_if_absent() => {}
             () = drive => {}
             () = self.silence(patience) => {
                 let cause = format!("it was silent for {patience:?}");
-                self.end(&cause, &cause);
+                self.end(&self.outage().unwrap_or_else(|| cause.clone()), &cause);
             }
         }
         self.take_back();
@@ -97,7 +98,9 @@ impl Connection {
 
     /// Ends once nothing has been read for so long.
     async fn silence(&self, patience: Duration) {
-        let left = || patience.checked_sub(lock(&self.io).last_read.elapsed());
+        // An outage of the relay may have begun as much as a heartbeat after the last read.
+        let allowed = || patience + self.outage().map_or(Duration::ZERO, |_| patience / 4);
+        let left = || allowed().checked_sub(lock(&self.io).last_read.elapsed());
         while let Some(left) = left() {
             sleep(left).await;
         }

@@ -12,6 +12,10 @@ use futures_util::future::BoxFuture;
 
 use self::addresses::Addresses;
 pub(crate) use self::interface::{Discovery, Search};
+#[cfg(feature = "nats")]
+pub(crate) use self::nats::Connect;
+#[cfg(feature = "nats")]
+pub use self::nats::NatsOptions;
 use super::connection::Connector;
 
 /// What the user has set, for any of the ways.

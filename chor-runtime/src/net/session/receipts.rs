@@ -31,6 +31,7 @@ pub(super) struct Acks {
     receipt: Receipt,
     /// Whether the peer has asked for a flush since its last message.
     peer_has_asked: bool,
+    has_arrivals: bool,
 }
 
 #[derive(Default, PartialEq)]
@@ -57,7 +58,7 @@ impl Acks {
     }
 
     pub(super) fn arrived(&mut self) {
-        self.peer_has_asked = false;
+        (self.peer_has_asked, self.has_arrivals) = (false, true);
     }
 
     pub(super) fn read(&mut self) {
@@ -148,6 +149,11 @@ impl Session {
                 self.confirm(id);
             }
         }
+    }
+
+    /// Whether the peer has sent a message on any channel that is still there.
+    pub(crate) fn has_answered_channels(&self) -> bool {
+        self.channels.values().any(|it| it.acks.has_arrivals)
     }
 
     pub(crate) fn has_relayed(&self) -> bool {

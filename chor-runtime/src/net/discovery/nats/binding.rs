@@ -6,15 +6,18 @@ use std::sync::{Arc, Mutex};
 use async_nats::{Message, StatusCode, SubscribeError};
 use futures_util::StreamExt;
 use tokio::sync::Notify;
-use tokio::time::interval;
+use tokio::time::{Instant, interval, sleep};
 
 use super::cache::Cache;
 use super::echo::Echo;
-use super::packet::Packet;
+use super::packet::{Packet, RESENDS};
 use super::publisher::Publisher;
+use super::relay::TunnelRelay;
 use super::replicas::{REFRESH, Replicas};
+use super::stream::{Tunnel, TunnelId, Tunnels};
 use super::subject::Subjects;
-use super::tunnel::{Tunnel, TunnelId, TunnelState, Tunnels};
+use super::tunnel::{Mode, TunnelState};
+use super::versions::Versions;
 use crate::net::connection::{Connector, Greeted, Trust};
 use crate::protocol::{ProcessKey, Protocol};
 use crate::util::lock;
@@ -28,6 +31,7 @@ pub(super) struct Binding {
     pub(super) publisher: Publisher,
     tunnels: Tunnels,
     echo: Arc<Echo>,
+    pub(super) versions: Versions,
     pub(super) cache: Cache,
     /// For each declaration, its replicas.
     pub(super) replicas: Mutex<Vec<Replicas>>,
@@ -57,6 +61,7 @@ impl Binding {
             publisher,
             tunnels: Tunnels::default(),
             echo: Arc::default(),
+            versions: Versions::new(protocol),
             cache: Cache::default(),
             replicas: Mutex::new(replicas.collect()),
             newcomer: Notify::new(),
@@ -68,10 +73,13 @@ impl Binding {
         connector.runtime.spawn(async move {
             // Subscriptions outlast reconnects, so this ends only when the client has closed for good.
             let _ = this.listen().await;
-            let cause = "the NATS client has closed";
+            let cause = match this.publisher.server.outage(Instant::now()) {
+                Some(outage) => format!("{outage}, and the NATS client has closed"),
+                None => "the NATS client has closed".to_owned(),
+            };
             tracing::warn!(target: "chor", cause, "shutting down");
             for tunnel in lock(&this.tunnels).values() {
-                lock(tunnel).abort(cause);
+                lock(tunnel).abort(&cause);
             }
             this.connector.handler.close();
         });
@@ -90,12 +98,15 @@ impl Binding {
     }
 
     async fn listen(self: &Arc<Self>) -> Result<(), SubscribeError> {
-        let subscribe = |node| {
-            let pattern = self.subjects.pattern(self.me, node);
-            self.publisher.client.subscribe(pattern)
-        };
+        let (server, patience) = (
+            &self.publisher.server,
+            self.connector.config.silence_timeout,
+        );
+        let subscribe = |pattern| server.client.subscribe(pattern);
+        let own = self.subjects.pattern(self.me, Some(self.connector.id));
+        server.permit(&own);
         // A server handles a client's commands in order, and passes them on to its cluster so.
-        let mut direct = subscribe(Some(self.connector.id)).await?;
+        let mut direct = subscribe(own).await?;
         let _ = self.ready.set(());
         let receive = async {
             while let Some(message) = direct.next().await {
@@ -105,7 +116,10 @@ impl Binding {
         };
         let answer = async {
             self.enlisted.notified().await;
-            let mut calls = subscribe(None).await?;
+            let mut calls = futures_util::stream::select(
+                subscribe(self.subjects.pattern(self.me, None)).await?,
+                subscribe(self.subjects.pattern_of_any_version(self.me)).await?,
+            );
             while let Some(call) = calls.next().await {
                 self.answer(&call);
             }
@@ -116,7 +130,15 @@ impl Binding {
             loop {
                 ticks.tick().await;
                 lock(&self.replicas).iter_mut().for_each(Replicas::sweep);
-                self.cache.sweep(self.connector.config.silence_timeout);
+                self.cache.sweep(patience);
+            }
+        };
+        let mend = async {
+            loop {
+                sleep(server.tick).await;
+                for tunnel in lock(&self.tunnels).values() {
+                    lock(tunnel).tick();
+                }
             }
         };
         tokio::select! {
@@ -125,6 +147,7 @@ impl Binding {
             ended = answer => ended,
             never = self.send_echoes() => never,
             never = sweep => never,
+            never = mend => never,
         }
     }
 
@@ -151,12 +174,37 @@ impl Binding {
         }
     }
 
-    fn answer(&self, call: &Message) {
-        if let Some((from, node)) = self.subjects.sender(&call.subject)
-            && Packet::decode(&call.payload) == Some(Packet::Call)
-            && !self.connector.handler.is_closed()
+    /// For an opener that is short of replicas of `process`, and gives up at `deadline`.
+    pub(super) fn call_other_versions(&self, process: usize, deadline: Instant) {
+        if self.publisher.is_connected()
+            && let Some(question) = self.versions.question(process, deadline)
         {
-            self.send(from, Some(node), self.connector.id, Packet::Here);
+            let subject = self
+                .subjects
+                .to_any_version(process, self.me, self.connector.id);
+            self.publisher.send(subject, None, question);
+        }
+    }
+
+    fn answer(&self, call: &Message) {
+        if self.connector.handler.is_closed() {
+            return;
+        }
+        let id = self.connector.id;
+        match Packet::decode(&call.payload) {
+            Some(Packet::Call) => {
+                if let Some((from, node)) = self.subjects.sender(&call.subject) {
+                    self.send(from, Some(node), id, Packet::Here);
+                }
+            }
+            Some(Packet::Which(theirs)) => {
+                if let Some(outline) = self.versions.answer(theirs, self.publisher.max_data())
+                    && let Some(subject) = self.subjects.back(&call.subject, theirs, self.me, id)
+                {
+                    self.publisher.send(subject, None, outline);
+                }
+            }
+            _ => {}
         }
     }
 
@@ -172,7 +220,11 @@ impl Binding {
         let tunnel = lock(&self.tunnels).get(&id).cloned();
         match (Packet::decode(&message.payload), tunnel) {
             (_, Some(tunnel)) if message.status == Some(StatusCode::NO_RESPONDERS) => {
-                lock(&tunnel).bounce();
+                let absent = lock(&tunnel).bounce();
+                // Its runs may wait for it to come back, but new ones should go elsewhere.
+                if let Some(node) = absent {
+                    lock(&self.replicas)[from].strike(node);
+                }
             }
             // A client with `no_echo` is told that nobody listens, which does as well.
             (_, None) if from == self.me && message.status == Some(StatusCode::NO_RESPONDERS) => {
@@ -185,15 +237,21 @@ impl Binding {
                     self.newcomer.notify_waiters();
                 }
             }
+            (Some(Packet::Outline(length, start)), _) => self.versions.hear(from, length, start),
             (Some(packet), Some(tunnel)) => lock(&tunnel).arrive(packet, &message.payload),
-            (Some(Packet::Open(node)), None) if self.is_replica.load(Ordering::Relaxed) => {
-                let (stream, this) = (self.tunnel(node, id), Arc::clone(self));
+            (Some(Packet::Open(node, flags)), None) if self.is_replica.load(Ordering::Relaxed) => {
+                let mode = match flags & RESENDS {
+                    0 => Mode::Plain,
+                    _ => Mode::Resending,
+                };
+                let (stream, this) = (self.tunnel(node, id, mode), Arc::clone(self));
+                let tunnel = Arc::clone(&stream.state);
                 self.connector
                     .accept((Box::new(stream), None), move |greeted| {
-                        this.vouch(from, greeted)
+                        this.vouch(from, tunnel, greeted)
                     });
             }
-            (Some(Packet::Data(..) | Packet::Credit(..)), None) => {
+            (Some(Packet::Data(..) | Packet::Credit(..) | Packet::Status(_)), None) => {
                 // Servers do not check reply subjects, so only the node is taken from this one.
                 if let Some(node) = message.reply.as_deref().and_then(Subjects::node) {
                     let reason = b"the other end has given it up, or NATS lost its start";
@@ -205,7 +263,7 @@ impl Binding {
     }
 
     /// This end of a tunnel to `node`.
-    pub(super) fn tunnel(&self, node: u64, id @ (peer, number): TunnelId) -> Tunnel {
+    pub(super) fn tunnel(&self, node: u64, id @ (peer, number): TunnelId, mode: Mode) -> Tunnel {
         let subjects = [
             self.subjects.subject(peer, self.me, Some(node), number),
             self.subjects
@@ -214,20 +272,29 @@ impl Binding {
         let tunnel = TunnelState::new(
             self.publisher.clone(),
             subjects,
+            node,
+            mode,
             self.connector.config.silence_timeout,
         );
         Tunnel::new(tunnel, id, &self.tunnels)
     }
 
     /// Confines a connection to what its subjects name, as that is all that the server has checked.
-    pub(super) fn vouch(&self, peer: usize, mut greeted: Greeted) -> Greeted {
+    pub(super) fn vouch(
+        &self,
+        peer: usize,
+        tunnel: Arc<Mutex<TunnelState>>,
+        mut greeted: Greeted,
+    ) -> Greeted {
         let (declared, _) = self.protocol.0.declarations[peer];
         let trust = Trust {
             may_play: Box::new(move |process| process == declared),
             credential: "NATS subject",
             scope: Some(ProcessKey::new(self.protocol, self.me)),
         };
-        (greeted.trust, greeted.relay) = (trust, Some(Arc::clone(&self.echo) as _));
+        let echo = Arc::clone(&self.echo);
+        greeted.trust = trust;
+        greeted.relay = Some(Arc::new(TunnelRelay { echo, tunnel }));
         greeted
     }
 }

@@ -1,15 +1,12 @@
 //! The settings of a node on NATS.
 
 use std::collections::HashMap;
-use std::sync::Mutex;
 
-use async_nats::{Client, ConnectError};
-use futures_util::future::BoxFuture;
+use super::connect::Connect;
 
 #[derive(Default)]
 pub(crate) struct Config {
-    /// The lock only makes it `Sync`.
-    pub(crate) connect: Option<Mutex<BoxFuture<'static, Result<Client, ConnectError>>>>,
+    pub(crate) connect: Option<Connect>,
     pub(crate) prefix: Option<String>,
     /// The size of each family in the runs that this node opens.
     pub(crate) sizes: HashMap<String, usize>,

@@ -7,8 +7,8 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use super::binding::Binding;
 use super::cache::{Attempt, Target};
-use super::packet::Packet;
 use super::replicas::{REFRESH, RETRY};
+use super::tunnel::Mode;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::Connection;
 use crate::net::discovery::interface::MAX_PAUSE;
@@ -30,12 +30,12 @@ impl Binding {
 
     async fn dial(&self, (declaration, node): Target, name: Name) -> io::Result<Arc<Connection>> {
         self.ready().await;
-        if !self.publisher.is_connected() {
-            return Err(io::Error::other("this node is not connected to NATS"));
+        if let Some(outage) = self.publisher.server.outage(Instant::now()) {
+            return Err(io::Error::other(outage));
         }
-        let stream = self.tunnel(node, (declaration, unique()));
+        let stream = self.tunnel(node, (declaration, unique()), Mode::Offered);
         let tunnel = Arc::clone(&stream.state);
-        lock(&tunnel).send(Packet::Open(self.connector.id));
+        lock(&tunnel).open(self.connector.id);
         // There are no heartbeats yet to show that the replica has gone, or that a packet was lost.
         let probe = async {
             loop {
@@ -51,7 +51,9 @@ impl Binding {
             let cause = "its hello and its subject name different nodes";
             return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
         }
-        Ok(self.connector.establish(self.vouch(declaration, greeted)))
+        Ok(self
+            .connector
+            .establish(self.vouch(declaration, tunnel, greeted)))
     }
 
     /// A connection to the replica that the opener picked for `name`. It tries until it is refused, as
@@ -89,6 +91,11 @@ impl Binding {
             Ok(Err(kind)) => kind,
             Err(_) => ErrorKind::Unreachable,
         };
+        let cause = self
+            .publisher
+            .server
+            .outage(Instant::now())
+            .unwrap_or(cause);
         let cause = format!("no connection to its replica over NATS: {cause}");
         Err(Failure::new(name, kind, cause))
     }

@@ -5,11 +5,9 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use futures_util::future::BoxFuture;
 use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
 
-use crate::net::connection::Relay;
 use crate::net::discovery::interface::MAX_PAUSE;
 
 /// Used only on the node's thread. Echoes are numbered from 1, and all who wait share one.
@@ -20,22 +18,19 @@ pub(super) struct Echo {
     heard: watch::Sender<u64>,
 }
 
-impl Relay for Echo {
-    fn round_trip(&self) -> BoxFuture<'_, ()> {
-        Box::pin(async {
-            let (before, mut heard) = (self.sent.load(Relaxed), self.heard.subscribe());
-            loop {
-                self.wanted.notify_one();
-                let is_back = heard.wait_for(|heard| *heard > before);
-                if timeout(MAX_PAUSE, is_back).await.is_ok() {
-                    return;
-                }
-            }
-        })
-    }
-}
-
 impl Echo {
+    /// Returns when an echo is back that was sent after this call.
+    pub(super) async fn round_trip(&self) {
+        let (before, mut heard) = (self.sent.load(Relaxed), self.heard.subscribe());
+        loop {
+            self.wanted.notify_one();
+            let is_back = heard.wait_for(|heard| *heard > before);
+            if timeout(MAX_PAUSE, is_back).await.is_ok() {
+                return;
+            }
+        }
+    }
+
     /// The number of the next echo to send, once one is wanted.
     pub(super) async fn next(&self) -> u64 {
         self.wanted.notified().await;

@@ -4,27 +4,37 @@
 //!
 //! - `pick` and `place` choose the replicas of a run, `shortage` says why there are too few, and `dial` connects to them.
 //! - `binding` is a node's subscriptions as one process, and sorts what arrives for it.
-//! - `replicas` knows who answers as a process, and `cache` keeps the connections to them.
-//! - `tunnel` makes a stream of bytes of packets, and `publisher` sends them. `echo` tells when the server
-//!   has them.
-//! - `subject` and `packet` are the format, with no I/O.
+//! - `versions` asks for replicas of other versions, `replicas` knows who answers as a process, and `cache` keeps the
+//!   connections to them.
+//! - `stream` and `relay` are a tunnel as its connection sees it. `tunnel` gets packets across in order, `publisher` sends
+//!   them, and `echo` tells when the server has them.
+//! - `server` watches the client's server. `connect` makes the client, by the user's `options` and their `tls`.
+//! - `sequence` numbers packets, and `subject` and `packet` are the format, all with no I/O.
 
 mod binding;
 mod cache;
 mod config;
+mod connect;
 mod dial;
 mod echo;
+mod options;
 mod packet;
 mod pick;
 mod place;
 mod publisher;
+mod relay;
 mod replicas;
+mod sequence;
+mod server;
 mod shortage;
+mod stream;
 mod subject;
+mod tls;
 mod tunnel;
+mod versions;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
@@ -32,7 +42,10 @@ use tokio::time::Instant;
 
 use self::binding::Binding;
 pub(crate) use self::config::Config;
+pub(crate) use self::connect::Connect;
+pub use self::options::NatsOptions;
 use self::publisher::Publisher;
+use self::server::Server;
 use self::subject::{Subjects, is_prefix};
 use super::interface::{Discovery, Placed, Search};
 use crate::error::{Delivery, Error, ErrorKind, Failure};
@@ -63,13 +76,15 @@ impl Nats {
             ));
         }
         let connect = config.connect.ok_or("the node has no `nats`")?;
-        let connect = connect.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let patience = connector.config.silence_timeout;
+        let client_pings = matches!(connect, Connect::Options(_));
         let client = connect
+            .run(patience)
             .await
             .map_err(|error| format!("cannot connect to NATS: {error}"))?;
         Ok(Self {
             connector: Arc::clone(connector),
-            publisher: Publisher::start(client),
+            publisher: Publisher::start(Server::watch(client, patience, client_pings).await),
             prefix,
             sizes: config.sizes,
             bindings: Mutex::default(),

@@ -123,6 +123,7 @@ impl Binding {
                         self.call(declaration);
                     }
                     if is_short {
+                        self.call_other_versions(declaration, deadline);
                         shortages.push((declaration, taken.len() + free.len()));
                     } else if let Some(settled) = known.settling(now).filter(|at| *at < deadline) {
                         (is_settled, next) = (false, next.min(settled));

@@ -58,6 +58,11 @@ impl Binding {
                         self.subjects.stem(vacancies.declaration),
                     );
                     let cause = format!("no replica was left for it: {found} answered on {stem}");
+                    let cause = self
+                        .publisher
+                        .server
+                        .outage(Instant::now())
+                        .unwrap_or(cause);
                     placed(
                         process,
                         Err(Failure::new(

@@ -17,6 +17,9 @@ const MAX_NAMES: usize = 1800;
 /// In place of a node, for all replicas of a process.
 const ALL: &str = "all";
 
+/// In place of a fingerprint, for all versions of a protocol.
+const ANY: &str = "any";
+
 pub(super) fn is_prefix(prefix: &str) -> bool {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_-".contains(&byte);
     let is_token = |token: &str| !token.is_empty() && token.bytes().all(is_plain);
@@ -38,6 +41,8 @@ fn escape(name: &str) -> String {
 
 /// The subjects of one version of one protocol. Processes go by the positions of their declarations.
 pub(super) struct Subjects {
+    /// What comes before the fingerprint, and the same with it.
+    base: String,
     root: String,
     processes: Vec<String>,
 }
@@ -45,7 +50,8 @@ pub(super) struct Subjects {
 impl Subjects {
     pub(super) fn new(prefix: &str, protocol: &'static Protocol) -> Result<Self, String> {
         let (name, fingerprint) = (escape(protocol.0.module), fingerprint(protocol));
-        let root = format!("{prefix}.{VERSION}.{name}.{fingerprint:032x}");
+        let base = format!("{prefix}.{VERSION}.{name}");
+        let root = format!("{base}.{fingerprint:032x}");
         let processes: Vec<_> = protocol.processes().map(escape).collect();
         if processes
             .iter()
@@ -56,7 +62,11 @@ impl Subjects {
                 protocol.name()
             ));
         }
-        Ok(Self { root, processes })
+        Ok(Self {
+            base,
+            root,
+            processes,
+        })
     }
 
     /// What all subjects to a process begin with.
@@ -73,6 +83,37 @@ impl Subjects {
     /// Matches [`Self::subject`] for any `from` and `id`.
     pub(super) fn pattern(&self, to: usize, node: Option<u64>) -> String {
         format!("{}.*.{}.*", self.stem(to), token(node))
+    }
+
+    /// From `node`, to the replicas of all versions.
+    pub(super) fn to_any_version(&self, to: usize, from: usize, node: u64) -> Subject {
+        let (to, from) = (&self.processes[to], &self.processes[from]);
+        format!("{}.{ANY}.{to}.{from}.{ALL}.{node:016x}", self.base).into()
+    }
+
+    /// Matches [`Self::to_any_version`] for any `from` and `node`.
+    pub(super) fn pattern_of_any_version(&self, to: usize) -> String {
+        format!("{}.{ANY}.{}.*.{ALL}.*", self.base, self.processes[to])
+    }
+
+    /// From `node` to the sender of `subject`, whose version has this `fingerprint` and may have other processes.
+    pub(super) fn back(
+        &self,
+        subject: &str,
+        fingerprint: u128,
+        from: usize,
+        node: u64,
+    ) -> Option<Subject> {
+        let mut tokens = subject.rsplit('.');
+        let (asker, to) = (
+            u64::from_str_radix(tokens.next()?, 16).ok()?,
+            tokens.nth(1)?,
+        );
+        let (base, from) = (&self.base, &self.processes[from]);
+        let is_escaped = |byte: u8| byte.is_ascii_alphanumeric() || b"_%".contains(&byte);
+        (to.len() <= MAX_NAMES && to.bytes().all(is_escaped)).then(|| {
+            format!("{base}.{fingerprint:032x}.{to}.{from}.{asker:016x}.{node:016x}").into()
+        })
     }
 
     /// The `from` and `id` of a subject that matched a [`Self::pattern`].

@@ -182,6 +182,6 @@ impl Server {
             tracing::warn!(target: "chor", server, "leaving a NATS server that does not answer");
             let _ = client.force_reconnect().await;
         }
-        std::future::pending().await
+        std::future::pending::<()>().await;
     }
 }

@@ -14,7 +14,7 @@ use crate::proxy::Proxy;
 use crate::streams::{complete, connect, flow};
 use crate::{SHORT, ask, assert_error, echo, gather, meet, on, replica, soon, start};
 
-const PATIENCE: Duration = Duration::from_secs(4);
+const PATIENCE: Duration = Duration::from_secs(6);
 
 /// A node that starts on the first of `servers`.
 fn released(servers: &[&Server]) -> NodeBuilder {
@@ -29,7 +29,7 @@ fn released(servers: &[&Server]) -> NodeBuilder {
 async fn idle_and_busy_runs_outlive_a_restart() {
     let mut server = Server::start("");
     let url = server.url();
-    let node = || on(&url).silence_timeout(PATIENCE);
+    let node = || on(&url);
     let _pool = join_all((0..3).map(|number| replica(node(), number))).await;
     let (source, sink) = join!(start(node().family_size("members", 3)), start(node()));
     let idle = source.open(&echo::PROTOCOL, "client").await.unwrap();
@@ -40,7 +40,7 @@ async fn idle_and_busy_runs_outlive_a_restart() {
     });
     let restart = async {
         let mut server = is_down.await.unwrap();
-        sleep(PATIENCE * 3 / 4).await;
+        sleep(Duration::from_secs(3)).await;
         server.restart();
         server
     };

@@ -43,8 +43,8 @@ impl Connection {
             () = self.give_up_if_absent() => {}
             () = drive => {}
             () = self.silence(patience) => {
-                let cause = format!("it was silent for {patience:?}");
-                self.end(&self.outage().unwrap_or_else(|| cause.clone()), &cause);
+                let cause = self.outage().unwrap_or_else(|| format!("it was silent for {patience:?}"));
+                self.end(&cause, &cause.replace("this node", "its node"));
             }
         }
         self.take_back();

@@ -34,10 +34,12 @@
 //! |---|---|
 //! | `net`, on by default | `Node`, which runs the same endpoints across machines |
 //! | `tls` | `Tls`, for mutual TLS between nodes |
-//! | `nats` | `NodeBuilder::nats`, for pools of replicas that find each other through NATS |
+//! | `nats` | `NatsOptions`, for pools of replicas that find each other through NATS |
 //! | `metrics` | Metrics of runs and nodes, through the `metrics` crate |
 //! | `opentelemetry` | One trace across the nodes of a run, through `tracing-opentelemetry` |
 
+#[cfg(feature = "nats")]
+pub use chor_runtime::NatsOptions;
 #[cfg(feature = "tls")]
 pub use chor_runtime::Tls;
 pub use chor_runtime::{

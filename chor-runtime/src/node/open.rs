@@ -13,7 +13,7 @@ use super::introduce::introduce;
 use super::standbys::{Standby, Standbys};
 use super::state::NodeState;
 use super::trunks::check_version;
-use crate::error::{Delivery, ErrorKind};
+use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::{Channel, Channels, fail_all};
 use crate::net::discovery::{Passed, Search};
 use crate::net::mesh::Pumps;
@@ -137,7 +137,21 @@ impl Opening {
                     None => break self.wait(began + opener.deadline()).await,
                 }
             };
-            opener.handle(event, began.elapsed())?;
+            // Nobody can answer a node that has lost its relay.
+            let outage = matches!(event, Event::Timeout).then(|| {
+                let standbys = self.standbys.0.iter().map(|standby| &standby.channel);
+                let mut waits = self
+                    .asked
+                    .iter()
+                    .map(|Receive(_, channel)| channel)
+                    .chain(standbys);
+                waits.find_map(|channel| channel.connection.outage())
+            });
+            let handled = opener.handle(event, began.elapsed());
+            handled.map_err(|failure| match outage.flatten() {
+                Some(outage) => Failure::new(&failure.origin, ErrorKind::Unreachable, outage),
+                None => failure,
+            })?;
         }
     }
 

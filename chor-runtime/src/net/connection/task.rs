@@ -47,11 +47,12 @@ impl Connection {
             () = self.send_heartbeats() => {}
             _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
             () = self.relay_receipts(patience) => {}
+            () = self.give_up_if_absent() => {}
             () = drive => {}
             () = self.disuse(patience), if is_dialler => self.end("it was idle", "it was idle"),
             () = self.silence(patience) => {
-                let cause = format!("it was silent for {patience:?}");
-                self.end(&cause, &cause);
+                let cause = self.outage().unwrap_or_else(|| format!("it was silent for {patience:?}"));
+                self.end(&cause, &cause.replace("this node", "its node"));
             }
         }
         self.take_back();
@@ -120,7 +121,9 @@ impl Connection {
 
     /// Ends once nothing has been read for so long.
     async fn silence(&self, patience: Duration) {
-        let left = || patience.checked_sub(lock(&self.io).last_read.elapsed());
+        // An outage of the relay may have begun as much as a heartbeat after the last read.
+        let allowed = || patience + self.outage().map_or(Duration::ZERO, |_| patience / 4);
+        let left = || allowed().checked_sub(lock(&self.io).last_read.elapsed());
         while let Some(left) = left() {
             sleep(left).await;
         }

@@ -14,6 +14,10 @@ use futures_util::future::BoxFuture;
 use self::addresses::Addresses;
 pub(crate) use self::book::Book;
 pub(crate) use self::interface::{Discovery, Passed, Pick, Search};
+#[cfg(feature = "nats")]
+pub(crate) use self::nats::Connect;
+#[cfg(feature = "nats")]
+pub use self::nats::NatsOptions;
 use super::connection::Connector;
 
 /// What the user has set, for any of the ways.

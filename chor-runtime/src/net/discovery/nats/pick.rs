@@ -142,6 +142,9 @@ impl Binding {
                         self.call(declaration);
                     }
                     if is_short {
+                        if passed.is_empty() {
+                            self.call_other_versions(declaration, deadline);
+                        }
                         shortages.push((declaration, taken.len() + free.len()));
                     } else if let Some(settled) = known.settling(now).filter(|at| *at < deadline) {
                         (is_settled, next) = (false, next.min(settled));

@@ -65,6 +65,24 @@ async fn open_says_how_the_pool_differs_but_waits_for_an_upgrade() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_pool_with_private_errors_does_not_say_how() {
+    let server = Server::start("");
+    let _other = accepting(
+        on(&server.url()).private_errors(),
+        &next::echo::PROTOCOL,
+        "server",
+    )
+    .await;
+    let client = start(on(&server.url()).open_timeout(3 * SHORT)).await;
+    assert_error(
+        ask(&client, "").await,
+        "server",
+        Mismatch,
+        "how it differs is private",
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_mixed_pool_is_short_and_says_why() {
     let server = Server::start("");
     let _other = accepting(on(&server.url()), &next::ring::PROTOCOL, "members").await;

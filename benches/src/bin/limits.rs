@@ -77,8 +77,8 @@ async fn serve(address: &str, limit: &str) -> Result<(), Error> {
     }
 }
 
-/// Opens the stalled runs, and meanwhile healthy ones, one after the other.
-async fn flood(client: &Node) -> String {
+/// Opens the stalled runs. Meanwhile the `other` node opens healthy ones, one after the other.
+async fn flood(client: &Node, other: &Node) -> String {
     let stalled: Vec<_> = (0..RUNS)
         .map(|_| client.clone())
         .map(|client| {
@@ -90,7 +90,7 @@ async fn flood(client: &Node) -> String {
     let (began, mut outcomes, mut slowest) = (Instant::now(), [0; 2], Duration::ZERO);
     while began.elapsed() < Duration::from_secs(20) {
         let start = Instant::now();
-        let ping = async { ping::run_client(client.open(&ping::PROTOCOL, "client").await?).await };
+        let ping = async { ping::run_client(other.open(&ping::PROTOCOL, "client").await?).await };
         outcomes[usize::from(ping.await.is_err())] += 1;
         slowest = slowest.max(start.elapsed());
         sleep(Duration::from_millis(10)).await;
@@ -119,13 +119,15 @@ async fn main() -> Result<(), Error> {
     ] {
         let (address, cap) = (reserve(), format!("--data={CAP}"));
         let mut server = Program::start("prlimit", &[&cap, &arguments[0], &address, limit]);
-        let client = Node::builder()
-            .peer("server", &address)
-            .open_timeout(Duration::from_secs(10))
-            .start()
-            .await?;
+        let start = || {
+            Node::builder()
+                .peer("server", &address)
+                .open_timeout(Duration::from_secs(10))
+                .start()
+        };
+        let (client, other) = tokio::try_join!(start(), start())?;
         let (load, outcome) = if is_a_flood {
-            (format!("{RUNS} stalled runs"), flood(&client).await)
+            (format!("{RUNS} stalled runs"), flood(&client, &other).await)
         } else {
             let ended = nones::run_client(client.open(&nones::PROTOCOL, "client").await?).await;
             (

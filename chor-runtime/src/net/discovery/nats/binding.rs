@@ -98,10 +98,7 @@ impl Binding {
     }
 
     async fn listen(self: &Arc<Self>) -> Result<(), SubscribeError> {
-        let (server, patience) = (
-            &self.publisher.server,
-            self.connector.config.silence_timeout,
-        );
+        let server = &self.publisher.server;
         let subscribe = |pattern| server.client.subscribe(pattern);
         let own = self.subjects.pattern(self.me, Some(self.connector.id));
         server.permit(&own);

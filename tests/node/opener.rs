@@ -177,3 +177,17 @@ async fn a_mismatch_shows_the_first_statement_that_differs_unless_that_is_privat
         );
     }
 }
+
+#[tokio::test]
+async fn what_a_service_holds_may_cross_threads() {
+    fn assert_shareable<T: Send + Sync + 'static>(_: &T) {}
+    let (server, address) = listening(Node::builder()).await;
+    let opener = client(Node::builder(), &address)
+        .await
+        .opener(&echo::PROTOCOL, "client");
+    assert_shareable(&opener);
+    let opening = tokio::spawn(opener.open());
+    let ctx = server.accept(&echo::PROTOCOL, "server").await.unwrap();
+    assert_shareable(&ctx.peer("client"));
+    assert_eq!(opening.await.unwrap().unwrap().run_id(), ctx.run_id());
+}

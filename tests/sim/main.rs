@@ -8,6 +8,7 @@ mod exhaust;
 mod explore;
 mod faults;
 mod hangs;
+mod interruptions;
 mod reports;
 mod seeded;
 mod sequential;

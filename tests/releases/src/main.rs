@@ -55,6 +55,12 @@ fn exit<T: Debug>(outcome: Result<T, Error>) -> ! {
 /// The client opens each run.
 async fn join(node: &Node, protocol: &'static Protocol, process: &str) -> Ctx {
     let ctx = match process {
+        #[cfg(feature = "terms")]
+        "client" => {
+            let opener = node.opener(protocol, process).metadata("user", "Ada");
+            opener.deadline(Duration::from_secs(600)).open().await
+        }
+        #[cfg(not(feature = "terms"))]
         "client" => node.open(protocol, process).await,
         _ => node.accept(protocol, process).await,
     };
@@ -78,6 +84,9 @@ async fn main() {
         _ => &last_words::PROTOCOL,
     };
     let ctx = &mut join(&node, protocol, process).await;
+    // A released peer exits without saying that it has finished, which must not be taken for a failure.
+    #[cfg(feature = "terms")]
+    ctx.set_interruptible(play != "failure");
     match (play, process) {
         ("tour" | "failure", "client") => {
             use Order::{Deposit, Skip, Stop, Withdraw};

@@ -12,6 +12,11 @@ pub(crate) type Result<T> = std::result::Result<T, Violation>;
 
 pub(super) const TRUNCATED: Violation = Violation("a frame ends early");
 
+pub(crate) type ChannelId = u64;
+
+/// A secret that the opener gives to both ends of a channel, by which they know each other.
+pub(crate) type Token = u128;
+
 /// Something with a form on the wire.
 pub(crate) trait Field: Sized {
     fn put(&self, out: &mut Vec<u8>);

@@ -1,6 +1,7 @@
 //! The wire format, which `docs/wire.md` describes. Nothing here does I/O.
 
 mod bytes;
+mod invite;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -8,8 +9,9 @@ pub(crate) mod trunk;
 
 use std::sync::Arc;
 
-pub(crate) use self::bytes::{Field, Result, Violation};
+pub(crate) use self::bytes::{ChannelId, Field, Result, Token, Violation};
 use self::bytes::{TRUNCATED, records};
+pub(crate) use self::invite::{Invite, Invitee, Participant, Partner};
 pub(crate) use self::terms::{Exact, Terms};
 use crate::encoding::Dialect;
 use crate::error::{ErrorKind, Failure};
@@ -55,11 +57,6 @@ pub(crate) fn cost(length: usize) -> usize {
     length + 32
 }
 
-pub(crate) type ChannelId = u64;
-
-/// A secret that the opener gives to both ends of a channel, by which they know each other.
-pub(crate) type Token = u128;
-
 /// The first byte of a message.
 pub(crate) mod kind {
     pub(crate) const VALUE: u8 = 0;
@@ -92,23 +89,6 @@ records! {
         /// How long the sender lets a connection be silent, in milliseconds.
         patience: u64,
         dialect: Dialect,
-    }
-
-struct Participant {
-        number: usize,
-        /// The name of its process or family.
-        declared: String,
-    }
-
-    struct Invitee {
-        participant: Participant,
-        /// The processes it talks to, other than the opener.
-        peers: Vec<Partner>,
-    }
-
-    struct Partner {
-        number: usize,
-        token: Token,
     }
 
     /// Makes a channel between two processes that have both accepted a run.
@@ -150,55 +130,6 @@ struct Participant {
         cause: String,
         /// Empty if there is none.
         site: String,
-    }
-}
-
-/// Asks a node to play some processes of a new run. Each gets a channel, counting from `channel`.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Invite {
-    pub(crate) channel: ChannelId,
-    pub(crate) run: u64,
-    pub(crate) protocol: String,
-    pub(crate) fingerprint: u128,
-    pub(crate) sizes: Vec<usize>,
-    pub(crate) opener: Participant,
-    pub(crate) invitees: Vec<Invitee>,
-    pub(crate) order: Order,
-    pub(crate) terms: Option<Arc<Terms>>,
-}
-
-impl Field for Invite {
-    fn put(&self, out: &mut Vec<u8>) {
-        (self.channel, self.run).put(out);
-        self.protocol.put(out);
-        self.fingerprint.put(out);
-        self.sizes.put(out);
-        self.opener.put(out);
-        self.invitees.put(out);
-        match &self.terms {
-            None => self.order.put(out),
-            Some(terms) => {
-                self.order.0.put(out);
-                terms.put(out);
-            }
-        }
-    }
-
-    fn take(input: &mut &[u8]) -> Result<Self> {
-        Ok(Self {
-            channel: Field::take(input)?,
-            run: Field::take(input)?,
-            protocol: Field::take(input)?,
-            fingerprint: Field::take(input)?,
-            sizes: Field::take(input)?,
-            opener: Field::take(input)?,
-            invitees: Field::take(input)?,
-            order: Field::take(input)?,
-            terms: (!input.is_empty())
-                .then(|| Terms::take(input))
-                .transpose()?
-                .map(Arc::new),
-        })
     }
 }
 

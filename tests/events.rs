@@ -166,3 +166,83 @@ async fn warnings_name_the_remote_address_and_are_limited_and_a_health_check_is_
         .filter_map(|line| line.split_once("suppressed=")?.1.parse::<usize>().ok());
     assert_eq!(suppressed.sum::<usize>() + lines.len(), 52);
 }
+
+#[tokio::test]
+async fn a_pool_warns_of_replicas_that_are_down_or_refuse_and_a_refusal_names_its_run() {
+    chor::choreography! {
+        mod pooled;
+        process client, server;
+        server.() -> client._: ();
+    }
+    listen();
+    let listening = || Node::builder().listen("127.0.0.1:0");
+    let (healthy, full) = (
+        listening().start().await.unwrap(),
+        listening().max_pending_runs(1).start().await.unwrap(),
+    );
+    let [at_healthy, at_full] = [&healthy, &full].map(|it| it.local_addr().unwrap().to_string());
+    let at_nobody = chor_testkit::ports::reserve();
+    let node = Node::builder().pool("server", [&at_nobody, &at_full, &at_healthy]);
+    let node = node.start().await.unwrap();
+    let filler = node
+        .opener(&pooled::PROTOCOL, "client")
+        .peer("server", &at_full);
+    tokio::spawn(filler.open());
+    tokio::spawn(async move {
+        while let Ok(ctx) = healthy.accept(&pooled::PROTOCOL, "server").await {
+            tokio::spawn(pooled::run_server(ctx));
+        }
+    });
+    sleep(Duration::from_millis(200)).await;
+    for _ in 0..4 {
+        // So many that the full one is the least loaded.
+        let opens = [(); 6].map(|()| node.open(&pooled::PROTOCOL, "client"));
+        for ctx in futures_util::future::join_all(opens).await {
+            pooled::run_client(ctx.unwrap()).await.unwrap();
+        }
+        sleep(Duration::from_millis(100)).await;
+    }
+    let lines = lines_with(&at_nobody);
+    assert!(
+        matches!(&lines[..], [line] if line.contains("a replica is out of reach")),
+        "{lines:#?}"
+    );
+    let is_told = |line: &String| {
+        line.contains("passing over a replica") && line.contains("max_pending_runs")
+    };
+    assert!(lines_with(&at_full).iter().any(is_told));
+    assert!(
+        lines_with("`client` invites `server` to `pooled`, but its node has")
+            .iter()
+            .any(|line| line.contains("refusing a run"))
+    );
+}
+
+#[cfg(feature = "nats")]
+#[tokio::test]
+async fn an_idle_node_warns_once_that_its_nats_server_is_gone() {
+    listen();
+    let server = chor_testkit::nats::Server::start("");
+    let url = server.url();
+    let _node = Node::builder()
+        .nats_with(chor::NatsOptions::new(&url))
+        .start()
+        .await
+        .unwrap();
+    sleep(Duration::from_millis(300)).await;
+    drop(server);
+    let lines = || {
+        lines_with(&format!(
+            "lost a NATS server remote={}",
+            url.trim_start_matches("nats://")
+        ))
+    };
+    let logged = async {
+        while lines().is_empty() {
+            sleep(Duration::from_millis(50)).await;
+        }
+    };
+    timeout(Duration::from_secs(20), logged).await.unwrap();
+    sleep(Duration::from_millis(600)).await;
+    assert_eq!(lines().len(), 1);
+}

@@ -60,6 +60,10 @@ pub enum ErrorKind {
     Interrupted,
 }
 
+/// Peers tell the deadline from a `within` by these words.
+#[cfg(feature = "net")]
+const DEADLINE: &str = "the deadline of the run has passed";
+
 /// The start of a failure. Processes hand it on unchanged, so that all tell the same story.
 #[derive(Debug)]
 pub(crate) struct Failure {
@@ -89,10 +93,26 @@ impl Failure {
         Self::new(process, ErrorKind::Disconnected, "its node has stopped")
     }
 
+    /// That of all processes at the deadline of their run, which is the `opener`'s.
+    #[cfg(feature = "net")]
+    pub(crate) fn deadline(opener: impl fmt::Display) -> Arc<Self> {
+        Self::new(opener, ErrorKind::TimedOut, DEADLINE)
+    }
+
+    #[cfg(feature = "net")]
+    pub(crate) fn is_the_deadline(&self) -> bool {
+        self.kind == ErrorKind::TimedOut && self.cause == DEADLINE
+    }
+
     /// What a node with private errors tells of it.
     #[cfg(feature = "net")]
     pub(crate) fn redacted(&self) -> Arc<Self> {
-        Self::new(&self.origin, self.kind, "the cause is private")
+        let cause = if self.is_the_deadline() {
+            DEADLINE
+        } else {
+            "the cause is private"
+        };
+        Self::new(&self.origin, self.kind, cause)
     }
 
     pub(crate) fn no_channel(peer: impl fmt::Display) -> Arc<Self> {

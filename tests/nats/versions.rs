@@ -1,6 +1,6 @@
 //! A pool of another version is told from no pool.
 
-use chor::ErrorKind::{Mismatch, Unreachable};
+use chor::ErrorKind::{Mismatch, TimedOut, Unreachable};
 use chor::{NatsOptions, Node, NodeBuilder, Protocol};
 use chor_testkit::nats::Server;
 use tokio::join;
@@ -62,6 +62,18 @@ async fn open_says_how_the_pool_differs_but_waits_for_an_upgrade() {
         Unreachable,
         "no replica answered",
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_deadline_does_not_hide_that() {
+    let server = Server::start("");
+    let _other = accepting(on(&server.url()), &next::echo::PROTOCOL, "server").await;
+    let client = start(on(&server.url())).await;
+    let opener = client
+        .opener(&crate::echo::PROTOCOL, "client")
+        .deadline(3 * SHORT);
+    let words = "only replicas of another version answered";
+    assert_error(opener.open().await, "client", TimedOut, words);
 }
 
 #[tokio::test(flavor = "multi_thread")]

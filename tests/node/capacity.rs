@@ -249,3 +249,85 @@ async fn what_a_stalled_peer_does_not_take_counts_too() {
         .await
         .unwrap();
 }
+
+#[tokio::test]
+async fn places_go_to_all_protocols_in_the_order_of_arrival() {
+    let (server, address) = listening(Node::builder().max_active_runs(1)).await;
+    let client = client(Node::builder(), &address).await;
+    let held = connect(
+        client.opener(&echo::PROTOCOL, "client"),
+        &server,
+        &echo::PROTOCOL,
+    )
+    .await;
+    let protocols = [
+        &echo::PROTOCOL,
+        &plain::PROTOCOL,
+        &echo::PROTOCOL,
+        &echo::PROTOCOL,
+    ];
+    let opens = protocols.map(|protocol| client.open(protocol, "client"));
+    let serve = async {
+        sleep(SHORT).await;
+        let (mut order, mut held) = (Vec::new(), Some(held.1));
+        for _ in protocols {
+            let free = async {
+                held = None;
+                std::future::pending().await
+            };
+            let (is_echo, ctx) = tokio::select! {
+                biased;
+                ctx = server.accept(&echo::PROTOCOL, "server") => (true, ctx),
+                ctx = server.accept(&plain::PROTOCOL, "server") => (false, ctx),
+                never = free => never,
+            };
+            held = ctx.ok();
+            order.push(is_echo);
+        }
+        order
+    };
+    assert_eq!(
+        soon(async { tokio::join!(serve, join_all(opens)) }).await.0,
+        [true, false, true, true]
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn slow_readers_are_not_cut_off_and_starve_no_connection() {
+    chor::choreography! {
+        process client, server;
+        loop {
+            client.vec![0; 4 << 10] -> server._: Vec<u8>;
+            server.sleep(Duration::from_millis(50)).await;
+        }
+    }
+    let builder = Node::builder().max_buffered_bytes(LIMIT);
+    let (server, address) = listening(builder.silence_timeout(Duration::from_secs(2))).await;
+    let (mut runs, mut clients) = (Vec::new(), Vec::new());
+    for _ in 0..4 {
+        let client = client(Node::builder(), &address).await;
+        let (ours, theirs) = connect(client.opener(&PROTOCOL, "client"), &server, &PROTOCOL).await;
+        runs.extend([
+            tokio::spawn(run_client(ours)),
+            tokio::spawn(run_server(theirs)),
+        ]);
+        clients.push(client);
+    }
+    let quiet = client(Node::builder(), &address).await;
+    let (ours, theirs) = connect(
+        quiet.opener(&echo::PROTOCOL, "client"),
+        &server,
+        &echo::PROTOCOL,
+    )
+    .await;
+    sleep(Duration::from_secs(5)).await;
+    soon(async {
+        tokio::try_join!(
+            echo::run_client(ours, String::new()),
+            echo::run_server(theirs)
+        )
+    })
+    .await
+    .unwrap();
+    assert!(!runs.iter().any(tokio::task::JoinHandle::is_finished));
+}

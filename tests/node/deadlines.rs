@@ -22,16 +22,28 @@ chor::choreography! {
 }
 
 #[tokio::test]
-async fn it_ends_an_open_that_nobody_answers() {
+async fn it_ends_an_open_that_nobody_answers_and_says_who_was_missing() {
     let (_server, address) = listening(Node::builder()).await;
-    for (address, deadline) in [
-        (&*address, SHORT),
-        (&address, Duration::ZERO),
-        (&chor_testkit::ports::reserve(), SHORT),
+    let unaccepted = format!(
+        " before it could start: process `server` could not join: it did not accept the run at {address}"
+    );
+    for (address, deadline, why) in [
+        (&*address, SHORT, &*unaccepted),
+        (&address, Duration::ZERO, ""),
+        (
+            &chor_testkit::ports::reserve(),
+            SHORT,
+            " before it could start: process `server` could not join: no connection to",
+        ),
     ] {
         let node = client(Node::builder().open_timeout(HOUR), address).await;
         let opener = node.opener(&echo::PROTOCOL, "client").deadline(deadline);
-        assert_error(soon(opener.open()).await, "client", TimedOut, WORDS);
+        assert_error(
+            soon(opener.open()).await,
+            "client",
+            TimedOut,
+            &format!("{WORDS}{why}"),
+        );
     }
 }
 
@@ -150,4 +162,32 @@ async fn no_try_outlives_it() {
         )*};
     }
     check!(retrying polling pushing);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn nor_does_a_try_take_the_openers_for_a_loss() {
+    chor::choreography! {
+        process client, server;
+        try server {
+            client.pending().await -> server._: u8;
+        } catch {}
+    }
+    let (server, address) = listening(Node::builder()).await;
+    let node = client(Node::builder().private_errors(), &address).await;
+    let mut runs = Vec::new();
+    for _ in 0..40 {
+        let (ours, theirs) = connect(
+            node.opener(&PROTOCOL, "client").deadline(SHORT * 3),
+            &server,
+            &PROTOCOL,
+        )
+        .await;
+        runs.extend([
+            tokio::spawn(run_client(ours)),
+            tokio::spawn(run_server(theirs)),
+        ]);
+    }
+    for run in runs {
+        assert_error(soon(run).await.unwrap(), "client", TimedOut, WORDS);
+    }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use chor::ErrorKind::Disconnected;
 use chor::Node;
 use chor_testkit::ports::reserve;
+use futures_util::FutureExt;
 use tokio::time::sleep;
 use tokio::{join, try_join};
 
@@ -97,7 +98,7 @@ async fn a_run_that_is_slow_to_start_moves_to_the_successor() {
             continue;
         };
         let withdrawn = tokio::spawn(triangle::run_right(accepted.unwrap()));
-        shut_down(&old);
+        tokio::spawn(async move { old.shutdown_timeout(Duration::MAX).await });
         serve_corner(
             &Node::builder().listen(&address).start().await.unwrap(),
             "right",
@@ -111,6 +112,34 @@ async fn a_run_that_is_slow_to_start_moves_to_the_successor() {
             "shut down",
         );
     }
+}
+
+#[tokio::test]
+async fn with_no_time_limit_a_node_waits_for_a_run_that_is_slow_to_start() {
+    let (right, address) = listening(Node::builder()).await;
+    let (left, left_address) = listening(Node::builder().peer("right", &address)).await;
+    let client = Node::builder()
+        .peer("left", left_address)
+        .peer("right", &address)
+        .start()
+        .await
+        .unwrap();
+    // Whichever is asked first is dropped long before the other is.
+    let once = async |node: Node, process| {
+        sleep(SHORT).await;
+        let is_first = node.accept(&triangle::PROTOCOL, process).now_or_never();
+        match is_first {
+            Some(ctx) => ctx,
+            None => {
+                sleep(SHORT * 5)
+                    .then(|()| node.accept(&triangle::PROTOCOL, process))
+                    .await
+            }
+        }
+    };
+    let left = async { triangle::run_left(once(left, "left").await?).await };
+    let right = async { triangle::run_right(once(right, "right").await?).await };
+    assert_eq!(try_join!(ask_triangle(&client), left, right).unwrap().0, 2);
 }
 
 #[tokio::test]

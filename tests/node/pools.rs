@@ -9,7 +9,9 @@ use futures_util::future::{join_all, try_join_all};
 use tokio::net::TcpListener;
 use tokio::time::sleep;
 
-use crate::{SHORT, ask, ask_triangle, assert_error, echo, listening, serve, serve_corner, soon};
+use crate::{
+    SHORT, ask, ask_triangle, assert_error, echo, listening, serve, serve_corner, soon, triangle,
+};
 
 async fn pooled(builder: NodeBuilder, addresses: &[&String]) -> Node {
     builder.pool("server", addresses).start().await.unwrap()
@@ -218,4 +220,87 @@ async fn a_fallible_process_may_have_one_if_it_talks_only_to_the_opener() {
         Setup,
         "takes `family` and not `pool`",
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_stuck_replica_does_not_deadlock_servers_that_take_one_run_at_a_time() {
+    // One order of the three random ids in six could.
+    let topology = async |_| {
+        let (right, address) = listening(Node::builder()).await;
+        let left = || listening(Node::builder().peer("right", &address));
+        let ((healthy, a), (_stuck, b)) = tokio::join!(left(), left());
+        tokio::spawn(async move {
+            while let Ok(ctx) = healthy.accept(&triangle::PROTOCOL, "left").await {
+                let _ = triangle::run_left(ctx).await;
+            }
+        });
+        tokio::spawn(async move {
+            while let Ok(ctx) = right.accept(&triangle::PROTOCOL, "right").await {
+                let _ = triangle::run_right(ctx).await;
+            }
+        });
+        let client = Node::builder()
+            .pool("left", [a, b])
+            .peer("right", &address)
+            .start()
+            .await
+            .unwrap();
+        try_join_all((0..4).map(|_| ask_triangle(&client))).await
+    };
+    assert_eq!(
+        try_join_all((0..18).map(topology)).await.unwrap(),
+        [[2; 4]; 18]
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn refusals_count_together_even_if_they_come_far_apart() {
+    let replicas = join_all([(); 5].map(|()| listening(Node::builder().max_active_runs(0)))).await;
+    let addresses: Vec<_> = replicas.iter().map(|(_, address)| address).collect();
+    let client = pooled(
+        Node::builder().open_timeout(Duration::from_secs(3600)),
+        &addresses,
+    )
+    .await;
+    assert_error(
+        ask(&client, "").await,
+        "server",
+        Refused,
+        "`max_active_runs`",
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_run_fails_while_a_replica_that_is_linked_to_is_replaced_again_and_again() {
+    let address = reserve();
+    let (left, left_address) = listening(Node::builder().pool("right", [&address])).await;
+    serve_corner(&left, "left");
+    let client = Node::builder()
+        .peer("left", left_address)
+        .pool("right", [&address])
+        .start()
+        .await
+        .unwrap();
+    let restarts = async {
+        let mut long_runs = Vec::new();
+        for _ in 0..10 {
+            let right = Node::builder().listen(&address).start().await.unwrap();
+            serve_corner(&right, "right");
+            let opener = client
+                .opener(&echo::PROTOCOL, "client")
+                .peer("server", &address);
+            long_runs.push(crate::connect(opener, &right, &echo::PROTOCOL).await);
+            sleep(SHORT / 2).await;
+            tokio::spawn(async move { right.shutdown_timeout(Duration::MAX).await });
+        }
+    };
+    let load = join_all((0..8).map(async |_| {
+        loop {
+            assert_eq!(ask_triangle(&client).await.unwrap(), 2);
+        }
+    }));
+    tokio::select! {
+        () = restarts => {}
+        _ = load => {}
+    }
 }

@@ -164,7 +164,7 @@ async fn of_two_that_talk_either_may_have_the_others_address() {
 async fn a_link_to_a_node_that_is_not_in_the_run_is_refused() {
     let ((right, at_right), (_other, at_other)) =
         join!(listening(Node::builder()), listening(Node::builder()));
-    let (left, at_left) = listening(Node::builder().peer("right", at_other)).await;
+    let (left, at_left) = listening(Node::builder().peer("right", &at_other)).await;
     let client = Node::builder()
         .peer("left", at_left)
         .peer("right", at_right)
@@ -179,7 +179,8 @@ async fn a_link_to_a_node_that_is_not_in_the_run_is_refused() {
             right.accept(protocol, "right")
         )
     };
-    assert_error(soon(all).await.0, "right", Refused, "not in this run");
+    let words = format!("`left` looks for it at {at_other}, and the node there is not in this run");
+    assert_error(soon(all).await.0, "right", Refused, &words);
 }
 
 #[tokio::test]

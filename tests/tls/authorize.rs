@@ -74,8 +74,12 @@ async fn a_uri_is_enough_even_for_a_name_that_dns_lacks() {
 async fn another_uri_a_dns_name_or_another_authority_is_refused_at_either_end() {
     let (ca, stranger) = (Authority::new(), Authority::new());
     for (position, name, words) in [
-        (0, "buyer", "`buyer`"),
-        (1, "seller", "`authorize` refuses"),
+        (
+            0,
+            "buyer",
+            "`authorize` refuses `buyer` to a certificate that names [",
+        ),
+        (1, "seller", "`authorize` refuses `seller`"),
     ] {
         for (issued, words) in [
             (ca.issue(&with_uri("shipper")), words),

@@ -317,3 +317,41 @@ async fn an_authority_may_be_of_version_1() {
     files.issue("own", &format!("{P256} -config /dev/null"));
     assert_works(files.load(["ca.pem", "own.pem", "own.key"])).await;
 }
+
+#[tokio::test]
+async fn a_certificate_for_another_purpose_is_named() {
+    use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, CodeSigning, ServerAuth};
+
+    let ca = Authority::new();
+    let load = |params| {
+        let (certificate, key) = ca.issue(&params);
+        Tls::from_pem(ca.0.pem(), certificate, key)
+    };
+    let only_for = |purpose| {
+        let mut params = naming(ALL);
+        params.extended_key_usages = vec![purpose];
+        load(params)
+    };
+    assert_fault(
+        load(authority("buyer")),
+        &["line 1 of the certificate chain", "CA:FALSE"],
+    );
+    assert_fault(
+        only_for(CodeSigning),
+        &["neither `serverAuth` nor `clientAuth`"],
+    );
+    crate::assert_refused(
+        &ca,
+        0,
+        only_for(ServerAuth).ok(),
+        "lacks the extended key usage `clientAuth`",
+    )
+    .await;
+    crate::assert_refused(&ca, 1, only_for(ClientAuth).ok(), "server authentication").await;
+    let all = [
+        only_for(ClientAuth),
+        load(naming(ALL)),
+        only_for(ServerAuth),
+    ];
+    assert_eq!(trade(all.map(|it| Some(it.unwrap()))).await.unwrap(), 7);
+}

@@ -37,24 +37,33 @@ impl Admission {
         })
     }
 
-    /// A place for a process of the run with this id, if there is one.
-    pub(crate) fn admit(self: &Arc<Self>, run: u64) -> Option<Place> {
-        if self.limit == usize::MAX {
-            return Some(Place(None));
+    /// A place for a process of the first of `runs` that can have one. Each is an id, after what to give back.
+    pub(crate) fn admit<T>(
+        self: &Arc<Self>,
+        mut runs: impl Iterator<Item = (T, u64)>,
+    ) -> Option<(T, Place)> {
+        if !self.is_limited() {
+            return runs.next().map(|(which, _)| (which, Place(None)));
         }
         let state = &mut *lock(&self.state);
         let has_room = state.runs.len() < self.limit;
-        match state.runs.entry(run) {
-            Entry::Occupied(mut processes) => *processes.get_mut() += 1,
-            Entry::Vacant(place) if has_room => {
-                place.insert(1);
-                state.moved = Some(Instant::now());
-                // Its other processes need no room.
-                self.room.notify_waiters();
-            }
-            Entry::Vacant(_) => return None,
+        let (which, run) = runs.find(|(_, run)| has_room || state.runs.contains_key(run))?;
+        let processes = state.runs.entry(run).or_default();
+        *processes += 1;
+        if *processes == 1 {
+            state.moved = Some(Instant::now());
+            // Its other processes need no room.
+            self.room.notify_waiters();
         }
-        Some(Place(Some((Arc::clone(self), run))))
+        Some((which, Place(Some((Arc::clone(self), run)))))
+    }
+
+    pub(crate) fn is_limited(&self) -> bool {
+        self.limit < usize::MAX
+    }
+
+    pub(crate) fn has_room(&self) -> bool {
+        lock(&self.state).runs.len() < self.limit
     }
 
     /// Whether the run with this id has had no chance of a place for so long.

@@ -14,6 +14,8 @@ pub(crate) struct Lifecycle {
 #[derive(Default)]
 struct State {
     is_closed: bool,
+    /// Whether its address is to be freed even if a run is slow to start.
+    is_hurried: bool,
     /// Whether its runs are no longer waited for.
     is_abandoned: bool,
     runs: usize,
@@ -22,7 +24,7 @@ struct State {
 /// Keeps the node's thread alive for a run.
 pub(crate) struct RunGuard(Arc<watch::Sender<State>>);
 
-/// Keeps the listener of a closed node for a while, as a peer may yet link to a run that is starting.
+/// Keeps the listener of a closed node, as a peer may yet link to a run that is starting.
 pub(crate) type ListenerGuard = watch::Receiver<()>;
 
 impl Lifecycle {
@@ -48,6 +50,18 @@ impl Lifecycle {
 
     pub(crate) fn close(&self) {
         self.state.send_modify(|state| state.is_closed = true);
+    }
+
+    pub(crate) fn hurry(&self) {
+        self.state.send_modify(|state| state.is_hurried = true);
+    }
+
+    pub(crate) async fn hurried(&self) {
+        let _ = self
+            .state
+            .subscribe()
+            .wait_for(|state| state.is_hurried)
+            .await;
     }
 
     pub(crate) fn abandon(&self) {

@@ -15,7 +15,7 @@ use super::lifecycle::RunGuard;
 use super::transport::Peer;
 use super::wire::Terms;
 use crate::carrier::watch::Watch;
-use crate::error::{ErrorKind, Failure};
+use crate::error::Failure;
 use crate::mux::Trunk;
 use crate::protocol::Cast;
 use crate::util::lock;
@@ -26,7 +26,7 @@ pub(crate) struct RunState {
     pub(crate) cast: Cast,
     pub(crate) me: usize,
     pub(crate) terms: Option<Arc<Terms>>,
-    deadline: Option<Instant>,
+    pub(crate) deadline: Option<Instant>,
     halted: SetOnce<Arc<Failure>>,
     /// By peer, if the protocol has any.
     trunks: OnceLock<BTreeMap<usize, Arc<Trunk>>>,
@@ -76,11 +76,7 @@ impl RunState {
         let Some(deadline) = self.deadline else {
             return;
         };
-        let failure = Failure::new(
-            self.cast.name(opener),
-            ErrorKind::TimedOut,
-            "the deadline of the run has passed",
-        );
+        let failure = Failure::deadline(self.cast.name(opener));
         if deadline <= Instant::now() {
             return self.halt(&failure);
         }
@@ -139,7 +135,7 @@ impl RunState {
             .map(|(_, peer)| peer.clone())
     }
 
-    fn channels(&self) -> Vec<(usize, Arc<Channel>)> {
+    pub(crate) fn channels(&self) -> Vec<(usize, Arc<Channel>)> {
         let parts = lock(&self.parts);
         let live = parts
             .channels

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::Notify;
+use tokio::task::yield_now;
 use tokio::time::Instant;
 
 use crate::error::ErrorKind;
@@ -47,6 +48,17 @@ impl Invitation {
         ));
     }
 
+    fn refuse(self, kind: ErrorKind, cause: String) {
+        let Invite {
+            protocol, opener, ..
+        } = &*self.invite;
+        let run = format!(
+            "`{}` invites `{}` to `{protocol}`",
+            opener.declared, self.invitee.participant.declared
+        );
+        self.channel.refuse(&run, kind, cause);
+    }
+
     /// If `is_private`, it does not say what the node has instead.
     fn refuse_version(self, mismatch: Mismatch, is_private: bool) {
         let cause = match mismatch {
@@ -60,7 +72,7 @@ impl Invitation {
                 OTHER_SHAPE
             }
         };
-        self.channel.refuse(ErrorKind::Mismatch, cause.to_owned());
+        self.refuse(ErrorKind::Mismatch, cause.to_owned());
     }
 }
 
@@ -119,6 +131,12 @@ impl State {
         differs.then_some(Mismatch::Shape(builds.first()?.protocol))
     }
 
+    /// Whether another process has an invitation that came before all for `key`.
+    fn has_older_than(&self, key: &ProcessKey) -> bool {
+        let first = |queue: &VecDeque<Invitation>| queue.front().map(|it| it.arrived);
+        self.waiting.values().filter_map(first).min() < self.waiting.get(key).and_then(first)
+    }
+
     /// Forgets those that were given up, if `more` would not fit otherwise.
     fn make_room(&mut self, more: usize, limit: usize) {
         if self.count + more > limit && is_worth_sweeping(self.count, &mut self.swept) {
@@ -153,9 +171,8 @@ impl AcceptQueue {
         let opener = &invite.opener.declared;
         let refusal = if !(connection.trust.may_play)(opener) {
             let credential = connection.trust.credential;
-            Some(format!(
-                "the opener's {credential} does not name `{opener}`"
-            ))
+            let unnamed = || format!("the opener's {credential} does not name `{opener}`");
+            Some(connection.refusal_by_rule(opener).unwrap_or_else(unnamed))
         } else if state.count + invitees.len() > self.limit {
             Some(format!(
                 "its node has {} runs waiting, and its `max_pending_runs` is {}",
@@ -187,11 +204,9 @@ impl AcceptQueue {
                 .is_some_and(|scope| *scope != key)
             {
                 let cause = "the invitation came on the subject of another process or protocol";
-                invitation
-                    .channel
-                    .refuse(ErrorKind::Refused, cause.to_owned());
+                invitation.refuse(ErrorKind::Refused, cause.to_owned());
             } else if let Some(cause) = &refusal {
-                invitation.channel.refuse(ErrorKind::Refused, cause.clone());
+                invitation.refuse(ErrorKind::Refused, cause.clone());
             } else if state.closed {
                 invitation.put_off();
             } else if let Some(mismatch) = state.mismatch(&key, &invite.order) {
@@ -212,35 +227,58 @@ impl AcceptQueue {
         key: &ProcessKey,
         acceptors: &Acceptors,
     ) -> Option<(Invitation, Place)> {
+        // Only a run that has other processes here can get past those before it.
+        let candidates = if let [(_, false), (_, false)] = acceptors.protocol.0.declarations {
+            1
+        } else {
+            usize::MAX
+        };
         let take = |queue: &mut VecDeque<Invitation>| {
-            let (position, place) = queue.iter().enumerate().find_map(|(position, next)| {
-                acceptors.order.fits(&next.invite.order).then_some(())?;
-                Some((position, self.admission.admit(next.invite.run)?))
-            })?;
+            let fitting = queue
+                .iter()
+                .enumerate()
+                .filter(|(_, it)| acceptors.order.fits(&it.invite.order));
+            let (position, place) = self
+                .admission
+                .admit(fitting.map(|(at, it)| (at, it.invite.run)).take(candidates))?;
             Some((queue.remove(position)?, place))
         };
+        let mut has_yielded = false;
         loop {
             let (mut arrival, room) = (
                 pin!(acceptors.arrivals.notified()),
                 self.admission.room.notified(),
             );
             arrival.as_mut().enable();
-            {
+            let gives_way = {
                 let state = &mut *lock(&self.state);
                 if state.closed {
                     return None;
                 }
-                while let Some((invitation, place)) = state.waiting.get_mut(key).and_then(take) {
+                let gives_way = !has_yielded
+                    && self.admission.is_limited()
+                    && self.admission.has_room()
+                    && state.has_older_than(key);
+                while !gives_way
+                    && let Some((invitation, place)) = state.waiting.get_mut(key).and_then(take)
+                {
                     state.count -= 1;
                     if invitation.channel.is_open() {
                         return Some((invitation, place));
                     }
                 }
+                gives_way
+            };
+            has_yielded = gives_way;
+            if gives_way {
+                // Only once, since nobody may be waiting for the older one.
+                yield_now().await;
+                continue;
             }
             tokio::select! {
                 biased;
                 () = arrival => {}
-                () = room, if self.admission.limit < usize::MAX => {}
+                () = room, if self.admission.is_limited() => {}
             }
         }
     }
@@ -281,7 +319,7 @@ impl AcceptQueue {
                             "its node is at its `max_active_runs` of {}, and none has ended for {JAM:?}",
                             self.admission.limit
                         );
-                        invitation.channel.refuse(ErrorKind::Refused, cause);
+                        invitation.refuse(ErrorKind::Refused, cause);
                     }
                     None => queue.push_back(invitation),
                 }

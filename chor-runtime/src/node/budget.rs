@@ -40,6 +40,7 @@ struct Budget<'n> {
     intake: &'n Intake,
     limit: usize,
     gauge: Share,
+    turn: usize,
 }
 
 /// It never returns.
@@ -55,21 +56,29 @@ pub(super) async fn keep_budget(node: &NodeState) {
         intake,
         limit,
         gauge: Share::new("chor_buffered_bytes"),
+        turn: 0,
     };
     loop {
         let (mut total, _) = budget.measure(true);
         if total.total() >= limit {
             total = budget.make_room(total).await;
         }
-        budget.allow(total);
-        let _ = timeout(IDLY, intake.spent()).await;
+        // With very little room, it would do nothing but measure.
+        let room = limit
+            .checked_sub(total.total())
+            .map(|room| room.max(limit / 32).max(1));
+        budget.allow(room.unwrap_or(0));
+        let _ = timeout(if room.is_some() { IDLY } else { CLOSELY }, intake.spent()).await;
     }
 }
 
 impl Budget<'_> {
     /// If it `resets`, what has moved counts from here on.
     fn measure(&mut self, resets: bool) -> (Holding, Vec<(Holding, Holder)>) {
-        let mut holders = Vec::new();
+        let (runs, mut holders) = (self.node.server.runs.all(), Vec::new());
+        runs.iter()
+            .flat_map(|run| run.channels())
+            .for_each(|(_, channel)| channel.report_reads());
         for connection in self.node.connector.connections() {
             let (own, channels) = connection.measure(resets);
             holders.extend(
@@ -79,7 +88,7 @@ impl Budget<'_> {
             );
             holders.push((own, Holder::Connection(connection)));
         }
-        for run in self.node.server.runs.all() {
+        for run in runs {
             for (peer, trunk) in run.trunks() {
                 let held = Holding::new(trunk.measure(resets), (trunk.waiting(), false));
                 holders.push((
@@ -94,19 +103,13 @@ impl Budget<'_> {
         (total, holders)
     }
 
-    /// Lets connections fill the room that there is. They always get a little, for heartbeats and credit.
-    fn allow(&self, total: Holding) {
-        if self.intake.allow(
-            self.limit
-                .saturating_sub(total.total())
-                .max(self.limit / 32)
-                .max(1),
-        ) {
-            self.node
-                .connector
-                .connections()
-                .iter()
-                .for_each(|it| it.resume());
+    /// Lets connections read so many `bytes` between them. They take turns at being the first.
+    fn allow(&mut self, bytes: usize) {
+        if self.intake.allow(bytes) {
+            let mut connections = self.node.connector.connections();
+            self.turn = (self.turn + 1) % connections.len().max(1);
+            connections.rotate_left(self.turn);
+            connections.iter().for_each(|it| it.resume());
         }
     }
 
@@ -118,7 +121,7 @@ impl Budget<'_> {
                 self.intake.allow(0);
             } else {
                 // What has yet to leave is waiting for credit, which must be read.
-                self.allow(total);
+                self.allow(self.limit / 32);
             }
             sleep(CLOSELY).await;
             let holders;

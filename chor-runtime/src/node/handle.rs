@@ -71,7 +71,8 @@ impl Node {
 
     /// Takes no more runs, frees its address, waits until every [`Ctx`] of this node is dropped, and closes its
     /// connections. Waiting calls of [`Self::accept`] return an error. Those who open runs dial anew, so they reach a
-    /// node that replaces this one.
+    /// node that replaces this one. If it has accepted a run that has yet to start, it keeps its address for that
+    /// run's links.
     ///
     /// What is still on its way to fallible processes is delivered first, for up to the
     /// [`silence_timeout`](crate::NodeBuilder::silence_timeout).
@@ -79,7 +80,7 @@ impl Node {
         self.0.shut_down().await;
     }
 
-    /// [`Self::shutdown`] that waits no longer than `limit`. It then fails the runs that are left, as
+    /// [`Self::shutdown`] that frees its address within a second, and waits no longer than `limit`. It then fails the runs that are left, as
     /// [`Disconnected`](ErrorKind::Disconnected), and takes up to two more seconds to tell their peers. It gives how many
     /// contexts it did not wait for.
     pub async fn shutdown_timeout(&self, limit: Duration) -> usize {

@@ -29,7 +29,7 @@ use crate::net::wire::{Frame, Link, Partner, Start, kind, message};
 use crate::protocol::{Cast, Protocol};
 use crate::util::lock;
 
-/// How long a run has to start once its node is shutting down, if a peer may have to dial that node.
+/// How long a run has to start once its node is shutting down with a time limit, if a peer may have to dial that node.
 const LAST_CALL: Duration = Duration::from_millis(500);
 
 /// The context for `invitation`, unless that makes no sense.
@@ -47,7 +47,11 @@ pub(super) fn join(
     } = invitation;
     let Some(cast) = cast(protocol, &invite, &invitee) else {
         let cause = "the invitation does not fit the protocol".to_owned();
-        channel.refuse(ErrorKind::Refused, cause);
+        channel.refuse(
+            &format!("it is invited to `{}`", invite.protocol),
+            ErrorKind::Refused,
+            cause,
+        );
         return None;
     };
     let (opener, me) = (invite.opener.number, invitee.participant.number);
@@ -189,7 +193,7 @@ impl Linking {
             self.node
                 .server
                 .lifecycle
-                .closed()
+                .hurried()
                 .then(|()| sleep(LAST_CALL))
         );
         loop {

@@ -15,6 +15,8 @@ use crate::protocol::order::{Order, REORDERED};
 use crate::protocol::{Cast, Name, Protocol};
 use crate::util::lock;
 
+const REQUEST: &str = "a process asks for a link";
+
 /// The links that other nodes may make, by token and by the process here.
 pub(super) struct ExpectedLinks {
     /// How many may be early.
@@ -118,14 +120,16 @@ impl ExpectedLinks {
             ),
             None => "the node at its address is not in this run".to_owned(),
             Some((declared, _)) if !(connection.trust.may_play)(declared) => {
-                format!(
-                    "the {} of `{declared}` does not name it",
-                    connection.trust.credential
-                )
+                connection.refusal_by_rule(declared).unwrap_or_else(|| {
+                    format!(
+                        "the {} of `{declared}` does not name it",
+                        connection.trust.credential
+                    )
+                })
             }
             // Both may fit the opener, if that has changed all the code that would tell.
             Some((_, protocol)) if !Order::of(protocol).fits(&link.order) => {
-                return channel.refuse(ErrorKind::Mismatch, REORDERED.to_owned());
+                return channel.refuse(REQUEST, ErrorKind::Mismatch, REORDERED.to_owned());
             }
             Some(_) => {
                 let _ = channel.send(message(kind::ACCEPTED, &Vec::<usize>::new()));
@@ -142,6 +146,6 @@ impl ExpectedLinks {
                 return;
             }
         };
-        channel.refuse(ErrorKind::Refused, cause);
+        channel.refuse(REQUEST, ErrorKind::Refused, cause);
     }
 }

@@ -1,6 +1,7 @@
 //! Does the I/O for the process that opens a run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::future::ready;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -15,7 +16,7 @@ use super::state::NodeState;
 use super::trunks::check_version;
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::connection::{Channel, Channels, fail_all};
-use crate::net::discovery::{Passed, Search};
+use crate::net::discovery::Search;
 use crate::net::mesh::Pumps;
 use crate::net::rendezvous::inviter::{
     Action, Event, Excuse, Inviter, PATIENCE, Query, StartMessage,
@@ -49,20 +50,28 @@ impl Future for Receive {
 }
 
 /// The channels of the run, once it has started. If it has `pumps`, those get them.
+///
+/// Until then the run's deadline counts as the timeout, so that the error can say who was missing.
 pub(super) async fn open(
     node: Arc<NodeState>,
     plan: Plan,
     run: Arc<RunState>,
     pumps: Option<Pumps>,
+    began: Instant,
 ) -> Delivery<Channels> {
-    let (began, timeout) = (Instant::now(), node.connector.config.open_timeout);
+    let open_timeout = node.connector.config.open_timeout;
+    let timeout = run
+        .deadline
+        .map_or(open_timeout, |at| open_timeout.min(at - began));
     let search = Search {
         cast: plan.cast.clone(),
         me: plan.me,
+        timeout,
         deadline: began + timeout,
         picks: BTreeMap::new(),
         troubles: BTreeMap::new(),
-        passed: BTreeMap::new(),
+        standbys: BTreeSet::new(),
+        refusals: BTreeMap::new(),
     };
     let mut opener = Inviter::new(plan, node.discovery.rules(), timeout);
     let mut opening = Opening {
@@ -76,12 +85,20 @@ pub(super) async fn open(
         watched: FuturesUnordered::new(),
     };
     let driven = tokio::select! {
-        biased;
-        failure = run.wait_for_halt() => return Err(failure),
-        driven = opening.drive(&mut opener, began) => driven,
-    };
-    if let Err(failure) = driven {
-        return Err(fail_all(&opening.channels, failure).await);
+            biased;
+            failure = run.wait_for_halt() => return Err(failure),
+            () = ready(()), if run.deadline == Some(began) => Ok(()),
+    driven = opening.drive(&mut opener, began) => driven,
+        };
+    run.keep_deadline(run.me, &opening.node.connector.runtime);
+    match (driven, run.halted()) {
+        (Ok(()), None) => {}
+        (Err(failure), None) => return Err(fail_all(&opening.channels, failure).await),
+        (Err(failure), Some(halt)) if halt.is_the_deadline() && !failure.is_the_deadline() => {
+            let cause = format!("{} before it could start: {failure}", halt.cause);
+            return Err(Failure::new(&halt.origin, halt.kind, cause));
+        }
+        (_, Some(halt)) => return Err(halt),
     }
     let Some(pumps) = pumps else {
         return Ok(opening.channels);
@@ -96,7 +113,7 @@ pub(super) async fn open(
         introducer,
         opening.channels,
         pumps,
-        began + timeout,
+        began + open_timeout,
     );
     let introduced = opening.node.connector.runtime.spawn(rest);
     if must_wait {
@@ -113,7 +130,9 @@ impl Opening {
                     break Event::Left(process, answer);
                 }
                 match opener.next_action() {
-                    Some(Action::Find(query)) => break self.find(query).await?,
+                    Some(Action::Find(query)) => {
+                        break self.find(query, began + opener.deadline()).await?;
+                    }
                     Some(Action::Invite(invite)) => match self.recall_first(&invite) {
                         Some(event) => break event,
                         None => self.invite(invite)?,
@@ -128,13 +147,16 @@ impl Opening {
                         self.watched.clear();
                         self.standbys.0.clear();
                         self.search.picks.clear();
-                        self.search
-                            .passed
-                            .retain(|_, passed| matches!(passed, Passed::Refused(..)));
+                        self.search.standbys.clear();
                     }
                     Some(Action::Start(starts)) => self.start(starts)?,
                     Some(Action::Finish) => return Ok(()),
-                    None => break self.wait(began + opener.deadline()).await,
+                    None => {
+                        let due = began + opener.deadline();
+                        break self
+                            .wait(self.run.deadline.map_or(due, |at| at.min(due)))
+                            .await;
+                    }
                 }
             };
             // Nobody can answer a node that has lost its relay.
@@ -196,7 +218,7 @@ impl Opening {
             pick.connection.record.note_acceptance();
             let declaration = self.search.cast.declaration_of(process);
             for node in self.standbys.dismiss(process) {
-                self.search.passed.remove(&(declaration, node));
+                self.search.standbys.remove(&(declaration, node));
             }
         }
     }
@@ -234,20 +256,30 @@ impl Opening {
             pick.location.rank.0,
         );
         let record = &pick.connection.record;
-        let passed = match excuse {
-            Excuse::Refused(failure) => Passed::Refused(failure, record.note_refusal()),
-            Excuse::Slow => return record.note_delay(),
+        let cause = match &excuse {
+            Excuse::Refused(failure) => failure.to_string(),
+            Excuse::Slow | Excuse::Standby => {
+                format!("`{}` is slow to accept", self.search.cast.name(process))
+            }
+        };
+        pick.connection.warn("passing over a replica", &cause);
+        match excuse {
+            Excuse::Refused(failure) => drop(
+                self.search
+                    .refusals
+                    .insert(replica, (failure, record.note_refusal())),
+            ),
+            Excuse::Slow => record.note_delay(),
             Excuse::Standby => {
                 record.note_delay();
+                self.search.standbys.insert(replica);
                 self.standbys.0.push(Standby {
                     process,
                     pick,
                     channel: Arc::clone(channel),
                 });
-                Passed::Standby
             }
-        };
-        self.search.passed.insert(replica, passed);
+        }
     }
 
     /// Makes a standby that has accepted the pick of its process again.
@@ -262,6 +294,7 @@ impl Opening {
     ) -> Option<Event> {
         let (cast, location) = (&self.search.cast, pick.location.clone());
         let replica = (cast.declaration_of(process), location.rank.0);
+        self.search.standbys.remove(&replica);
         if is_of_kind(&answer, kind::ACCEPTED) {
             self.run.attach(process, &channel);
             self.channels.insert(process, channel);
@@ -269,20 +302,18 @@ impl Opening {
             self.settle(process);
             return Some(Event::Recalled(process, location, answer));
         }
-        match accepted(answer, cast, process) {
-            Err(failure) if failure.kind == ErrorKind::Refused => {
-                self.search.passed.insert(
-                    replica,
-                    Passed::Refused(failure, pick.connection.record.note_refusal()),
-                );
-            }
-            _ => drop(self.search.passed.remove(&replica)),
+        if let Err(failure) = accepted(answer, cast, process)
+            && failure.kind == ErrorKind::Refused
+        {
+            self.search
+                .refusals
+                .insert(replica, (failure, pick.connection.record.note_refusal()));
         }
         None
     }
 
     /// Gives up if one who has accepted leaves meanwhile, which ends the opening, or a standby accepts.
-    async fn find(&mut self, query: Query) -> Delivery<Event> {
+    async fn find(&mut self, query: Query, due: Instant) -> Delivery<Event> {
         self.asked.clear();
         query
             .wanted
@@ -294,6 +325,7 @@ impl Opening {
                 biased;
                 Some((process, answer)) = self.watched.next() => return Ok(Event::Left(process, answer)),
                 answered = self.standbys.answered(|_| true) => answered,
+                () = sleep_until(due), if due < deadline => return Ok(Event::Timeout),
                 found = self.node.discovery.find(&mut self.search, &query) => match found {
                     Ok(()) => break,
                     Err(_) if has_standbys && Instant::now() >= deadline => return Ok(Event::Timeout),

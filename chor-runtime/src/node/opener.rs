@@ -187,7 +187,8 @@ impl Opener {
     }
 
     async fn start(&mut self, id: u64, span: &Span) -> Result<Ctx, Error> {
-        let deadline = self.deadline.map(|duration| Instant::now() + duration);
+        let began = Instant::now();
+        let deadline = self.deadline.map(|duration| began + duration);
         let (node, terms) = (self.state()?, self.terms(span)?);
         let size =
             |name: &str, is_family, is_opener| node.discovery.size(name, is_family, is_opener);
@@ -206,7 +207,7 @@ impl Opener {
             guard,
             None,
         ));
-        run.keep_deadline(me, &node.connector.runtime);
+
         // One with trunks is made first, so that it closes them if this future is dropped.
         let others = (0..count).filter(|&other| other != me);
         let (early, pumps) = self
@@ -214,7 +215,13 @@ impl Opener {
             .needs_mux()
             .then(|| node.mux_ctx(&run, others, None))
             .unzip();
-        let mut opening = Box::pin(open(Arc::clone(&node), plan, Arc::clone(&run), pumps));
+        let mut opening = Box::pin(open(
+            Arc::clone(&node),
+            plan,
+            Arc::clone(&run),
+            pumps,
+            began,
+        ));
         // With more processes, the timeout must free those who have accepted even if nobody polls this.
         let opened = if node.discovery.needs_node_thread() || count > 2 {
             node.connector.delegate(opening).await.ok_or_else(stopped)?

@@ -5,8 +5,9 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use tokio::sync::{oneshot, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
 use super::budget::keep_budget;
 use super::server::Server;
@@ -59,6 +60,7 @@ impl NodeThread {
     /// The same, but it halts the runs that are left after `limit`, and counts those that have a `Ctx`.
     pub(super) async fn shut_down_within(&self, limit: Duration) -> usize {
         self.node.server.close();
+        self.node.server.lifecycle.hurry();
         let server = Arc::clone(&self.node.server);
         let expiry = async move {
             sleep(limit).await;
@@ -130,7 +132,10 @@ async fn main(
             lifecycle.closed().await;
             node.connector.retire();
             // The processes of a run that is starting link to each other.
-            let _ = timeout(LINGER, lifecycle.listener_released()).await;
+            tokio::select! {
+                () = lifecycle.listener_released() => {}
+                () = lifecycle.hurried().then(|()| sleep(LINGER)) => {}
+            }
         };
         tokio::select! {
             () = listener => {}

@@ -199,6 +199,7 @@ impl BatchedChannel {
     /// A batch that is cut short gives an empty message, which fits no step.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn unpack(&mut self) -> &[u8] {
+        self.channel.note_read();
         let mut rest = &self.inbox[self.taken..];
         let length = match rest {
             [length @ ..0x80, after @ ..] => {

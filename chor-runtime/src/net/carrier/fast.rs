@@ -94,7 +94,9 @@ impl BatchedChannel {
             return None;
         };
         let length = usize::from(*length);
-        read(rest.get(..length - 1).filter(|_| *found == kind)?)
-            .inspect(|_| self.taken += 1 + length)
+        read(rest.get(..length - 1).filter(|_| *found == kind)?).inspect(|_| {
+            self.taken += 1 + length;
+            self.channel.note_read();
+        })
     }
 }

@@ -42,6 +42,8 @@ pub(super) struct BufferedStream {
     /// If the node has a limit on its buffers.
     intake: Option<Arc<Intake>>,
     received: Counter,
+    /// Whether it may read a little although that is spent, so that no connection falls silent.
+    pub(super) has_a_turn: bool,
 
     /// Written one after the other.
     output: Vec<u8>,
@@ -86,6 +88,7 @@ impl BufferedStream {
             received: Counter::new("chor_received_bytes_total"),
             sent: Counter::new("chor_sent_bytes_total"),
             has_left: false,
+            has_a_turn: false,
         }
     }
 
@@ -184,7 +187,7 @@ impl BufferedStream {
                 lock(session).give_back(message, count)?;
                 read
             }
-            None if may_read => self.poll_read(cx),
+            None if may_read || self.has_a_turn => self.poll_read(!may_read, cx),
             None => Poll::Pending,
         };
         let read = read.map(|read| self.note_read(read));
@@ -209,11 +212,11 @@ impl BufferedStream {
         }
     }
 
-    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<usize>> {
+    fn poll_read(&mut self, is_rationed: bool, cx: &mut Context<'_>) -> Poll<io::Result<usize>> {
         self.make_room();
         let room = &mut self.input[self.end..];
         // After one large piece comes the head of the next, and its bytes should not pass through here.
-        let limit = if self.was_direct {
+        let limit = if self.was_direct || is_rationed {
             room.len().min(SMALL)
         } else {
             room.len()
@@ -246,6 +249,7 @@ impl BufferedStream {
             Ok(0) => ("it was closed".to_owned(), Ending::Hangup),
             Ok(count) => {
                 self.last_read = Instant::now();
+                self.has_a_turn = false;
                 self.received.add(count);
                 self.intake.as_ref().inspect(|intake| intake.spend(count));
                 return Ok(());

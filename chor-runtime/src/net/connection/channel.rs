@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::future::poll_fn;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll};
 
 use futures_util::future::join_all;
@@ -13,16 +14,31 @@ use crate::error::{ErrorKind, Failure};
 use crate::net::session::{Arrival, Outgoing, Session, Stop};
 use crate::net::transport::LINGER;
 use crate::net::wire::ChannelId;
+use crate::util::text::printable;
 
 /// Dropping it closes the channel.
 pub(crate) struct Channel {
     pub(crate) connection: Arc<Connection>,
     pub(crate) id: ChannelId,
+    /// Whether its owner has taken a message out of a batch, which the session does not see.
+    pub(super) was_read: AtomicBool,
 }
 
 impl Channel {
     pub(crate) fn is_open(&self) -> bool {
         self.connection.session().check(self.id).is_ok()
+    }
+
+    #[inline]
+    pub(crate) fn note_read(&self) {
+        self.was_read.store(true, Relaxed);
+    }
+
+    /// Tells the session of those reads, before it is measured.
+    pub(crate) fn report_reads(&self) {
+        if self.was_read.swap(false, Relaxed) {
+            self.connection.session().note_read(self.id);
+        }
     }
 
     /// Acts on the session, and writes what that leaves in it.
@@ -87,9 +103,12 @@ impl Channel {
         self.with(|session, id| session.abort(id, [failure; 2]));
     }
 
-    /// Closes it with no origin, for which the peer puts the name that it knows this end by.
-    pub(crate) fn refuse(self, kind: ErrorKind, cause: String) {
-        self.connection.warn("refusing a run", &cause);
+    /// Closes it with no origin, for which the peer puts the name that it knows this end by. The `request` is for the log.
+    pub(crate) fn refuse(self, request: &str, kind: ErrorKind, cause: String) {
+        self.connection.warn(
+            "refusing a run",
+            &printable(&format!("{request}, but {cause}")),
+        );
         self.close(&Failure::new("", kind, cause));
     }
 }

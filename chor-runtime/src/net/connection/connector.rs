@@ -1,6 +1,7 @@
 //! Makes connections of streams, on the node's thread, and ends them all when the node stops.
 
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 
 use tokio::runtime::Handle;
@@ -31,6 +32,8 @@ pub(crate) struct Connector {
     /// Set once the last run has ended. Each connection holds a receiver.
     stopped: watch::Sender<bool>,
     connections: Mutex<Vec<Weak<Connection>>>,
+    /// Whether the node is shutting down.
+    is_retired: AtomicBool,
     /// If the node has a limit on its buffers.
     pub(crate) intake: Option<Arc<Intake>>,
 }
@@ -42,6 +45,7 @@ impl Connector {
         Arc::new(Self {
             intake: config.max_buffered_bytes.map(|_| Arc::default()),
             connections: Mutex::default(),
+            is_retired: AtomicBool::new(false),
             config,
             id: unique(),
             runtime: Handle::current(),
@@ -96,7 +100,7 @@ impl Connector {
                 }
                 Err(error) => this.config.warnings.warn("refusing a connection", address, printable(&error.to_string())),
             }
-drop(permit);
+            drop(permit);
         });
     }
 
@@ -116,6 +120,9 @@ drop(permit);
             self.intake.clone(),
         );
         lock(&self.connections).push(Arc::downgrade(&connection));
+        if !is_dialler && self.is_retired.load(Relaxed) {
+            connection.retire();
+        }
         let task =
             Arc::clone(&connection).run(self.config.silence_timeout, self.stopped.subscribe());
         (connection, task)
@@ -130,6 +137,7 @@ drop(permit);
 
     /// Has those who have dialled this node dial anew for their next runs.
     pub(crate) fn retire(&self) {
+        self.is_retired.store(true, Relaxed);
         let accepted = self
             .connections()
             .into_iter()

@@ -98,7 +98,7 @@ async fn greet(
                     stream,
                     socket,
                     version,
-                    trust: Trust::by_certificate(identity.may_play),
+                    trust: Trust::by_certificate(identity.may_play, identity.has_a_rule),
                     remote: identity.peer,
                     edition: identity.edition,
                     relay: None,

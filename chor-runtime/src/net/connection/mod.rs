@@ -150,9 +150,16 @@ impl Connection {
         (Holding::new((0, true), (unwritten, has_left)), channels)
     }
 
-    /// Has its driver look at the [`Intake`] again.
+    /// Why the peer may not play `process`, if that was for the user's rule to say.
+    pub(crate) fn refusal_by_rule(&self, process: &str) -> Option<String> {
+        self.trust.has_a_rule.then(|| self.remote.refusal(process))
+    }
+
+    /// Has its driver look at the [`Intake`] again, and read a little even if others have spent that.
     pub(crate) fn resume(&self) {
-        lock(&self.io).wake_driver();
+        let mut io = lock(&self.io);
+        io.has_a_turn = true;
+        io.wake_driver();
     }
 
     /// Has what there is written. Among many runs that is left to the driver, whose turn comes after those
@@ -249,6 +256,7 @@ impl Connection {
         Channel {
             connection: Arc::clone(self),
             id,
+            was_read: false.into(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The trait that a way of finding peers implements.
 
 use std::any::Any;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -85,40 +85,35 @@ pub(crate) struct Search {
     pub(crate) cast: Cast,
     /// The opener.
     pub(crate) me: usize,
+    /// How long it may take, and when that ends.
+    pub(crate) timeout: Duration,
     pub(crate) deadline: Instant,
     /// By process.
     pub(crate) picks: BTreeMap<usize, Pick>,
     /// For each declaration, why a node for it was first passed over.
     pub(crate) troubles: BTreeMap<usize, String>,
-    /// The replicas that it has passed over, by declaration and node.
-    pub(crate) passed: BTreeMap<(usize, u64), Passed>,
-}
-
-pub(crate) enum Passed {
-    /// It may be asked again after this time.
-    Refused(Arc<Failure>, Instant),
-    /// It has an invitation already.
-    Standby,
+    /// The replicas that have an invitation already, and those that have refused, with the time from which they may be
+    /// asked again. All go by declaration and node.
+    pub(crate) standbys: BTreeSet<(usize, u64)>,
+    pub(crate) refusals: BTreeMap<(usize, u64), (Arc<Failure>, Instant)>,
 }
 
 impl Search {
     /// Whether `node` may be picked for a process of `declaration`.
     pub(super) fn allows(&self, declaration: usize, node: u64) -> bool {
-        match self.passed.get(&(declaration, node)) {
-            Some(Passed::Refused(_, until)) => *until <= Instant::now(),
-            Some(Passed::Standby) => false,
-            None => true,
-        }
+        let replica = &(declaration, node);
+        !self.standbys.contains(replica)
+            && self
+                .refusals
+                .get(replica)
+                .is_none_or(|(_, until)| *until <= Instant::now())
     }
 
-    /// How `node` has refused a process of `declaration`, if it has lately.
+    /// How `node` has refused a process of `declaration`, if it ever has.
     pub(super) fn refusal(&self, declaration: usize, node: u64) -> Option<Arc<Failure>> {
-        match self.passed.get(&(declaration, node))? {
-            Passed::Refused(failure, _) if !self.allows(declaration, node) => {
-                Some(Arc::clone(failure))
-            }
-            _ => None,
-        }
+        self.refusals
+            .get(&(declaration, node))
+            .map(|(failure, _)| Arc::clone(failure))
     }
 }
 

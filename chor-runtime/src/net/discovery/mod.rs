@@ -13,7 +13,7 @@ use futures_util::future::BoxFuture;
 
 use self::addresses::Addresses;
 pub(crate) use self::book::Book;
-pub(crate) use self::interface::{Discovery, Passed, Pick, Search};
+pub(crate) use self::interface::{Discovery, Pick, Search};
 #[cfg(feature = "nats")]
 pub(crate) use self::nats::Connect;
 #[cfg(feature = "nats")]

@@ -87,6 +87,10 @@ impl Pump {
     }
 
     pub(crate) fn lose(&self, failure: &Arc<Failure>) {
+        // The peer's clock has been a little ahead. As a mere loss, a `try` would catch it.
+        if failure.is_the_deadline() {
+            self.run.halt(failure);
+        }
         self.trunk.lose(failure);
     }
 

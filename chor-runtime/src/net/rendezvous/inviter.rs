@@ -5,7 +5,7 @@
 //! accepted, it tells them who links to whom. Fallible processes are left to the [`Introducer`].
 //!
 //! A replica of a pool that refuses is passed over for another. So is one that is slow to accept, but its invitation
-//! stays open as a *standby*, and the first to accept gets the run. So looking elsewhere never costs a place in a queue.
+//! stays open as a *standby*, and the first to accept gets the run. So looking elsewhere costs no place in a queue.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
 use crate::net::wire::{Field, Invite, Start, Token, kind, message};
 
-/// With less time left than this, a node that is going is not replaced, and the error can give its reason.
+/// With less time left than this, and than a quarter of all, a node that is going is not replaced, and the error can give its reason.
 const TIME_TO_REPLACE: Duration = Duration::from_millis(200);
 
 /// How long past the deadline it waits for links, because one that fails to dial can say more.
@@ -107,8 +107,6 @@ enum Phase {
     Inviting {
         processes: Vec<usize>,
         unanswered: usize,
-        /// When to start anew, if this invitation is out of order.
-        grace_ends: Option<Duration>,
         /// When to look elsewhere, if there is a pool to look in.
         patience_ends: Option<Duration>,
     },
@@ -129,8 +127,12 @@ pub(crate) struct Inviter {
     accepted: BTreeMap<usize, Vec<usize>>,
     last: Option<Rank>,
     actions: VecDeque<Action>,
-    /// The processes that have had a standby since the last start.
-    standbys: BTreeSet<usize>,
+    /// For each process that has yet to accept, the lowest rank of its standbys.
+    standbys: BTreeMap<usize, Rank>,
+    /// How long it holds those who have accepted while it waits for one who comes before them, and when that ends. It doubles
+    /// each time that it does.
+    grace: Duration,
+    grace_ends: Option<Duration>,
     /// It doubles whenever an invitation is taken back, so that a busy pool still comes to the run.
     patience: Duration,
 }
@@ -148,7 +150,9 @@ impl Inviter {
             accepted: BTreeMap::new(),
             last: None,
             actions: VecDeque::new(),
-            standbys: BTreeSet::new(),
+            standbys: BTreeMap::new(),
+            grace: rules.grace.max(PATIENCE.min(timeout / 4)),
+            grace_ends: None,
             patience: PATIENCE.min(timeout / 4),
         };
         opener.find(None);
@@ -159,23 +163,37 @@ impl Inviter {
         self.actions.pop_front()
     }
 
-    /// When [`Event::Timeout`] is due. Whoever finds nodes keeps the time itself, as it knows what is missing.
+    /// When [`Event::Timeout`] is due. Whoever finds nodes keeps the timeout itself, as it knows what is missing.
     pub(crate) fn deadline(&self) -> Duration {
-        match self.phase {
+        let end = match self.phase {
             Phase::Inviting {
-                grace_ends,
-                patience_ends,
+                patience_ends: Some(end),
                 ..
-            } => [grace_ends, patience_ends]
-                .into_iter()
-                .flatten()
-                .fold(self.timeout, Duration::min),
-            Phase::Finding => self.timeout,
+            } => end.min(self.timeout),
+            Phase::Finding | Phase::Inviting { .. } => self.timeout,
             Phase::Linking(_) => self.timeout + OVERTIME,
-        }
+        };
+        self.grace_ends
+            .map_or(end, |grace_ends| grace_ends.min(end))
     }
 
     pub(crate) fn handle(&mut self, event: Event, now: Duration) -> Delivery<()> {
+        self.take_event(event, now)?;
+        let invited = match &self.phase {
+            Phase::Inviting { processes, .. } => Some(self.locations[&processes[0]].rank),
+            Phase::Finding | Phase::Linking(_) => None,
+        };
+        // Another run may hold that one, and wait for one of those that this holds.
+        let is_out_of_order = self
+            .standbys
+            .values()
+            .chain(&invited)
+            .any(|&rank| Some(rank) < self.last);
+        self.grace_ends = is_out_of_order.then(|| self.grace_ends.unwrap_or(now + self.grace));
+        Ok(())
+    }
+
+    fn take_event(&mut self, event: Event, now: Duration) -> Delivery<()> {
         match event {
             Event::Found(found) => {
                 for (process, location) in found {
@@ -201,10 +219,9 @@ impl Inviter {
             Event::Timeout => self.time_out(now),
             Event::Queued => match &mut self.phase {
                 Phase::Inviting {
-                    grace_ends: None,
                     patience_ends: Some(end),
                     ..
-                } if now < self.timeout / 4 => {
+                } if now < self.timeout / 4 && self.grace_ends.is_none() => {
                     *end = now + self.patience;
                     Ok(())
                 }
@@ -259,18 +276,7 @@ impl Inviter {
         let is_pooled = processes
             .iter()
             .any(|process| self.locations[process].is_pooled);
-        let has_standby = processes
-            .iter()
-            .all(|process| self.standbys.contains(process));
-        let grace = if has_standby {
-            // That is in order, so this wait ends unless the standby is stuck.
-            self.timeout.saturating_sub(now) / 2
-        } else if is_pooled {
-            self.rules.grace.max(self.patience)
-        } else {
-            self.rules.grace
-        };
-        if is_out_of_order && grace.is_zero() {
+        if is_out_of_order && !is_pooled && self.rules.grace.is_zero() {
             self.start_anew();
             return Ok(());
         }
@@ -279,15 +285,13 @@ impl Inviter {
         self.phase = Phase::Inviting {
             unanswered: processes.len(),
             processes,
-            grace_ends: is_out_of_order.then(|| now + grace),
-            // The first standby must be in order, since the wait for it has no end.
-            patience_ends: (is_pooled && (has_standby || !is_out_of_order))
-                .then(|| now + self.patience),
+            patience_ends: is_pooled.then(|| now + self.patience),
         };
         Ok(())
     }
 
     fn accept(&mut self, process: usize, reached: Vec<usize>) {
+        self.standbys.remove(&process);
         self.accepted.insert(process, reached);
         self.actions.push_back(Action::Watch(process));
     }
@@ -338,7 +342,9 @@ impl Inviter {
                 }
                 return Ok(());
             }
-            Err(failure) if now + TIME_TO_REPLACE >= self.timeout => return Err(failure),
+            Err(failure) if now + TIME_TO_REPLACE.min(self.timeout / 4) >= self.timeout => {
+                return Err(failure);
+            }
             Err(failure) => failure,
         };
         let is_a_refusal = matches!(failure.kind, ErrorKind::Refused | ErrorKind::Mismatch);
@@ -370,16 +376,15 @@ impl Inviter {
             Phase::Inviting { processes, .. } if now >= self.timeout => {
                 return Err(self.missing(processes));
             }
-            Phase::Inviting {
-                grace_ends: Some(end),
-                processes,
-                ..
-            } if now >= *end => {
-                let slow = processes
-                    .iter()
-                    .filter(|process| self.locations[process].is_pooled);
-                self.actions
-                    .extend(slow.map(|&process| Action::PassOver(process, Excuse::Slow)));
+            phase if now < self.timeout && self.grace_ends.is_some_and(|end| now >= end) => {
+                if let Phase::Inviting { processes, .. } = phase {
+                    let slow = processes
+                        .iter()
+                        .filter(|process| self.locations[process].is_pooled);
+                    self.actions
+                        .extend(slow.map(|&process| Action::PassOver(process, Excuse::Slow)));
+                }
+                self.grace *= 2;
                 self.start_anew();
             }
             Phase::Inviting {
@@ -389,7 +394,9 @@ impl Inviter {
             } => {
                 let (processes, is_untouched) = (processes.clone(), *unanswered == processes.len());
                 let excuse = if let [process] = processes[..] {
-                    self.standbys.insert(process);
+                    let rank = self.locations[&process].rank;
+                    let lowest = self.standbys.entry(process).or_insert(rank);
+                    *lowest = rank.min(*lowest);
                     Excuse::Standby
                 } else {
                     self.patience *= 2;
@@ -406,10 +413,7 @@ impl Inviter {
                 }
             }
             Phase::Finding => {
-                let waiting = self
-                    .standbys
-                    .iter()
-                    .find(|it| !self.accepted.contains_key(it));
+                let waiting = self.standbys.keys().next();
                 return waiting.map_or(Ok(()), |&process| Err(self.missing(&[process])));
             }
         }

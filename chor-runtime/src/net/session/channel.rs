@@ -232,6 +232,8 @@ impl ChannelState {
     pub(super) fn drop_messages(&mut self) {
         self.backlog
             .retain(|item| matches!(item, Outgoing::Frame(_)));
+        // One that has left in part must never count as written.
+        self.sent += usize::from(self.offset > 0);
         (self.partial, self.offset) = (Vec::new(), 0);
     }
 

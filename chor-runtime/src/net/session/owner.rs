@@ -141,6 +141,10 @@ impl Session {
         Poll::Ready(Ok(arrival))
     }
 
+    pub(crate) fn note_read(&mut self, id: ChannelId) {
+        self.channel(id).was_read = true;
+    }
+
     /// Only the first call counts, and only then is `failure` called.
     pub(crate) fn close(&mut self, id: ChannelId, failure: impl FnOnce() -> Arc<Failure>) {
         let (is_open, window) = (self.collect(id).is_ok(), self.version.window());

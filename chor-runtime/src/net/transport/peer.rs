@@ -47,10 +47,22 @@ impl fmt::Debug for Peer {
     }
 }
 
+impl Peer {
+    /// What to say if the user's rule does not let it play `process`.
+    pub(crate) fn refusal(&self, process: &str) -> String {
+        format!(
+            "`authorize` refuses `{process}` to a certificate that names {:?}",
+            self.names()
+        )
+    }
+}
+
 /// Who the peer has proved to be.
 pub(crate) struct Identity {
     pub(crate) peer: Peer,
     pub(crate) may_play: MayPlay,
+    /// Whether that is the user's rule.
+    pub(crate) has_a_rule: bool,
     /// The edition of this node's own certificates that was used; see `Tls::edition`.
     pub(crate) edition: u64,
 }
@@ -68,6 +80,7 @@ impl Identity {
                 certificate,
             },
             may_play: Box::new(|_| true),
+            has_a_rule: false,
             edition: 0,
         }
     }

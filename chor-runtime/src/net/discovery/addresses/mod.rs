@@ -25,6 +25,7 @@ use crate::net::rendezvous::{Plan, Rules};
 use crate::net::transport::AnyTransport;
 use crate::protocol::{Cast, Name, Protocol};
 use crate::util::lock;
+use crate::util::text::printable;
 
 #[derive(Clone)]
 pub(super) struct Addresses {
@@ -123,7 +124,7 @@ impl Discovery for Addresses {
     fn dial<'a>(
         &'a self,
         cast: &'a Cast,
-        [_, to]: [usize; 2],
+        [from, to]: [usize; 2],
         node: Option<u64>,
         deadline: Instant,
     ) -> BoxFuture<'a, Delivery<Arc<Connection>>> {
@@ -137,7 +138,16 @@ impl Discovery for Addresses {
                     let is_stale =
                         |it: &Arc<Connection>| node.is_some_and(|node| it.peer.node != node);
                     remote.current().filter(is_stale).inspect(|it| it.retire());
-                    remote.connect(name, deadline).await
+                    let connection = remote.connect(name, deadline).await?;
+                    if is_stale(&connection) {
+                        let cause = format!(
+                            "`{}` looks for it at {}, and the node there is not in this run; if it has replicas, give `{0}` the `pool` too",
+                            cast.name(from),
+                            remote.address
+                        );
+                        return Err(Failure::new(name, ErrorKind::Refused, printable(&cause)));
+                    }
+                    Ok(connection)
                 }
             }
         };
@@ -212,7 +222,7 @@ impl Addresses {
     async fn connect_all(&self, search: &mut Search, query: &Query) -> Delivery<()> {
         if query.gone.is_some() {
             // For its replacement to start.
-            sleep(MAX_PAUSE / 4).await;
+            sleep((MAX_PAUSE / 4).min(search.timeout / 10)).await;
         }
         // Or they would count as load.
         query

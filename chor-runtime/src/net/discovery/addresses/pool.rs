@@ -67,6 +67,12 @@ impl Pool {
         process: Name,
         wishes: Option<Wishes<'_>>,
     ) -> Delivery<Option<Found<'_>>> {
+        let refusals: Option<Vec<_>> = self
+            .replicas
+            .iter()
+            .map(|it| refusal(wishes, &*it.current()?))
+            .collect();
+        refusals.and_then(|mut all| all.pop()).map_or(Ok(()), Err)?;
         let (mut ranked, mut dials) = (
             self.ranked(process, wishes).into_iter(),
             FuturesUnordered::new(),
@@ -161,6 +167,25 @@ impl Pool {
         {
             return Ok(connection);
         }
+        if let Ok(Ok(connection)) = timeout(STAGGER, self.dial_all(process, is_it, deadline)).await
+        {
+            return Ok(connection);
+        }
+        // It may be the successor of one that this node has yet to miss.
+        self.replicas
+            .iter()
+            .filter_map(|it| it.current())
+            .filter(|it| !is_it(it))
+            .for_each(|it| it.retire());
+        self.dial_all(process, is_it, deadline).await
+    }
+
+    async fn dial_all(
+        &self,
+        process: Name,
+        is_it: impl Fn(&Arc<Connection>) -> bool,
+        deadline: Instant,
+    ) -> Delivery<Arc<Connection>> {
         let mut dials: FuturesUnordered<_> = self
             .replicas
             .iter()
@@ -188,7 +213,7 @@ impl Pool {
             format!("{}: {trouble}", remote.address)
         });
         let cause = format!(
-            "no replica took the run before the deadline; {}",
+            "no replica took the run in time; {}",
             troubles.collect::<Vec<_>>().join("; ")
         );
         Failure::new(process, ErrorKind::Unreachable, printable(&cause))

@@ -33,6 +33,8 @@ struct State {
     connection: Option<Arc<Connection>>,
     /// Why the last try gave none, and when it or a probe began.
     trouble: Option<(String, Instant)>,
+    /// Whether the log knows that it is down.
+    is_reported: bool,
 }
 
 impl Remote {
@@ -148,9 +150,12 @@ impl Remote {
             Ok(connection) if (connection.trust.may_play)(process.declared) => {
                 return Ok(connection);
             }
-            Ok(_) => (
+            Ok(connection) => (
                 ErrorKind::Refused,
-                format!("the certificate of {address} does not name it"),
+                connection.refusal_by_rule(process.declared).map_or_else(
+                    || format!("the certificate of {address} does not name it"),
+                    |cause| format!("at {address}, {cause}"),
+                ),
             ),
             Err(error) => (
                 if is_final(&error) {
@@ -186,12 +191,22 @@ impl Remote {
                     let connection = self.connector.establish(greeted);
                     *lock(&self.state) = State {
                         connection: Some(Arc::clone(&connection)),
-                        trouble: None,
+                        ..State::default()
                     };
                     return Ok(connection);
                 }
                 Err(error) => {
                     self.note_trouble(error.to_string());
+                    // Only a pool makes single tries. Its runs go elsewhere, so no error would show this.
+                    if !persists && !std::mem::replace(&mut lock(&self.state).is_reported, true) {
+                        let cause = printable(&format!("`{process}` at {}: {error}", self.address));
+                        self.connector.config.warnings.warn(
+                            "a replica is out of reach",
+                            self.address.parse().ok(),
+                            cause,
+                        );
+                    }
+
                     if is_final(&error) || !persists {
                         return Err(error);
                     }

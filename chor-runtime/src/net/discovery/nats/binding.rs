@@ -292,6 +292,7 @@ impl Binding {
         let (declared, _) = self.protocol.0.declarations[peer];
         let trust = Trust {
             may_play: Box::new(move |process| process == declared),
+            has_a_rule: false,
             credential: "NATS subject",
             scope: Some(ProcessKey::new(self.protocol, self.me)),
         };

@@ -85,7 +85,13 @@ impl Nats {
         Ok(Self {
             connector: Arc::clone(connector),
             publisher: Publisher::start(
-                Server::watch(client, patience, client_pings).await,
+                Server::watch(
+                    client,
+                    patience,
+                    client_pings,
+                    Arc::clone(&connector.config.warnings),
+                )
+                .await,
                 Arc::clone(&connector.config.warnings),
             ),
             prefix,

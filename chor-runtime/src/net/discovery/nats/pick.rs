@@ -120,29 +120,30 @@ impl Binding {
                         continue;
                     }
                     let is_free = |node: &u64| !taken.contains(node);
-                    let (free, passed): (Vec<_>, Vec<_>) = known
-                        .nodes()
-                        .filter(is_free)
-                        .partition(|&node| search.allows(declaration, node));
-                    let is_short = free.len() < vacant.len();
-                    let refusals: Option<Vec<_>> = passed
+                    let others: Vec<_> = known.nodes().filter(is_free).collect();
+                    let mut refusals: Vec<_> = others
                         .iter()
-                        .map(|&node| search.refusal(declaration, node))
+                        .filter_map(|&node| search.refusal(declaration, node))
                         .collect();
-                    // By then, any replica that is new has answered a call.
-                    if let Some([.., refusal]) = refusals
-                        .as_deref()
-                        .filter(|_| is_short && now >= deadline.min(began + 2 * RETRY))
+                    // Only a newcomer could help then, and not a wait for those that are slow.
+                    let is_urgent = others.len() - refusals.len() < vacant.len();
+                    // By then, any has answered a call.
+                    if let Some(refusal) = refusals
+                        .pop()
+                        .filter(|_| is_urgent && now >= deadline.min(began + 2 * RETRY))
                     {
-                        return Err(Arc::clone(refusal));
+                        return Err(refusal);
                     }
-                    // A pool that is only slow can make every run wait, so those call no more often than others.
-                    let is_urgent = is_short && refusals.is_some();
+                    let free: Vec<_> = others
+                        .into_iter()
+                        .filter(|&node| search.allows(declaration, node))
+                        .collect();
+                    let is_short = is_urgent || free.len() < vacant.len();
                     if known.call_after(if is_urgent { RETRY } else { REFRESH }, now) {
                         self.call(declaration);
                     }
                     if is_short {
-                        if passed.is_empty() {
+                        if is_urgent {
                             self.call_other_versions(declaration, deadline);
                         }
                         shortages.push((declaration, taken.len() + free.len()));

@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep};
 
 use super::connect::{address, ping_interval};
 use crate::error::LOST_SERVER;
+use crate::telemetry::Warnings;
 use crate::util::lock;
 
 pub(super) struct Server {
@@ -23,6 +24,7 @@ pub(super) struct Server {
     /// A subject that the client may subscribe to.
     permitted: SetOnce<String>,
     seen: Mutex<Seen>,
+    warnings: Arc<Warnings>,
 }
 
 #[derive(Default)]
@@ -32,13 +34,20 @@ struct Seen {
     connects: u64,
     /// Whether it has let a ping go unanswered.
     is_mute: bool,
+    /// Whether the log knows of its loss.
+    is_reported: bool,
     /// When a server was last known to be lost, and which.
     lost: Option<(Instant, String)>,
 }
 
 impl Server {
     /// `client_pings` says that the client itself leaves a server that does not answer in time.
-    pub(super) async fn watch(client: Client, patience: Duration, client_pings: bool) -> Arc<Self> {
+    pub(super) async fn watch(
+        client: Client,
+        patience: Duration,
+        client_pings: bool,
+        warnings: Arc<Warnings>,
+    ) -> Arc<Self> {
         let server = Arc::new(Self {
             statistics: client.statistics(),
             client,
@@ -46,6 +55,7 @@ impl Server {
             interval: ping_interval(patience),
             permitted: SetOnce::new(),
             seen: Mutex::default(),
+            warnings,
         });
         // A shared client may be too busy to say its address, or be yet to connect.
         let (this, mut used) = (Arc::clone(&server), Vec::new());
@@ -112,12 +122,26 @@ impl Server {
         })
     }
 
+    /// Once for each connection. An idle node has no run whose error would show it.
+    fn report_loss(&self) {
+        let mut seen = lock(&self.seen);
+        if seen.connects > 0 && !std::mem::replace(&mut seen.is_reported, true) {
+            let (remote, cause) = (
+                seen.address.parse().ok(),
+                format!("the connection to {} has ended", seen.address),
+            );
+            drop(seen);
+            self.warnings.warn("lost a NATS server", remote, cause);
+        }
+    }
+
     /// Finds the address of the server, if the client has a new one. `used` has those that it has been on.
     async fn locate(&self, used: &mut Vec<ServerAddr>) {
         let connects = self.connects();
         if connects == lock(&self.seen).connects {
             return;
         }
+        self.report_loss();
         // The client does not say which of its pool it is on. A server's own idea of its address may be `0.0.0.0`, or
         // lie behind a proxy, so that only breaks ties.
         let mut pool = self.client.server_pool().await.unwrap_or_default();
@@ -140,7 +164,7 @@ impl Server {
         if seen.connects > 0 {
             seen.lost = Some((Instant::now(), before));
         }
-        (seen.connects, seen.is_mute) = (connects, false);
+        (seen.connects, seen.is_mute, seen.is_reported) = (connects, false, false);
     }
 
     /// Returns once the client has read more than `read` bytes. It counts ticks, as the clock also runs while this
@@ -149,6 +173,9 @@ impl Server {
         let mut quiet = Duration::ZERO;
         while self.read() == read && self.connects() == lock(&self.seen).connects {
             lock(&self.seen).is_mute = quiet > 2 * self.interval;
+            if !self.is_connected() {
+                self.report_loss();
+            }
             sleep(self.tick).await;
             quiet += self.tick;
         }

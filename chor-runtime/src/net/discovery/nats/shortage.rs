@@ -16,7 +16,7 @@ pub(super) type Shortage = (usize, usize);
 
 impl Binding {
     pub(super) fn too_few(&self, search: &Search, shortages: &[Shortage]) -> Arc<Failure> {
-        let (cast, limit) = (&search.cast, self.connector.config.open_timeout);
+        let (cast, limit) = (&search.cast, search.timeout);
         let now = Instant::now();
         // Replicas that lost the same server may need a moment more to be back.
         if let Some(outage) = self

@@ -261,21 +261,28 @@ fn a_slow_replica_becomes_a_standby_unless_its_queue_moves() {
 }
 
 #[test]
-fn a_replica_out_of_order_is_no_first_standby() {
-    let mut opener = opener(BY_NODE, &[POOL + 20, POOL + 30]);
-    assert_eq!(invited(&mut opener), [1]);
-    accept(&mut opener, 1);
-    assert_eq!(invited(&mut opener), [2]);
-    answer_as(&mut opener, 2, later()).unwrap();
-    query(&mut opener);
-    find(&mut opener, [(2, POOL)]);
-    assert_eq!(
-        (invited(&mut opener), opener.deadline()),
-        (vec![2], BY_NODE.grace)
-    );
-    opener.handle(Event::Timeout, BY_NODE.grace).unwrap();
-    assert!(matches!(excuse(&mut opener, 2), Excuse::Slow));
-    assert_starts_anew(&mut opener);
+fn a_standby_out_of_order_has_only_a_grace_which_doubles() {
+    let mut opener = opener(BY_NODE, &[POOL, 20 + POOL]);
+    for grace in [BY_NODE.grace, 2 * BY_NODE.grace] {
+        // The clerk's first replica is slow, and its second comes after the worker and is slow too.
+        assert_eq!(invited(&mut opener), [1]);
+        opener.handle(Event::Timeout, PATIENCE).unwrap();
+        assert!(matches!(excuse(&mut opener, 1), Excuse::Standby));
+        query(&mut opener);
+        find(&mut opener, [(1, 30 + POOL), (2, 20 + POOL)]);
+        assert_eq!(invited(&mut opener), [2]);
+        accept(&mut opener, 2);
+        assert_eq!(invited(&mut opener), [1]);
+        opener.handle(Event::Timeout, PATIENCE).unwrap();
+        excuse(&mut opener, 1);
+        assert_eq!(
+            (query(&mut opener).wanted, opener.deadline()),
+            (vec![1], grace)
+        );
+        opener.handle(Event::Timeout, grace).unwrap();
+        assert_starts_anew(&mut opener);
+        find(&mut opener, [(1, POOL), (2, 20 + POOL)]);
+    }
 }
 
 #[test]

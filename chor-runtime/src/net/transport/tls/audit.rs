@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio_rustls::rustls::crypto::CryptoProvider;
 use tokio_rustls::rustls::pki_types::{SignatureVerificationAlgorithm, UnixTime};
+use webpki::{EndEntityCert, Error, KeyUsage};
 
 use super::algorithms::{self, ISSUER_KEYS, ISSUER_RSA_BITS, OWN_KEYS, OWN_RSA_BITS, SIGNATURES};
 use super::certificate::Certificate;
@@ -40,7 +41,45 @@ impl<'a> Audit<'a> {
         self.check_authorities()?;
         let own = &self.chain[0];
         self.check_key(own, &OWN_RSA_BITS, OWN_KEYS)?;
+        self.check_purpose(own)?;
         self.check_path(own, &mut self.chain[1..].iter().collect())
+    }
+
+    /// A node that only takes connections needs no more than [`Self::run`] asks.
+    pub(super) fn check_dialling(&self) -> Verdict {
+        let own = &self.chain[0];
+        match self.objection(own, KeyUsage::client_auth()) {
+            Some(Error::RequiredEkuNotFoundContext(_)) => Err(format!(
+                "{own} lacks the extended key usage `clientAuth`, which a node needs to make connections"
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn check_purpose(&self, own: &Certificate) -> Verdict {
+        let fault = match self.objection(own, KeyUsage::server_auth()) {
+            Some(Error::UnsupportedCertVersion) => {
+                "is of X.509 version 1, which can name no process; issue it with a `subjectAltName`"
+            }
+            Some(Error::CaUsedAsEndEntity) => {
+                "is that of an authority; issue the node's own with `basicConstraints=CA:FALSE`"
+            }
+            Some(Error::RequiredEkuNotFoundContext(_)) if self.check_dialling().is_err() => {
+                "has neither `serverAuth` nor `clientAuth` among its extended key usages"
+            }
+            _ => return Ok(()),
+        };
+        Err(format!("{own} {fault}"))
+    }
+
+    /// The first that a peer would have. It looks at the certificate itself before it looks for an issuer.
+    fn objection(&self, own: &Certificate, usage: KeyUsage) -> Option<Error> {
+        let verify = |it: EndEntityCert<'_>| {
+            let now = UnixTime::since_unix_epoch(self.now);
+            it.verify_for_usage(self.supported, &[], &[], now, usage, None, None)
+                .map(drop)
+        };
+        EndEntityCert::try_from(&own.der).and_then(verify).err()
     }
 
     /// Bundles keep old roots, so one good authority is enough. One that is out of date still works, as handshakes

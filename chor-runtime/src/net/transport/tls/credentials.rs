@@ -21,6 +21,8 @@ pub(super) struct Credentials {
     pub(super) to_name: TlsConnector,
     pub(super) to_anyone: TlsConnector,
     pub(super) acceptor: TlsAcceptor,
+    /// Why every peer would refuse its certificate from a dialler. Their alerts do not say.
+    pub(super) cannot_dial: Option<Arc<str>>,
 }
 
 impl Credentials {
@@ -40,7 +42,9 @@ impl Credentials {
                 .add(authority.der.clone())
                 .map_err(|error| format!("{authority} is a bad certificate: {error}"))?;
         }
-        Audit::new(&authorities, &chain, &provider).run()?;
+        let audit = Audit::new(&authorities, &chain, &provider);
+        audit.run()?;
+        let cannot_dial = audit.check_dialling().err().map(Arc::from);
 
         let key = provider.key_provider.load_private_key(key).map_err(|_| {
             let name = &names[2];
@@ -54,7 +58,7 @@ impl Credentials {
             ),
             _ => format!("{} is a bad certificate: {error}", chain[0]),
         })?;
-        Self::new(Arc::new(roots), own, provider)
+        Self::new(Arc::new(roots), own, provider, cannot_dial)
             .map_err(|error| format!("cannot set up TLS with {}: {error}", names[0]))
     }
 
@@ -62,6 +66,7 @@ impl Credentials {
         roots: Arc<RootCertStore>,
         own: CertifiedKey,
         provider: Arc<CryptoProvider>,
+        cannot_dial: Option<Arc<str>>,
     ) -> Result<Self, Box<dyn std::error::Error>> {
         let (own, versions) = (
             Arc::new(SingleCertAndKey::from(own)),
@@ -89,6 +94,7 @@ impl Credentials {
             to_name: Arc::new(to_name).into(),
             to_anyone: Arc::new(to_anyone).into(),
             acceptor: Arc::new(server).into(),
+            cannot_dial,
         })
     }
 }

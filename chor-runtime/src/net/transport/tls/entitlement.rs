@@ -33,6 +33,7 @@ pub(super) fn identity(
     };
     Identity {
         peer: peer.clone(),
+        has_a_rule: rule.is_some(),
         may_play: Box::new(move |process| match (peer.certificate(), &rule) {
             (None, _) => false,
             (Some(der), None) => has_dns_name(&der.into(), process),

@@ -168,6 +168,9 @@ impl Tls {
             number,
             credentials,
         } = self.current();
+        if let Some(fault) = &credentials.cannot_dial {
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, &**fault));
+        }
         let (connector, name) = match (&self.rule, ServerName::try_from(process.to_owned())) {
             (None, Ok(name)) => (credentials.to_name, name),
             (None, Err(_)) => {
@@ -185,8 +188,7 @@ impl Tls {
         let stream = connector.connect(name, stream).await.map_err(explain)?;
         let identity = identity(stream.get_ref().1, address, self.rule.clone(), number);
         if self.rule.is_some() && !(identity.may_play)(process) {
-            let names = identity.peer.names();
-            let refusal = format!("`authorize` refuses its certificate, which names {names:?}");
+            let refusal = identity.peer.refusal(process);
             return Err(io::Error::new(io::ErrorKind::InvalidData, refusal));
         }
         Ok((Box::new(stream), identity))
@@ -207,7 +209,7 @@ impl Tls {
             }
             Err((error, stream)) => {
                 linger(stream).await;
-                Err(error)
+                Err(explain(error))
             }
         }
     }

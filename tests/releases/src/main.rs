@@ -58,7 +58,7 @@ async fn join(node: &Node, protocol: &'static Protocol, process: &str) -> Ctx {
         #[cfg(feature = "terms")]
         "client" => {
             let opener = node.opener(protocol, process).metadata("user", "Ada");
-            opener.deadline(Duration::from_secs(600)).open().await
+            opener.deadline(Duration::from_secs(599)).open().await
         }
         #[cfg(not(feature = "terms"))]
         "client" => node.open(protocol, process).await,

@@ -68,6 +68,13 @@ chor::choreography! {
     return p.answer;
 }
 
+/// A whole run of [`tiny`] on a network.
+pub async fn ask(node: chor::Node, x: u64, is_eager: bool) -> u64 {
+    let opener = node.opener(&tiny::PROTOCOL, "p");
+    let opener = if is_eager { opener.eager() } else { opener };
+    tiny::run_p(opener.open().await.unwrap(), x).await.unwrap()
+}
+
 chor::choreography! {
     pub mod exchange;
     process p(n: u64, hand: &mut Hand), q(hand: &mut Hand);

@@ -23,6 +23,28 @@ pub fn answered(n: u64) -> u64 {
     n * (n + 1) / 2
 }
 
+/// How many requests are under way in the cases for throughput.
+pub const AT_ONCE: u64 = 64;
+
+/// Asks `0..n` from so many tasks, each of which waits for one answer at a time, and adds those up.
+pub async fn ask_all<F>(n: u64, tasks: u64, ask: impl Fn(u64) -> F + Clone + Send + 'static) -> u64
+where
+    F: Future<Output = u64> + Send,
+{
+    let spawn = |first| {
+        let ask = ask.clone();
+        tokio::spawn(async move {
+            let mut sum = 0;
+            for x in (first..n).step_by(tasks as usize) {
+                sum += ask(x).await;
+            }
+            sum
+        })
+    };
+    let sums = futures::future::try_join_all((0..tasks).map(spawn)).await;
+    sums.unwrap().into_iter().sum()
+}
+
 /// For the same with all workers in each round.
 pub fn gathered(n: u64) -> u64 {
     answered(n) * WORKERS as u64

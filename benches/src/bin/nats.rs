@@ -7,14 +7,11 @@ use std::rc::Rc;
 use async_nats::Client;
 use chor::{Node, Protocol};
 use chor_benches::harness::{Case, Options, Sample, compare};
-use chor_benches::protocols::{ping_pong, tiny};
+use chor_benches::protocols::{ask, ping_pong, tiny};
 use chor_benches::sides::Sides;
-use chor_benches::work::{answered, counted};
+use chor_benches::work::{AT_ONCE, answered, ask_all, counted};
 use chor_testkit::nats::Server;
 use futures::{StreamExt, stream};
-
-/// How many runs or requests are under way when runs a second are measured.
-const AT_ONCE: usize = 64;
 
 /// A server, with replicas of both kinds and a caller for each.
 struct Pool {
@@ -44,7 +41,7 @@ impl Pool {
             _server: server,
         };
         // Connects the opener to every replica.
-        pool.time(pool.runs(4 * replicas as u64, AT_ONCE));
+        pool.time(pool.runs(4 * replicas as u64, AT_ONCE, false));
         pool
     }
 
@@ -52,25 +49,14 @@ impl Pool {
         self.sides.run(Sample::of_future(work), async {})
     }
 
-    async fn runs(&self, n: u64, at_once: usize) -> u64 {
-        let run = async |x| {
-            let ctx = self.opener.open(&tiny::PROTOCOL, "p").await.unwrap();
-            tiny::run_p(ctx, x).await.unwrap()
-        };
-        let answers = stream::iter(0..n).map(run).buffer_unordered(at_once);
-        answers.fold(0, async |sum, answer| sum + answer).await
+    async fn runs(&self, n: u64, at_once: u64, is_eager: bool) -> u64 {
+        let node = self.opener.clone();
+        ask_all(n, at_once, move |x| ask(node.clone(), x, is_eager)).await
     }
 
-    async fn request(&self, x: u64) -> u64 {
-        let reply = self.client.request("next", x.to_le_bytes().to_vec().into());
-        number(&reply.await.unwrap().payload)
-    }
-
-    async fn requests(&self, n: u64, at_once: usize) -> u64 {
-        let answers = stream::iter(0..n)
-            .map(|x| self.request(x))
-            .buffer_unordered(at_once);
-        answers.fold(0, async |sum, answer| sum + answer).await
+    async fn requests(&self, n: u64, at_once: u64) -> u64 {
+        let client = self.client.clone();
+        ask_all(n, at_once, move |x| request(client.clone(), x)).await
     }
 
     fn ping_pong(&self, n: u64) -> Sample {
@@ -80,6 +66,11 @@ impl Pool {
         };
         self.sides.run(run, async {})
     }
+}
+
+async fn request(client: Client, x: u64) -> u64 {
+    let reply = client.request("next", x.to_le_bytes().to_vec().into());
+    number(&reply.await.unwrap().payload)
 }
 
 fn number(bytes: &[u8]) -> u64 {
@@ -116,26 +107,37 @@ async fn answer(client: Client) {
 /// The pool starts when one of the cases first needs it, and ends with them.
 fn cases(replicas: usize) -> Vec<Case> {
     let pool = Rc::new(std::cell::LazyCell::new(move || Pool::new(replicas)));
-    let on = |run: fn(&Pool, u64) -> Sample| {
+    let on = |run: Box<dyn Fn(&Pool, u64) -> Sample>| {
         let pool = Rc::clone(&pool);
         move |n| run(&pool, n)
     };
+    let runs = |at_once, is_eager| {
+        on(Box::new(move |pool, n| {
+            pool.time(pool.runs(n, at_once, is_eager))
+        }))
+    };
+    let requests = |at_once| {
+        on(Box::new(move |pool, n| {
+            pool.time(pool.requests(n, at_once))
+        }))
+    };
     let case =
         |name, unit, expected| Case::new(format!("{replicas} replicas {name}"), unit, expected);
-    let in_turn = |pool: &Pool, n| pool.time(stream::iter(0..n).fold(0, |x, _| pool.request(x)));
+    let whole = |name, at_once, target| {
+        case(name, "run or request", answered as fn(u64) -> u64)
+            .with("chor", runs(at_once, true))
+            .with("plain-open", runs(at_once, false))
+            .against("request", target, requests(at_once))
+    };
+    let in_turn = |pool: &Pool, n| {
+        pool.time(stream::iter(0..n).fold(0, |x, _| request(pool.client.clone(), x)))
+    };
     vec![
-        case("ping-pong", "round trip", counted as fn(u64) -> u64)
-            .with("chor", on(Pool::ping_pong))
-            .against("request", 0.8, on(in_turn)),
-        case("latency", "run or request", answered)
-            .with("chor", on(|pool, n| pool.time(pool.runs(n, 1))))
-            .with("request", on(|pool, n| pool.time(pool.requests(n, 1)))),
-        case("throughput", "run or request", answered)
-            .with("chor", on(|pool, n| pool.time(pool.runs(n, AT_ONCE))))
-            .with(
-                "request",
-                on(|pool, n| pool.time(pool.requests(n, AT_ONCE))),
-            ),
+        case("ping-pong", "round trip", counted)
+            .with("chor", on(Box::new(Pool::ping_pong)))
+            .against("request", 0.8, on(Box::new(in_turn))),
+        whole("latency", 1, 0.7),
+        whole("throughput", AT_ONCE, 0.5),
     ]
 }
 

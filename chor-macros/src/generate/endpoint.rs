@@ -154,6 +154,7 @@ impl Generator<'_> {
             binder: binder(reading),
             pieces,
             repeats: false,
+            is_last: true,
             exits: None,
             gates: Gates::new(&endpoint.apart, pieces.is_some()),
         };

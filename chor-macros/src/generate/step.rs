@@ -30,6 +30,8 @@ pub(super) struct Steps<'g> {
     pub(super) pieces: Option<&'g Pieces<'g>>,
     /// Whether these steps are in a loop.
     pub(super) repeats: bool,
+    /// Whether the endpoint ends after these steps.
+    pub(super) is_last: bool,
     /// In the first block of a `try`, the scopes around that which it leaves.
     pub(super) exits: Option<&'g [Label]>,
     /// As they are before the block or step that is generated.
@@ -41,11 +43,13 @@ impl Steps<'_> {
         let runs = self
             .pieces
             .map_or_else(|| vec![(block, false)], |pieces| pieces.split(block));
-        let (mut this, mut code) = (*self, TokenStream::new());
+        let (mut this, mut code, mut rest) = (*self, TokenStream::new(), block);
         for (steps, is_piece) in runs {
             this.pieces = self.pieces.filter(|_| !is_piece);
             let run = steps.iter().enumerate().map(|(position, step)| {
                 let next = steps.get(position + 1);
+                rest = &rest[1..];
+                this.is_last = rest.first().map_or(self.is_last, is_a_bare_return);
                 let code = this.step(step, next);
                 this.gates = this.gates.after(step, next);
                 code
@@ -67,10 +71,12 @@ impl Steps<'_> {
                 let inside = Self {
                     gates: self.gates.inside(action, branches),
                     repeats: self.repeats || matches!(action, Action::Loop(..)),
+                    is_last: self.is_last && matches!(action, Action::Choose(_) | Action::Offer(_)),
                     ..*self
                 };
                 [
                     self.gates.before(action),
+                    self.near_end(action),
                     inside.action(action, branches, next),
                 ]
                 .into_iter()
@@ -82,12 +88,17 @@ impl Steps<'_> {
             }
             Step::Leave(label) => self.leave(*label),
             Step::Inlined(None, bodies) => {
-                let bodies = bodies.iter().map(|body| self.block(body));
+                let this = Self {
+                    is_last: self.is_last && bodies.len() == 1,
+                    ..*self
+                };
+                let bodies = bodies.iter().map(|body| this.block(body));
                 quote_spanned!(span=> #({ #bodies })*)
             }
             Step::Inlined(Some(label), bodies) => Self {
                 gates: self.gates.in_a_loop(),
                 repeats: true,
+                is_last: false,
                 ..*self
             }
             .recursion(*label, bodies),
@@ -101,6 +112,20 @@ impl Steps<'_> {
                 Declared::Again,
                 Place::of(&declaration.pattern),
             ),
+        }
+    }
+
+    /// A hint before the last message, which can then share a write with the end of the run.
+    fn near_end(&self, action: &Action<'_>) -> TokenStream {
+        match action {
+            Action::Multicom { sends, receives }
+                if self.is_last
+                    && receives.is_empty()
+                    && matches!(sends[..], [only] if !only.to.each) =>
+            {
+                quote_spanned!(Span::mixed_site()=> __chor::Process::near_end(__chor_run);)
+            }
+            _ => TokenStream::new(),
         }
     }
 
@@ -263,6 +288,12 @@ impl Steps<'_> {
         .bind(pattern, declared);
         quote_spanned!(span(place)=> let #binding #(: #ty)* #(= #value)*; #settle)
     }
+}
+
+/// Whether `step` returns with no code that could take time.
+fn is_a_bare_return(step: &Step<'_>) -> bool {
+    let is_bare = |shape: &Shape| matches!(shape, Shape::Variable(_) | Shape::Literal { .. });
+    matches!(step, Step::Do(Action::Return(result, _), _) if result.is_none_or(|it| is_bare(&it.code.shape)))
 }
 
 fn lifetime(label: Label) -> Lifetime {

@@ -88,6 +88,10 @@ pub(crate) trait FastPath {
         false
     }
 
+    /// Says that only a flush will follow the next message.
+    #[inline]
+    fn near_end(&mut self) {}
+
     /// The next message, if it is there already and is a primitive of this type.
     #[inline]
     fn take_value<T: 'static>(&mut self, _: Route) -> Option<T> {

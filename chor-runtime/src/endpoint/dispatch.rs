@@ -143,6 +143,11 @@ impl AnyCarrier {
         short_cut!(self.hold(to, label))
     }
 
+    #[inline]
+    pub(super) fn near_end(&mut self) {
+        short_cut!(self.near_end());
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
         short_cut!(self.take_value(from))

@@ -139,6 +139,14 @@ impl Process {
         self.sent(sent.map_err(Trouble::Peer), "select", to, label)
     }
 
+    /// Says that the choreography has no code to speak of after the next message.
+    #[inline]
+    pub fn near_end(&mut self) {
+        if self.depth == 0 {
+            self.carrier.near_end();
+        }
+    }
+
     /// Takes what a guard that stands at no process has given.
     #[inline]
     pub fn evaluated(&mut self, range: Option<Range<usize>>) -> Result<Range<usize>, BoxError> {

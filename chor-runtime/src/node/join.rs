@@ -73,7 +73,7 @@ pub(super) fn join(
     let needs_mux = protocol.needs_mux();
     if invitee.peers.is_empty() && !needs_mux {
         // With no links to make, the endpoint can wait for the start by itself.
-        let _ = channel.send(acceptance);
+        channel.accept(acceptance);
         let (channels, joining) = ([(opener, channel)].into(), Joining::Start(opener));
         return Some(node.ctx(run, channels, Some(joining)));
     }

@@ -15,6 +15,7 @@ mod absentees;
 mod accept_queue;
 mod budget;
 mod builder;
+mod eager;
 mod handle;
 mod introduce;
 mod join;

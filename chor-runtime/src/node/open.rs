@@ -1,6 +1,5 @@
 //! Does the I/O for the process that opens a run.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::future::ready;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -15,12 +14,10 @@ use super::standbys::{Standby, Standbys};
 use super::state::NodeState;
 use super::trunks::check_version;
 use crate::error::{Delivery, ErrorKind, Failure};
-use crate::net::connection::{Channel, Channels, fail_all};
+use crate::net::connection::{Channel, Channels, PATIENCE, fail_all};
 use crate::net::discovery::Search;
 use crate::net::mesh::Pumps;
-use crate::net::rendezvous::inviter::{
-    Action, Event, Excuse, Inviter, PATIENCE, Query, StartMessage,
-};
+use crate::net::rendezvous::inviter::{Action, Event, Excuse, Inviter, Query, StartMessage};
 use crate::net::rendezvous::{Answer, Plan, accepted, is_of_kind};
 use crate::net::run::RunState;
 use crate::net::wire::{Frame, Invite, kind};
@@ -49,9 +46,31 @@ impl Future for Receive {
     }
 }
 
+/// Until a run has started, its deadline counts as the timeout, so that the error can say who was missing.
+pub(super) fn search(node: &NodeState, run: &RunState, began: Instant) -> Search {
+    let timeout = node.connector.config.open_timeout;
+    let timeout = run.deadline.map_or(timeout, |at| timeout.min(at - began));
+    Search::new(run.cast.clone(), run.me, began, timeout)
+}
+
+/// Has the node keep the deadline from here on. Fails if the run is halted, and then tells any `trouble` that it had.
+pub(super) fn end_search(
+    node: &NodeState,
+    run: &Arc<RunState>,
+    trouble: Option<&Arc<Failure>>,
+) -> Delivery<()> {
+    run.keep_deadline(run.me, &node.connector.runtime);
+    match (run.halted(), trouble) {
+        (None, _) => Ok(()),
+        (Some(halt), Some(trouble)) if halt.is_the_deadline() && !trouble.is_the_deadline() => {
+            let cause = format!("{} before it could start: {trouble}", halt.cause);
+            Err(Failure::new(&halt.origin, halt.kind, cause))
+        }
+        (Some(halt), _) => Err(halt),
+    }
+}
+
 /// The channels of the run, once it has started. If it has `pumps`, those get them.
-///
-/// Until then the run's deadline counts as the timeout, so that the error can say who was missing.
 pub(super) async fn open(
     node: Arc<NodeState>,
     plan: Plan,
@@ -59,21 +78,11 @@ pub(super) async fn open(
     pumps: Option<Pumps>,
     began: Instant,
 ) -> Delivery<Channels> {
-    let open_timeout = node.connector.config.open_timeout;
-    let timeout = run
-        .deadline
-        .map_or(open_timeout, |at| open_timeout.min(at - began));
-    let search = Search {
-        cast: plan.cast.clone(),
-        me: plan.me,
-        timeout,
-        deadline: began + timeout,
-        picks: BTreeMap::new(),
-        troubles: BTreeMap::new(),
-        standbys: BTreeSet::new(),
-        refusals: BTreeMap::new(),
-    };
-    let mut opener = Inviter::new(plan, node.discovery.rules(), timeout);
+    let (open_timeout, search) = (
+        node.connector.config.open_timeout,
+        search(&node, &run, began),
+    );
+    let mut opener = Inviter::new(plan, node.discovery.rules(), search.timeout);
     let mut opening = Opening {
         node,
         run: Arc::clone(&run),
@@ -90,15 +99,9 @@ pub(super) async fn open(
             () = ready(()), if run.deadline == Some(began) => Ok(()),
     driven = opening.drive(&mut opener, began) => driven,
         };
-    run.keep_deadline(run.me, &opening.node.connector.runtime);
-    match (driven, run.halted()) {
-        (Ok(()), None) => {}
-        (Err(failure), None) => return Err(fail_all(&opening.channels, failure).await),
-        (Err(failure), Some(halt)) if halt.is_the_deadline() && !failure.is_the_deadline() => {
-            let cause = format!("{} before it could start: {failure}", halt.cause);
-            return Err(Failure::new(&halt.origin, halt.kind, cause));
-        }
-        (_, Some(halt)) => return Err(halt),
+    end_search(&opening.node, &run, driven.as_ref().err())?;
+    if let Err(failure) = driven {
+        return Err(fail_all(&opening.channels, failure).await);
     }
     let Some(pumps) = pumps else {
         return Ok(opening.channels);

@@ -7,9 +7,11 @@ use std::sync::Arc;
 use std::task::Context;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 use tracing::Span;
 
+use super::eager;
 use super::handle::{Node, shut_down};
 use super::open::open;
 use super::state::NodeState;
@@ -41,6 +43,7 @@ pub struct Opener {
     book: Book,
     metadata: BTreeMap<String, String>,
     deadline: Option<Duration>,
+    is_eager: bool,
 }
 
 impl Node {
@@ -53,6 +56,7 @@ impl Node {
             book: Book::default(),
             metadata: BTreeMap::new(),
             deadline: None,
+            is_eager: false,
         }
     }
 
@@ -114,6 +118,18 @@ impl Opener {
     /// origin, and no `try` catches that. Local code is stopped only where it is [interruptible](Ctx::set_interruptible).
     pub fn deadline(mut self, duration: Duration) -> Self {
         self.deadline = Some(duration.min(FOREVER));
+        self
+    }
+
+    /// Lets [`open`](Self::open) return as soon as it has a connection, so that the invitation travels with the first
+    /// message. That saves a round trip. It applies to a run of two processes with no `try`, `par` or `fallible`, and
+    /// any other opens as usual.
+    ///
+    /// The endpoint then runs its code before the peer has accepted, and returns the error if that refuses, has another
+    /// version or does not accept in time. Such a run is not taken to another replica of a pool. If its error is
+    /// [`Refused`](ErrorKind::Refused) or [`Unreachable`](ErrorKind::Unreachable), no code of it has run at the peer.
+    pub fn eager(mut self) -> Self {
+        self.is_eager = true;
         self
     }
 
@@ -208,6 +224,21 @@ impl Opener {
             None,
         ));
 
+        let failed = |failure| Error::new(failure, Witness::Origin(None));
+        if let Some(peer) = eager::only_peer(&plan.cast, me).filter(|_| self.is_eager) {
+            let connection = match node.discovery.find_connected(&plan.cast, [me, peer]) {
+                Some(connection) => connection,
+                None => {
+                    let connect = eager::connect(Arc::clone(&node), Arc::clone(&run), peer, began);
+                    drive(&node, count, Box::pin(connect))
+                        .await
+                        .ok_or_else(stopped)?
+                        .map_err(failed)?
+                }
+            };
+            let channels = eager::invite(&node, &plan, &run, peer, &connection).map_err(failed)?;
+            return Ok(node.ctx(run, channels, None));
+        }
         // One with trunks is made first, so that it closes them if this future is dropped.
         let others = (0..count).filter(|&other| other != me);
         let (early, pumps) = self
@@ -215,27 +246,37 @@ impl Opener {
             .needs_mux()
             .then(|| node.mux_ctx(&run, others, None))
             .unzip();
-        let mut opening = Box::pin(open(
+        let opening = Box::pin(open(
             Arc::clone(&node),
             plan,
             Arc::clone(&run),
             pumps,
             began,
         ));
-        // With more processes, the timeout must free those who have accepted even if nobody polls this.
-        let opened = if node.discovery.needs_node_thread() || count > 2 {
-            node.connector.delegate(opening).await.ok_or_else(stopped)?
-        } else {
-            // The node's thread would only add two hops, but its timers are needed.
-            let in_context = |cx: &mut Context<'_>| {
-                let _context = node.connector.runtime.enter();
-                opening.as_mut().poll(cx)
-            };
-            poll_fn(in_context).await
-        };
-        let channels = opened.map_err(|failure| Error::new(failure, Witness::Origin(None)))?;
+        let channels = drive(&node, count, opening)
+            .await
+            .ok_or_else(stopped)?
+            .map_err(failed)?;
         Ok(early.unwrap_or_else(|| node.ctx(run, channels, None)))
     }
+}
+
+/// Runs the `opening` of a run of `count` processes. Gives nothing if the node stops first.
+async fn drive<T: Send + 'static>(
+    node: &NodeState,
+    count: usize,
+    mut opening: BoxFuture<'static, T>,
+) -> Option<T> {
+    // With more processes, the timeout must free those who have accepted even if nobody polls this.
+    if node.discovery.needs_node_thread() || count > 2 {
+        return node.connector.delegate(opening).await;
+    }
+    // The node's thread would only add two hops, but its timers are needed.
+    let in_context = |cx: &mut Context<'_>| {
+        let _context = node.connector.runtime.enter();
+        opening.as_mut().poll(cx)
+    };
+    Some(poll_fn(in_context).await)
 }
 
 impl fmt::Debug for Opener {
@@ -247,6 +288,7 @@ impl fmt::Debug for Opener {
             .field("addresses", &self.book.0)
             .field("metadata", &self.metadata.keys())
             .field("deadline", &self.deadline)
+            .field("is_eager", &self.is_eager)
             .finish_non_exhaustive()
     }
 }

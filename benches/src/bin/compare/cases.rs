@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use chor_benches::harness::Case;
-use chor_benches::work::{Order, answered, compute, counted, gathered, streamed};
+use chor_benches::work::{AT_ONCE, Order, answered, compute, counted, gathered, streamed};
 
 use crate::local::{self, Flavor, chorus, mpsc, session_types};
 use crate::tcp::nodes::Setup::{Compact, Plain, Tls};
-use crate::tcp::{self, bare, framed, rpc};
+use crate::tcp::{self, bare, framed, grpc, rpc};
 
 pub fn tables() -> [(&'static str, Vec<Case>); 7] {
     [
@@ -80,10 +80,19 @@ fn over_tcp() -> Vec<Case> {
             .against("framed", 1.5, framed::exchange)
             .against("tarpc", 1.5, rpc::exchange)
             .against("bare", 0.5, bare::exchange),
-        Case::new("tcp tiny", "run", answered)
-            .with("chor", ours::tiny)
-            .against("framed", 1.0, framed::tiny),
+        requests("tcp request", 1).with("framed", framed::tiny),
+        requests("tcp requests", AT_ONCE),
     ]
+}
+
+fn requests(name: &str, at_once: u64) -> Case {
+    Case::new(name, "run or call", answered)
+        .with("chor", move |n| tcp::ours::requests(n, at_once, true))
+        .with("plain-open", move |n| {
+            tcp::ours::requests(n, at_once, false)
+        })
+        .against("tarpc", 1.0, move |n| rpc::requests(n, at_once))
+        .with("tonic", move |n| grpc::requests(n, at_once))
 }
 
 fn without_targets() -> Vec<Case> {

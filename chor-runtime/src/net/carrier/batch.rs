@@ -117,10 +117,11 @@ impl BatchedChannel {
         let is_first = self.burst.replace(burst) != Some(burst)
             && coalescer.last.replace(place) != Some(place);
         let is_due = std::mem::take(&mut self.is_due) || is_first || is_large;
-        if is_due && then == Then::Other {
+        let is_last = std::mem::take(&mut coalescer.nears_end) && !is_large;
+        if is_due && then == Then::Other && !is_last {
             return self.channel.with(Session::collect);
         }
-        self.is_due = is_due;
+        self.is_due = is_due && !is_last;
         coalescer.pending.gathers_on(connection);
         let mut session = connection.session();
         let is_full = session.collect_later(self.channel.id);
@@ -179,12 +180,7 @@ impl BatchedChannel {
         cx: &mut Context<'_>,
     ) -> Poll<Result<Option<Arrival>, Stop>> {
         (self.inbox, self.taken) = (Vec::new(), 0);
-        let arrival = ready!(
-            self.waits(
-                self.channel
-                    .with(|session, id| session.poll_receive(id, cx))
-            )
-        )?;
+        let arrival = ready!(self.waits(self.channel.poll_receive(cx)))?;
         // What is sent next may be the answer.
         pending.start_burst();
         Poll::Ready(Ok(match arrival {

@@ -16,6 +16,8 @@ pub(in crate::net) struct Coalescer {
     pub(super) pending: Arc<PendingWrites>,
     /// The burst and the node of the last first message. Members on one node share one write.
     pub(super) last: Option<(u64, u64)>,
+    /// Whether the next message ends the run, and so can share a write with its flush.
+    pub(super) nears_end: bool,
 }
 
 impl Coalescer {
@@ -23,6 +25,7 @@ impl Coalescer {
         Self {
             pending,
             last: None,
+            nears_end: false,
         }
     }
 }

@@ -18,6 +18,11 @@ impl FastPath for NetCarrier {
         batched.map(|batched| batched.held = Some(label)).is_some()
     }
 
+    #[inline]
+    fn near_end(&mut self) {
+        self.coalescer.nears_end = true;
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
         self.channels

@@ -247,6 +247,7 @@ impl Carrier for NetCarrier {
         // The first poll asks all peers at once, and later ones wait for one at a time.
         let mut peers = self.flushing.take().unwrap_or_else(|| {
             self.finished += 1;
+            self.coalescer.nears_end = false;
             let mut is_flushed = |batched: &BatchedChannel| {
                 if !self.closed {
                     batched

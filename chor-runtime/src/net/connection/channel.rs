@@ -56,6 +56,28 @@ impl Channel {
         self.with(|session, id| session.answer(id, message))
     }
 
+    /// The same for an acceptance. An opener that has started without it is not waiting, so it may share a write.
+    pub(crate) fn accept(&self, acceptance: Vec<u8>) {
+        let mut session = self.connection.session();
+        let _ = session.answer(self.id, acceptance);
+        if session.has_arrivals(self.id) {
+            self.connection.push_soon(session);
+        } else {
+            self.connection.push(session);
+        }
+    }
+
+    /// What was left to share a write can wait for the answer to this, unless the owner has to wait.
+    pub(crate) fn poll_receive(&self, cx: &mut Context<'_>) -> Poll<Result<Arrival, Stop>> {
+        let mut session = self.connection.session();
+        let before = session.unwritten();
+        let arrival = session.poll_receive(self.id, cx);
+        if session.has_output() && (arrival.is_pending() || session.unwritten() > before) {
+            self.connection.push(session);
+        }
+        arrival
+    }
+
     /// Sends the start of the run, which may wait up to a millisecond to share a write.
     pub(crate) fn send_soon(&self, message: Vec<u8>) -> Result<(), Stop> {
         let mut session = self.connection.session();
@@ -79,8 +101,7 @@ impl Channel {
 
     /// The next message, while the run is starting. Anything else reads as an empty one.
     pub(crate) fn poll_message(&self, cx: &mut Context<'_>) -> Poll<Result<Vec<u8>, Stop>> {
-        let arrival = self.with(|session, id| session.poll_receive(id, cx));
-        arrival.map_ok(|arrival| match arrival {
+        self.poll_receive(cx).map_ok(|arrival| match arrival {
             Arrival::Message(message) => message,
             Arrival::Batch(_) | Arrival::Bytes(_) => Vec::new(),
         })
@@ -116,6 +137,11 @@ impl Channel {
 impl Drop for Channel {
     fn drop(&mut self) {
         let mut session = self.connection.session();
+        if let Some(since) = session.unaccepted_since(self.id) {
+            self.connection
+                .record
+                .note_miss(since.elapsed(), session.check(self.id).is_err());
+        }
         session.close(self.id, || {
             Failure::new("", ErrorKind::Cancelled, "it gave up before the run began")
         });

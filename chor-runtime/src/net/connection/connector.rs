@@ -123,8 +123,11 @@ impl Connector {
         if !is_dialler && self.is_retired.load(Relaxed) {
             connection.retire();
         }
-        let task =
-            Arc::clone(&connection).run(self.config.silence_timeout, self.stopped.subscribe());
+        let task = Arc::clone(&connection).run(
+            self.config.silence_timeout,
+            self.config.open_timeout,
+            self.stopped.subscribe(),
+        );
         (connection, task)
     }
 

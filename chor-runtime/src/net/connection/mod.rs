@@ -11,6 +11,7 @@
 mod buffered;
 mod channel;
 mod connector;
+mod eager;
 mod fast;
 mod handshake;
 mod intake;
@@ -32,6 +33,7 @@ pub(crate) use self::connector::Connector;
 use self::fast::Lease;
 pub(crate) use self::handshake::Greeted;
 pub(crate) use self::intake::Intake;
+pub(crate) use self::record::PATIENCE;
 use self::record::Record;
 pub(crate) use self::relay::Relay;
 pub(crate) use self::trust::Trust;
@@ -60,6 +62,8 @@ pub(crate) struct Connection {
     session: Mutex<Session>,
     /// Tells the connection's task that there is output which must not wait for long.
     alarm: Notify,
+    /// Tells it of an eager invitation.
+    invited: Notify,
     /// Only TCP sockets of our own can move between runtimes.
     lease: Option<Lease>,
     /// A server on the way, and the alarm that has the connection's task ask it about receipts.
@@ -94,6 +98,7 @@ impl Connection {
             io: Mutex::new(BufferedStream::new(greeted.stream, greeted.rest, intake)),
             session: Mutex::new(session),
             alarm: Notify::new(),
+            invited: Notify::new(),
             lease: greeted.socket.map(Lease::new),
             relay: greeted.relay.map(|relay| (relay, Notify::new())),
             handler,

@@ -11,6 +11,9 @@ use crate::util::lock;
 const FULL: Duration = Duration::from_secs(1);
 const STUCK: Duration = Duration::from_secs(5);
 
+/// How long a replica has to accept before it counts as slow, and another is invited too.
+pub(crate) const PATIENCE: Duration = Duration::from_millis(500);
+
 #[derive(Default)]
 pub(crate) struct Record {
     shunned_until: Mutex<Option<Instant>>,
@@ -25,6 +28,15 @@ impl Record {
 
     pub(crate) fn note_delay(&self) {
         *lock(&self.shunned_until) = Some(Instant::now() + STUCK);
+    }
+
+    /// For an eager run that has ended unaccepted after it `waited` so long.
+    pub(super) fn note_miss(&self, waited: Duration, was_refused: bool) {
+        if waited >= PATIENCE {
+            self.note_delay();
+        } else if was_refused {
+            self.note_refusal();
+        }
     }
 
     pub(crate) fn note_acceptance(&self) {

@@ -44,6 +44,9 @@ pub(crate) trait Discovery: Send + Sync {
     /// For an opener: gives `search` a pick for each process that `query` wants.
     fn find<'a>(&'a self, search: &'a mut Search, query: &'a Query) -> BoxFuture<'a, Delivery<()>>;
 
+    /// The same for the only peer of an opener, if the best node for it is connected already.
+    fn find_connected(&self, cast: &Cast, link: [usize; 2]) -> Option<Arc<Connection>>;
+
     /// For the opener `me`: says of each other fallible process on which node to [dial](Self::dial) it. That is 0
     /// where it has an address.
     fn place<'a>(&'a self, cast: &'a Cast, me: usize, placed: Placed<'a>) -> BoxFuture<'a, ()> {
@@ -99,6 +102,19 @@ pub(crate) struct Search {
 }
 
 impl Search {
+    pub(crate) fn new(cast: Cast, me: usize, began: Instant, timeout: Duration) -> Self {
+        Self {
+            cast,
+            me,
+            timeout,
+            deadline: began + timeout,
+            picks: BTreeMap::new(),
+            troubles: BTreeMap::new(),
+            standbys: BTreeSet::new(),
+            refusals: BTreeMap::new(),
+        }
+    }
+
     /// Whether `node` may be picked for a process of `declaration`.
     pub(super) fn allows(&self, declaration: usize, node: u64) -> bool {
         let replica = &(declaration, node);

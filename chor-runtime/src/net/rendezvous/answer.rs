@@ -1,12 +1,13 @@
 //! Reads what the other side says while a run is starting.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use super::invitation::{OTHER_SHAPE, short_outline};
 use crate::error::{Delivery, ErrorKind, Failure};
 use crate::net::session::Stop;
 use crate::net::wire::{Exact, Field, kind};
-use crate::protocol::{Cast, Name, difference};
+use crate::protocol::{Cast, Name, Protocol, difference};
 
 /// The next message on a channel, or why there is none.
 pub(crate) type Answer = Result<Vec<u8>, Stop>;
@@ -27,11 +28,36 @@ pub(crate) fn accepted(answer: Answer, cast: &Cast, process: usize) -> Delivery<
         return expect(answer, kind::ACCEPTED, name);
     }
     let Exact(theirs) = expect(answer, kind::DIFFERS, name)?;
-    let cause = match difference(&short_outline(cast.protocol), &theirs) {
+    Err(Failure::new(
+        name,
+        ErrorKind::Mismatch,
+        mismatch(cast.protocol, &theirs),
+    ))
+}
+
+/// The failure that the `answer` to an eager invitation stands for, with no origin.
+pub(crate) fn refusal(protocol: &'static Protocol, answer: &[u8]) -> Option<Arc<Failure>> {
+    let refusal = match *answer {
+        [kind::ACCEPTED, ..] => return None,
+        [kind::LATER, ref body @ ..] => Field::take(&mut &*body)
+            .map(|cause| (ErrorKind::Unreachable, cause))
+            .ok(),
+        [kind::DIFFERS, ref body @ ..] => Field::take(&mut &*body)
+            .map(|Exact(theirs)| (ErrorKind::Mismatch, mismatch(protocol, &theirs)))
+            .ok(),
+        _ => None,
+    };
+    Some(refusal.map_or_else(
+        || out_of_turn(""),
+        |(kind, cause)| Failure::new("", kind, cause),
+    ))
+}
+
+fn mismatch(protocol: &'static Protocol, theirs: &str) -> String {
+    match difference(&short_outline(protocol), theirs) {
         Some(difference) => format!("its protocol does not match the opener's: {difference}"),
         None => OTHER_SHAPE.to_owned(),
-    };
-    Err(Failure::new(name, ErrorKind::Mismatch, cause))
+    }
 }
 
 pub(crate) fn is_of_kind(answer: &Answer, kind: u8) -> bool {
@@ -45,7 +71,7 @@ pub(super) fn unexpected(answer: Answer, peer: Name) -> Arc<Failure> {
     answer.map_or_else(|stop| stop.blame(peer), |_| out_of_turn(peer))
 }
 
-fn out_of_turn(peer: Name) -> Arc<Failure> {
+fn out_of_turn(peer: impl Display) -> Arc<Failure> {
     Failure::new(
         peer,
         ErrorKind::Mismatch,

@@ -16,6 +16,7 @@ use super::introducer::Introducer;
 use super::plan::Plan;
 use super::rules::Rules;
 use crate::error::{Delivery, ErrorKind, Failure};
+use crate::net::connection::PATIENCE;
 use crate::net::session::Stop;
 use crate::net::wire::{Field, Invite, Start, Token, kind, message};
 
@@ -24,9 +25,6 @@ const TIME_TO_REPLACE: Duration = Duration::from_millis(200);
 
 /// How long past the deadline it waits for links, because one that fails to dial can say more.
 const OVERTIME: Duration = Duration::from_secs(1);
-
-/// How long a replica has to accept before another is invited too.
-pub(crate) const PATIENCE: Duration = Duration::from_millis(500);
 
 /// A place in the order of invitations: the id of a node, and a number within it. Processes of one rank share
 /// an invitation.

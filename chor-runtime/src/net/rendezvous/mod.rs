@@ -13,7 +13,7 @@ mod rules;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use self::answer::{Answer, accepted, expect, is_of_kind};
+pub(crate) use self::answer::{Answer, accepted, expect, is_of_kind, refusal};
 pub(crate) use self::introducer::Introducer;
 pub(crate) use self::plan::{Plan, is_loose};
 pub(crate) use self::rules::Rules;

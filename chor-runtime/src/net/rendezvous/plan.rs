@@ -65,7 +65,7 @@ impl Plan {
     }
 
     /// The invitation for these processes. Each count of `restarts` gives other tokens.
-    pub(super) fn invite(&self, numbers: &[usize], restarts: Token) -> Delivery<Invite> {
+    pub(crate) fn invite(&self, numbers: &[usize], restarts: Token) -> Delivery<Invite> {
         let participant = |number| Participant {
             number,
             declared: self.cast.name(number).declared.to_owned(),

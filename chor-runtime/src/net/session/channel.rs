@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::task::Waker;
 
+use super::eager::{EARLY, Unaccepted};
 use super::receipts::Acks;
 use crate::encoding::fast::split_bytes;
 use crate::error::Failure;
@@ -100,6 +101,7 @@ pub(super) struct ChannelState {
     pub(super) in_rotation: bool,
 
     pub(super) acks: Acks,
+    pub(super) unaccepted: Option<Unaccepted>,
     /// The peer's flushes whose answers wait for the end of the backlog.
     pub(super) unanswered: u8,
     pub(super) closed: bool,
@@ -249,6 +251,14 @@ impl ChannelState {
         )
     }
 
+    /// Whether the peer has room for a message of this `cost`.
+    fn may_start(&self, cost: usize, window: usize) -> bool {
+        match self.unaccepted {
+            Some(_) if !self.closed => self.started + cost <= EARLY,
+            _ => self.started <= window,
+        }
+    }
+
     /// Empties the buffer, straight into `out` if nothing is in the way.
     pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) {
         let Some(mut batch) = self
@@ -263,7 +273,7 @@ impl ChannelState {
         self.debt.settle(channel, out);
         self.sent += cost(batch.len());
         self.acks.sent(true);
-        if self.backlog.is_empty() && self.started <= window {
+        if self.backlog.is_empty() && self.may_start(cost(batch.len()), window) {
             self.started += cost(batch.len());
             Frame::Batch(channel, &batch).put(out);
             batch.clear();
@@ -285,7 +295,7 @@ impl ChannelState {
         while let Some(item) = self.backlog.front() {
             let is_large = matches!(item, Outgoing::Message(_, body) if body.len() > PIECE);
             if self.offset == 0 && !matches!(item, Outgoing::Frame(_)) {
-                if self.started > window {
+                if !self.may_start(item.cost(), window) {
                     return false;
                 } else if is_large && tail.is_none() {
                     return true;

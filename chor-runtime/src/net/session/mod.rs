@@ -4,6 +4,7 @@
 //! run holds up no other.
 
 mod channel;
+mod eager;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod exercise;
 mod owner;
@@ -17,6 +18,7 @@ use std::hash::{BuildHasherDefault, Hasher};
 
 use self::channel::ChannelState;
 pub(crate) use self::channel::{Arrival, BatchBuffer, Outgoing, Tail};
+pub(crate) use self::eager::Unaccepted;
 pub(crate) use self::receipts::RECEIPTS;
 pub(crate) use self::stop::{Ending, Loss, Stop};
 use super::holding::Holding;
@@ -216,12 +218,18 @@ impl Session {
                 if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)
                 {
                     channel.arrive(bytes, last, self.max_message, self.version.window())?;
+                    if channel.unaccepted.is_some() {
+                        self.take_answer(id);
+                    }
                 }
             }
             Frame::Batch(id, batch) => {
                 if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)
                 {
                     channel.arrive_batch(batch, self.version.window())?;
+                    if channel.unaccepted.is_some() {
+                        self.take_answer(id);
+                    }
                 }
             }
             Frame::Credit(Credit {
@@ -287,6 +295,11 @@ impl Session {
 
     pub(crate) fn has_output(&self) -> bool {
         self.has_frames() || !self.rotation.is_empty()
+    }
+
+    /// It grows with each frame that is put, until those are taken.
+    pub(crate) fn unwritten(&self) -> usize {
+        self.out.len()
     }
 
     /// Leaves aside the pieces of large messages, which the driver is told of.

@@ -23,7 +23,7 @@ impl Session {
         first
     }
 
-    fn channel(&mut self, id: ChannelId) -> &mut ChannelState {
+    pub(super) fn channel(&mut self, id: ChannelId) -> &mut ChannelState {
         self.channels.entry(id).or_default()
     }
 
@@ -139,6 +139,10 @@ impl Session {
             channel.debt.settle(id, &mut self.out);
         }
         Poll::Ready(Ok(arrival))
+    }
+
+    pub(crate) fn has_arrivals(&mut self, id: ChannelId) -> bool {
+        !self.channel(id).inbox.is_empty()
     }
 
     pub(crate) fn note_read(&mut self, id: ChannelId) {

@@ -192,6 +192,7 @@ impl Session {
                 && channel.has_written_all()
                 && !matches!(&stop, Stop::Lost(loss) if loss.ending != Ending::Hangup);
             let is_fine = is_proved || !channel.acks.is_needed || may_have_left;
+            let is_fine = is_fine && channel.unaccepted.is_none();
             return Poll::Ready(if is_fine { Ok(()) } else { Err(stop) });
         }
 
@@ -209,7 +210,9 @@ impl Session {
             }
         }
         let awaited = acks.notices.max(if is_proved { 0 } else { acks.messages });
-        if acks.answered >= awaited && acks.receipt != Receipt::Relayed {
+        // A node throws away the messages of a run that nobody has accepted.
+        let is_taken = channel.unaccepted.is_none() || channel.closed;
+        if acks.answered >= awaited && acks.receipt != Receipt::Relayed && is_taken {
             acks.receipt = Receipt::Given;
             return Poll::Ready(Ok(()));
         }

@@ -7,6 +7,7 @@
 pub mod bare;
 mod codec;
 pub mod framed;
+pub mod grpc;
 pub mod nodes;
 pub mod ours;
 pub mod rpc;

@@ -3,9 +3,9 @@
 use chor::{Ctx, Error, Protocol};
 use chor_benches::harness::Sample;
 use chor_benches::protocols::{
-    exchange, item_stream, overlap, ping_pong, scatter_gather, stream, tiny,
+    ask, exchange, item_stream, overlap, ping_pong, scatter_gather, stream, tiny,
 };
-use chor_benches::work::{Hand, Item, WORKERS, compute};
+use chor_benches::work::{Hand, Item, WORKERS, ask_all, compute};
 
 use super::nodes::{Nodes, Setup};
 
@@ -80,20 +80,16 @@ pub fn exchange(n: u64) -> Sample {
     ours.finish()
 }
 
-pub fn tiny(n: u64) -> Sample {
+pub fn requests(n: u64, at_once: u64, is_eager: bool) -> Sample {
     let nodes = Nodes::pair(Setup::Plain);
     nodes.warm_up();
-    let runs = async {
-        let mut sum = 0;
-        for x in 0..n {
-            let ctx = nodes.open(&tiny::PROTOCOL).await;
-            sum += tiny::run_p(ctx, x).await.unwrap();
-        }
-        sum
-    };
-    nodes.sides.run(Sample::of_future(runs), async {
-        for _ in 0..n {
-            tokio::spawn(tiny::run_q(nodes.accept(&tiny::PROTOCOL).await));
-        }
-    })
+    let node = nodes.opener.clone();
+    let ask = move |x| ask(node.clone(), x, is_eager);
+    nodes
+        .sides
+        .run(Sample::of_future(ask_all(n, at_once, ask)), async {
+            for _ in 0..n {
+                tokio::spawn(tiny::run_q(nodes.accept(&tiny::PROTOCOL).await));
+            }
+        })
 }

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use chor_benches::harness::Sample;
 use chor_benches::sides::Sides;
-use chor_benches::work::{BUFFER_LEN, Hand, Item, WORKERS};
+use chor_benches::work::{BUFFER_LEN, Hand, Item, WORKERS, ask_all};
 use futures::{StreamExt, future, stream};
 use serde_bytes::ByteBuf;
 use tarpc::context::{self, Context};
@@ -127,4 +127,14 @@ pub fn exchange(n: u64) -> Sample {
     sides.run(swap, async {});
     server.0.lock().unwrap().hand.take().unwrap().finish();
     ours.finish()
+}
+
+pub fn requests(n: u64, at_once: u64) -> Sample {
+    let sides = Sides::default();
+    let peer = serve(&sides, Server::default());
+    let ask = move |x| {
+        let peer = peer.clone();
+        async move { peer.successor(context::current(), x).await.unwrap() }
+    };
+    sides.run(Sample::of_future(ask_all(n, at_once, ask)), async {})
 }

@@ -103,6 +103,15 @@ impl Discovery for Addresses {
         self.connect_all(search, query).boxed()
     }
 
+    fn find_connected(&self, cast: &Cast, [_, to]: [usize; 2]) -> Option<Arc<Connection>> {
+        let name = cast.name(to);
+        let connection = match self.player(name).ok()? {
+            Player::One(remote) => remote.current(),
+            Player::Pool(pool) => pool.best_if_connected(name),
+        };
+        connection.filter(|it| (it.trust.may_play)(name.declared))
+    }
+
     fn announce(&self, protocol: &'static Protocol, declaration: usize) -> Result<(), Error> {
         if self.is_listening {
             return Ok(());

@@ -121,6 +121,14 @@ impl Pool {
             .map_or(Ok(None), Err)
     }
 
+    pub(super) fn best_if_connected(&self, process: Name) -> Option<Arc<Connection>> {
+        let connection = self.ranked(process, None).first()?.current();
+        // The one that dials must come to the same.
+        self.turn
+            .fetch_sub(usize::from(connection.is_none()), Relaxed);
+        connection
+    }
+
     /// The best first. Those that were down come last, and are looked after in the background.
     fn ranked(&self, process: Name, wishes: Option<Wishes<'_>>) -> Vec<&Arc<Remote>> {
         let mut ranked: Vec<_> = self.replicas.iter().collect();

@@ -49,6 +49,17 @@ impl Cache {
         attempt
     }
 
+    pub(super) fn live(&self, target: Target) -> Option<Arc<Connection>> {
+        let connection = lock(&self.0)
+            .get(&target)?
+            .outcome
+            .get()?
+            .as_ref()
+            .ok()
+            .cloned();
+        connection.filter(|it| it.is_current())
+    }
+
     /// Whether the replica has lately been full or stuck, or is shutting down, and how many runs it has from here.
     pub(super) fn load(&self, target: Target) -> (bool, usize) {
         lock(&self.0).get(&target).map_or((false, 0), |attempt| {

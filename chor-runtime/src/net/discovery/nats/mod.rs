@@ -157,6 +157,12 @@ impl Discovery for Nats {
         .boxed()
     }
 
+    fn find_connected(&self, cast: &Cast, [me, to]: [usize; 2]) -> Option<Arc<Connection>> {
+        self.binding_of(cast, me)
+            .ok()?
+            .pick_connected(cast.declaration_of(to), cast.declaration_of(me))
+    }
+
     fn place<'a>(&'a self, cast: &'a Cast, me: usize, placed: Placed<'a>) -> BoxFuture<'a, ()> {
         // `find` has made the binding.
         let binding = self.binding_of(cast, me).ok();

@@ -63,6 +63,20 @@ impl Binding {
         }
     }
 
+    /// The connection to the best replica of `declaration`, if it has one. This node plays `own`.
+    pub(super) fn pick_connected(&self, declaration: usize, own: usize) -> Option<Arc<Connection>> {
+        let (known, now) = (&mut lock(&self.replicas)[declaration], Instant::now());
+        let is_free = |node| declaration != own || node != self.connector.id;
+        let load = |node| is_free(node).then(|| self.cache.load((declaration, node)));
+        let node = known.best(load).filter(|_| known.settling(now).is_none())?;
+        let connection = self.cache.live((declaration, node))?;
+        known.note_pick(node);
+        if known.call_after(REFRESH, now) {
+            self.call(declaration);
+        }
+        Some(connection)
+    }
+
     /// The connection to a replica that was picked, or why another is needed.
     async fn try_out(
         &self,

@@ -101,6 +101,20 @@ impl Replicas {
         self.by_node.keys().copied()
     }
 
+    /// The first that [`Self::pick`] would give, among those that have a `preference`.
+    pub(super) fn best<R: Ord>(&self, preference: impl Fn(u64) -> Option<R>) -> Option<u64> {
+        let ranked =
+            |(&node, replica): (&u64, &Replica)| Some((preference(node)?, replica.turn, node));
+        Some(self.by_node.iter().filter_map(ranked).min()?.2)
+    }
+
+    pub(super) fn note_pick(&mut self, node: u64) {
+        self.turns += 1;
+        if let Some(replica) = self.by_node.get_mut(&node) {
+            replica.turn = (self.turns, 0);
+        }
+    }
+
     /// The `count` of `nodes` that are lowest by `preference`. Those that tie take turns.
     pub(super) fn pick<R: Ord>(
         &mut self,
@@ -114,13 +128,7 @@ impl Replicas {
             best.select_nth_unstable(count);
             best.truncate(count);
         }
-        for (.., node) in &best {
-            self.turns += 1;
-            let turn = (self.turns, 0);
-            self.by_node
-                .entry(*node)
-                .and_modify(|replica| replica.turn = turn);
-        }
+        best.iter().for_each(|&(.., node)| self.note_pick(node));
         best.into_iter().map(|(.., node)| node).collect()
     }
 }

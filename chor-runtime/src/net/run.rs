@@ -14,6 +14,7 @@ use super::connection::Channel;
 use super::lifecycle::RunGuard;
 use super::transport::Peer;
 use super::wire::Terms;
+use crate::carrier::table::Table;
 use crate::carrier::watch::Watch;
 use crate::error::Failure;
 use crate::mux::Trunk;
@@ -37,7 +38,7 @@ pub(crate) struct RunState {
 #[derive(Default)]
 struct Parts {
     /// By peer. Who that was is still known when the channel has gone.
-    channels: BTreeMap<usize, (Weak<Channel>, Peer)>,
+    channels: Table<(Weak<Channel>, Peer)>,
     /// Until its `Ctx` is dropped.
     place: Option<Place>,
     has_left: bool,
@@ -107,9 +108,12 @@ impl RunState {
     /// Notes its channel to `peer`.
     pub(crate) fn attach(&self, peer: usize, channel: &Arc<Channel>) {
         let remote = channel.connection.remote.clone();
-        lock(&self.parts)
-            .channels
-            .insert(peer, (Arc::downgrade(channel), remote));
+        let (entry, mut parts) = ((Arc::downgrade(channel), remote), lock(&self.parts));
+        match parts.channels.get(peer) {
+            Some(earlier) => *earlier = entry,
+            None => parts.channels.insert(peer, entry),
+        }
+        drop(parts);
         self.halted.get().inspect(|failure| channel.abort(failure));
     }
 
@@ -131,16 +135,16 @@ impl RunState {
     pub(crate) fn peer(&self, process: usize) -> Option<Peer> {
         lock(&self.parts)
             .channels
-            .get(&process)
+            .get(process)
             .map(|(_, peer)| peer.clone())
     }
 
     pub(crate) fn channels(&self) -> Vec<(usize, Arc<Channel>)> {
-        let parts = lock(&self.parts);
+        let mut parts = lock(&self.parts);
         let live = parts
             .channels
-            .iter()
-            .filter_map(|(&peer, (channel, _))| Some((peer, channel.upgrade()?)));
+            .iter_mut()
+            .filter_map(|(peer, (channel, _))| Some((peer, channel.upgrade()?)));
         live.collect()
     }
 
@@ -224,7 +228,9 @@ impl Runs {
             all.retain(|run| run.strong_count() > 0);
             // So the next pass is as far away as this one was long.
             let room = all.len().max(16);
-            all.shrink_to(2 * room);
+            if all.capacity() > 8 * room {
+                all.shrink_to(2 * room);
+            }
             all.reserve(room);
         }
         all.push(Arc::downgrade(&run));

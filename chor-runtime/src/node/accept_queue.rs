@@ -1,6 +1,6 @@
 //! Where invitations wait for [`Node::accept`](crate::Node::accept).
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -42,7 +42,7 @@ pub(super) struct Invitation {
 
 impl Invitation {
     pub(super) fn put_off(self) {
-        let _ = self.channel.send(message(
+        let _ = self.channel.send(&message(
             kind::LATER,
             &"its node is shutting down".to_owned(),
         ));
@@ -67,7 +67,7 @@ impl Invitation {
                 if !is_private && self.channel.connection.session().peer_knows_notices {
                     let _ = self
                         .channel
-                        .send(message(kind::DIFFERS, &Exact(short_outline(protocol))));
+                        .send(&message(kind::DIFFERS, &Exact(short_outline(protocol))));
                 }
                 OTHER_SHAPE
             }
@@ -99,12 +99,12 @@ pub(super) struct AcceptQueue {
 
 #[derive(Default)]
 struct State {
-    waiting: HashMap<ProcessKey, VecDeque<Invitation>>,
+    waiting: BTreeMap<ProcessKey, VecDeque<Invitation>>,
     count: usize,
     /// When they were last looked through for room.
     swept: Option<Instant>,
     /// What has been asked for here, ever. Builds that differ only in order have one key.
-    served: HashMap<ProcessKey, Vec<Arc<Acceptors>>>,
+    served: BTreeMap<ProcessKey, Vec<Arc<Acceptors>>>,
     closed: bool,
 }
 
@@ -337,10 +337,9 @@ impl AcceptQueue {
     pub(super) fn close(&self) {
         let state = &mut *lock(&self.state);
         state.closed = true;
-        state
-            .waiting
-            .drain()
-            .flat_map(|(_, queue)| queue)
+        std::mem::take(&mut state.waiting)
+            .into_values()
+            .flatten()
             .for_each(Invitation::put_off);
         state.recount();
         state

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::open::{end_search, search};
 use super::state::NodeState;
 use crate::error::Delivery;
-use crate::net::connection::{Channels, Connection};
+use crate::net::connection::{Channel, Connection};
 use crate::net::rendezvous::inviter::Query;
 use crate::net::rendezvous::{Plan, refusal};
 use crate::net::run::RunState;
@@ -53,7 +53,7 @@ pub(super) fn invite(
     run: &Arc<RunState>,
     peer: usize,
     connection: &Arc<Connection>,
-) -> Delivery<Channels> {
+) -> Delivery<Arc<Channel>> {
     end_search(node, run, None)?;
     let (invite, terms) = (plan.invite(&[peer], 0)?, run.terms_now());
     let request = |channel| {
@@ -72,6 +72,6 @@ pub(super) fn invite(
         protocol: plan.cast.protocol,
         refusal,
     };
-    let channel = connection.open_eagerly(request, message(kind::START, &start), unaccepted);
-    Ok([(peer, Arc::new(channel))].into())
+    let channel = connection.open_eagerly(request, &message(kind::START, &start), unaccepted);
+    Ok(Arc::new(channel))
 }

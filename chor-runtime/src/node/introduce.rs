@@ -98,7 +98,7 @@ impl Introductions {
         // The pump finds out if the channel has ended.
         messages
             .into_iter()
-            .for_each(|message| drop(channel.send_soon(message)));
+            .for_each(|message| drop(channel.send_soon(&message)));
     }
 
     /// It runs no code before it is introduced, so it may be invited again.

@@ -68,15 +68,15 @@ pub(super) fn join(
         Some(place),
     );
     let run = node.server.runs.add(run);
-    run.attach(opener, &channel);
     run.keep_deadline(opener, &node.connector.runtime);
     let needs_mux = protocol.needs_mux();
     if invitee.peers.is_empty() && !needs_mux {
         // With no links to make, the endpoint can wait for the start by itself.
-        channel.accept(acceptance);
-        let (channels, joining) = ([(opener, channel)].into(), Joining::Start(opener));
+        channel.accept(&acceptance);
+        let (channels, joining) = ([(opener, channel)], Joining::Start(opener));
         return Some(node.ctx(run, channels, Some(joining)));
     }
+    run.attach(opener, &channel);
     let others = invitee.peers.iter().map(|peer| peer.number).chain([opener]);
     let others = needs_mux.then(|| others.collect::<Vec<_>>());
     let (loose, peers) = invitee
@@ -118,7 +118,7 @@ pub(super) fn join(
         return Some(ctx);
     }
     let joining = Joining::Links { outcome, give_up };
-    Some(node.ctx(run, Channels::new(), Some(joining)))
+    Some(node.ctx(run, [], Some(joining)))
 }
 
 /// The task that gets a process its links.
@@ -167,7 +167,7 @@ impl Linking {
     async fn drive(&self, acceptance: Vec<u8>) -> Delivery<()> {
         let (began, (number, opener)) = (Instant::now(), &self.opener);
         if self.peers.is_empty() {
-            let _ = opener.send(acceptance);
+            let _ = opener.send(&acceptance);
             return expect::<Start>(opener.receive().await, kind::START, self.cast.name(*number))
                 .map(drop);
         }
@@ -187,7 +187,7 @@ impl Linking {
         });
         let mut arrivals: FuturesUnordered<_> = arrivals.collect();
         let mut dials = FuturesUnordered::new();
-        let _ = opener.send(acceptance);
+        let _ = opener.send(&acceptance);
         let may_withdraw = !rules.names_nodes && opener.connection.session().peer_knows_notices;
         let mut last_call = pin!(
             self.node
@@ -207,7 +207,7 @@ impl Linking {
                 () = &mut last_call, if may_withdraw && !joiner.has_started() => {
                     // The opener then starts anew, and reaches the successor.
                     let cause = "its node began to shut down before the run had started";
-                    let _ = opener.send(message(kind::LATER, &cause.to_owned()));
+                    let _ = opener.send(&message(kind::LATER, &cause.to_owned()));
                     return Err(Failure::new(self.cast.name(self.me), ErrorKind::Cancelled, cause));
                 }
             };
@@ -226,7 +226,7 @@ impl Linking {
                         dials.push(dial.map(move |answer| Event::Dialled(peer, answer)));
                     }
                     Action::Finish(ready) => {
-                        let _ = opener.send(ready);
+                        let _ = opener.send(&ready);
                         return Ok(());
                     }
                 }

@@ -132,7 +132,7 @@ impl ExpectedLinks {
                 return channel.refuse(REQUEST, ErrorKind::Mismatch, REORDERED.to_owned());
             }
             Some(_) => {
-                let _ = channel.send(message(kind::ACCEPTED, &Vec::<usize>::new()));
+                let _ = channel.send(&message(kind::ACCEPTED, &Vec::<usize>::new()));
                 if let Some(Awaited {
                     number,
                     channels,

@@ -152,7 +152,7 @@ impl Opening {
                         self.search.picks.clear();
                         self.search.standbys.clear();
                     }
-                    Some(Action::Start(starts)) => self.start(starts)?,
+                    Some(Action::Start(starts)) => self.start(&starts)?,
                     Some(Action::Finish) => return Ok(()),
                     None => {
                         let due = began + opener.deadline();
@@ -373,11 +373,11 @@ impl Opening {
         Ok(())
     }
 
-    fn start(&mut self, mut starts: Vec<StartMessage>) -> Delivery<()> {
+    fn start(&mut self, starts: &[StartMessage]) -> Delivery<()> {
         self.watched.clear();
         self.search.picks.clear();
-        for StartMessage { to, bytes, .. } in &mut starts {
-            let sent = self.channels[to].send_soon(std::mem::take(bytes));
+        for StartMessage { to, bytes, .. } in starts {
+            let sent = self.channels[to].send_soon(bytes);
             sent.map_err(|stop| stop.blame(self.search.cast.name(*to)))?;
         }
         // One that is not answered can share a write with the run's first message.

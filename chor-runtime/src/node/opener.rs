@@ -236,8 +236,8 @@ impl Opener {
                         .map_err(failed)?
                 }
             };
-            let channels = eager::invite(&node, &plan, &run, peer, &connection).map_err(failed)?;
-            return Ok(node.ctx(run, channels, None));
+            let channel = eager::invite(&node, &plan, &run, peer, &connection).map_err(failed)?;
+            return Ok(node.ctx(run, [(peer, channel)], None));
         }
         // One with trunks is made first, so that it closes them if this future is dropped.
         let others = (0..count).filter(|&other| other != me);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::server::Server;
 use crate::endpoint::Ctx;
 use crate::net::carrier::{Joining, NetCarrier};
-use crate::net::connection::{Channels, Connector};
+use crate::net::connection::{Channel, Connector};
 use crate::net::discovery::Discovery;
 use crate::net::mesh::{self, Pumps, Starting};
 use crate::net::run::RunState;
@@ -21,7 +21,7 @@ impl NodeState {
     pub(super) fn ctx(
         &self,
         run: Arc<RunState>,
-        channels: Channels,
+        channels: impl IntoIterator<Item = (usize, Arc<Channel>)>,
         joining: Option<Joining>,
     ) -> Ctx {
         let carrier = NetCarrier::new(

@@ -180,9 +180,12 @@ impl Cast {
         self.roles().last().map_or(0, |last| last.at(last.size))
     }
 
+    #[inline]
     pub(crate) fn declaration_of(&self, process: usize) -> usize {
-        self.roles()
-            .partition_point(|role| role.at(role.size) <= process)
+        match &self.roles {
+            Some(roles) => roles.partition_point(|role| role.at(role.size) <= process),
+            None => process,
+        }
     }
 
     pub(crate) fn is_fallible(&self, process: usize) -> bool {
@@ -200,9 +203,16 @@ impl Cast {
         let number = self.roles()[declaration]
             .numbers()
             .nth(index.unwrap_or(0))?;
-        (self.name(number).to_string() == name).then_some(number)
+        let shown = self.name(number);
+        let is_so_shown = if shown.index.is_some() {
+            shown.to_string() == name
+        } else {
+            declared == name
+        };
+        is_so_shown.then_some(number)
     }
 
+    #[inline]
     pub(crate) fn name(&self, process: usize) -> Name {
         let declaration = self.declaration_of(process);
         let (declared, is_family) = self.protocol.0.declarations[declaration];

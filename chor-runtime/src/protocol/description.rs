@@ -51,6 +51,8 @@ pub struct Cache {
     pub(super) caught: OnceLock<Vec<bool>>,
     #[cfg(feature = "net")]
     pub(super) fingerprint: OnceLock<u128>,
+    #[cfg(feature = "net")]
+    pub(super) order: OnceLock<Vec<(u64, Vec<u128>)>>,
 }
 
 /// An empty one.
@@ -61,6 +63,8 @@ pub const fn cache() -> Cache {
         caught: OnceLock::new(),
         #[cfg(feature = "net")]
         fingerprint: OnceLock::new(),
+        #[cfg(feature = "net")]
+        order: OnceLock::new(),
     }
 }
 

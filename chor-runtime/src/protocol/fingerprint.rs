@@ -1,5 +1,7 @@
 //! What tells one version of a protocol from another.
 
+use std::borrow::Cow;
+
 use super::description::Protocol;
 
 /// A hash of the shapes of `protocol` and its callees. It guards against mistakes, not attackers,
@@ -35,19 +37,19 @@ pub(crate) fn outline(protocol: &'static Protocol) -> String {
 }
 
 /// A process of one version of one protocol.
-#[derive(Clone, Eq, Hash, PartialEq)]
+#[derive(Clone, Eq, Ord, PartialEq, PartialOrd)]
 pub(crate) struct ProcessKey {
-    pub(crate) protocol: String,
     pub(crate) fingerprint: u128,
-    pub(crate) process: String,
+    pub(crate) protocol: Cow<'static, str>,
+    pub(crate) process: Cow<'static, str>,
 }
 
 impl ProcessKey {
     pub(crate) fn new(protocol: &'static Protocol, declaration: usize) -> Self {
         Self {
-            protocol: protocol.0.module.to_owned(),
             fingerprint: fingerprint(protocol),
-            process: protocol.0.declarations[declaration].0.to_owned(),
+            protocol: protocol.0.module.into(),
+            process: protocol.0.declarations[declaration].0.into(),
         }
     }
 

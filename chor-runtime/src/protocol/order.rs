@@ -12,6 +12,15 @@ pub(crate) struct Order(pub(crate) Vec<(u64, Vec<u128>)>);
 impl Order {
     /// That of `protocol` and its callees.
     pub(crate) fn of(protocol: &'static Protocol) -> Self {
+        Self(
+            (protocol.0.cache)()
+                .order
+                .get_or_init(|| Self::gather(protocol).0)
+                .clone(),
+        )
+    }
+
+    fn gather(protocol: &'static Protocol) -> Self {
         let classes = protocol
             .reached()
             .into_iter()

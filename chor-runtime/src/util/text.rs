@@ -6,6 +6,13 @@ pub(crate) const MAX_TEXT: usize = 1000;
 /// `text`, cut short and with whatever could steer a terminal or a log escaped. Doing this twice
 /// changes nothing more, so a failure reads the same however often it is relayed.
 pub(crate) fn printable(text: &str) -> String {
+    if text.len() <= MAX_TEXT
+        && text
+            .bytes()
+            .fold(true, |all, byte| all & matches!(byte, b' '..=b'~'))
+    {
+        return text.to_owned();
+    }
     let escaped = text.chars().flat_map(|c| {
         let steers = c.is_control() || matches!(c, '\u{61C}' | '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
         steers.then(|| c.escape_default()).into_iter().flatten().chain((!steers).then_some(c))

@@ -122,7 +122,9 @@ impl BatchedChannel {
             return self.channel.with(Session::collect);
         }
         self.is_due = is_due && !is_last;
-        coalescer.pending.gathers_on(connection);
+        if !is_last {
+            coalescer.pending.gathers_on(connection);
+        }
         let mut session = connection.session();
         let is_full = session.collect_later(self.channel.id);
         connection.push_soon(session);

@@ -4,6 +4,7 @@ mod batch;
 mod coalesce;
 mod fast;
 
+use std::cell::LazyCell;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -14,7 +15,7 @@ use self::batch::Received;
 pub(super) use self::batch::{BatchedChannel, pack};
 pub(super) use self::coalesce::Coalescer;
 pub(crate) use self::coalesce::PendingWrites;
-use super::connection::Channels;
+use super::connection::{Channel, Channels};
 use super::rendezvous::expect;
 use super::run::RunState;
 use super::session::{Arrival, Stop};
@@ -39,8 +40,8 @@ pub(crate) struct NetCarrier {
     /// For what a member sends to itself.
     own: Option<End>,
     joining: Option<Joining>,
-    /// The peers that a flush still waits for.
-    flushing: Option<Vec<usize>>,
+    /// The peers that a flush still waits for. Most often that is one, which takes no allocation.
+    flushing: Option<(Option<usize>, Vec<usize>)>,
     /// How many runs have come to their end.
     finished: u64,
     closed: bool,
@@ -64,7 +65,7 @@ impl NetCarrier {
     pub(crate) fn new(
         run: Arc<RunState>,
         limits: Limits,
-        channels: Channels,
+        channels: impl IntoIterator<Item = (usize, Arc<Channel>)>,
         joining: Option<Joining>,
     ) -> Self {
         let mut carrier = Self {
@@ -85,7 +86,7 @@ impl NetCarrier {
         carrier
     }
 
-    fn add(&mut self, channels: Channels) {
+    fn add(&mut self, channels: impl IntoIterator<Item = (usize, Arc<Channel>)>) {
         for (peer, channel) in channels {
             self.run.attach(peer, &channel);
             self.channels
@@ -245,7 +246,7 @@ impl Carrier for NetCarrier {
             return Poll::Ready(Err(failure));
         }
         // The first poll asks all peers at once, and later ones wait for one at a time.
-        let mut peers = self.flushing.take().unwrap_or_else(|| {
+        let (mut next, mut others) = self.flushing.take().unwrap_or_else(|| {
             self.finished += 1;
             self.coalescer.nears_end = false;
             let mut is_flushed = |batched: &BatchedChannel| {
@@ -258,22 +259,22 @@ impl Carrier for NetCarrier {
                 }
                 matches!(batched.channel.poll_flush(cx), Poll::Ready(Ok(())))
             };
-            let unflushed = self
-                .channels
-                .iter_mut()
-                .filter(|(_, batched)| !is_flushed(batched));
-            unflushed.map(|(peer, _)| peer).collect()
+            let all = self.channels.iter_mut();
+            let mut unflushed = all
+                .filter(|(_, batched)| !is_flushed(batched))
+                .map(|(peer, _)| peer);
+            (unflushed.next(), unflushed.collect())
         });
-        while let Some(&peer) = peers.last() {
+        while let Some(peer) = next {
             let Poll::Ready(flushed) = self.with(peer, |batched| {
                 batched.waits(batched.channel.poll_flush(cx))
             }) else {
-                self.flushing = Some(peers);
+                self.flushing = Some((next, others));
                 return Poll::Pending;
             };
             // With a failure to tell, it matters more that the other peers hear of it.
             flushed.or_else(|failure| if self.closed { Ok(()) } else { Err(failure) })?;
-            peers.pop();
+            next = others.pop();
         }
         Poll::Ready(Ok(()))
     }
@@ -298,6 +299,17 @@ impl Carrier for NetCarrier {
         for (_, batched) in self.channels.iter_mut() {
             batched.release();
             batched.channel.close(failure);
+        }
+    }
+
+    fn leave(&mut self, failure: impl FnOnce() -> Arc<Failure>, site: Site) {
+        if self.joining.is_some() {
+            return self.close(&failure(), site);
+        }
+        let failure = LazyCell::new(failure);
+        for (_, batched) in self.channels.iter_mut() {
+            batched.release();
+            batched.channel.close_with(|| Arc::clone(&failure));
         }
     }
 }

@@ -11,7 +11,7 @@ use tokio::time::timeout;
 
 use super::Connection;
 use crate::error::{ErrorKind, Failure};
-use crate::net::session::{Arrival, Outgoing, Session, Stop};
+use crate::net::session::{Arrival, Session, Stop};
 use crate::net::transport::LINGER;
 use crate::net::wire::ChannelId;
 use crate::util::text::printable;
@@ -52,14 +52,14 @@ impl Channel {
     }
 
     /// Sends an answer while the run is starting.
-    pub(crate) fn send(&self, message: Vec<u8>) -> Result<(), Stop> {
-        self.with(|session, id| session.answer(id, message))
+    pub(crate) fn send(&self, message: &[u8]) -> Result<(), Stop> {
+        self.with(|session, id| session.send_setup(id, message, false))
     }
 
     /// The same for an acceptance. An opener that has started without it is not waiting, so it may share a write.
-    pub(crate) fn accept(&self, acceptance: Vec<u8>) {
+    pub(crate) fn accept(&self, acceptance: &[u8]) {
         let mut session = self.connection.session();
-        let _ = session.answer(self.id, acceptance);
+        let _ = session.send_setup(self.id, acceptance, false);
         if session.has_arrivals(self.id) {
             self.connection.push_soon(session);
         } else {
@@ -79,9 +79,9 @@ impl Channel {
     }
 
     /// Sends the start of the run, which may wait up to a millisecond to share a write.
-    pub(crate) fn send_soon(&self, message: Vec<u8>) -> Result<(), Stop> {
+    pub(crate) fn send_soon(&self, message: &[u8]) -> Result<(), Stop> {
         let mut session = self.connection.session();
-        session.send(self.id, Outgoing::whole(message))?;
+        session.send_setup(self.id, message, true)?;
         self.connection.push_soon(session);
         Ok(())
     }
@@ -114,9 +114,16 @@ impl Channel {
 
     /// Every run ends with this, and peers are seldom waiting for it, so it may share a later write.
     pub(crate) fn close(&self, failure: &Arc<Failure>) {
+        self.close_with(|| Arc::clone(failure));
+    }
+
+    /// The same for a `failure` that is made only if the peer is still there.
+    pub(crate) fn close_with(&self, failure: impl FnOnce() -> Arc<Failure>) {
         let mut session = self.connection.session();
-        session.close(self.id, || Arc::clone(failure));
-        self.connection.push_soon(session);
+        session.close(self.id, failure);
+        if session.has_output() {
+            self.connection.push_soon(session);
+        }
     }
 
     /// See [`Session::abort`].

@@ -15,7 +15,7 @@ impl Connection {
     pub(crate) fn open_eagerly(
         self: &Arc<Self>,
         request: impl FnOnce(ChannelId) -> Frame<'static>,
-        start: Vec<u8>,
+        start: &[u8],
         unaccepted: Unaccepted,
     ) -> Channel {
         let mut session = self.session();

@@ -1,10 +1,10 @@
 //! The addresses that a user gives, for a node or for one run.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::fmt::Display;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Book(pub(crate) HashMap<String, Entry>);
+pub(crate) struct Book(pub(crate) BTreeMap<String, Entry>);
 
 /// Those of one process or family.
 #[derive(Clone, Debug)]

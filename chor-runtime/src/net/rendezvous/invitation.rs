@@ -31,16 +31,14 @@ pub(crate) fn cast(
         Cast::new(protocol, &invite.sizes),
         [&invite.opener, &invitee.participant],
     );
-    let numbers = participants
-        .map(|participant| participant.number)
-        .into_iter()
-        .chain(invitee.peers.iter().map(|peer| peer.number));
+    let pair = participants.map(|participant| participant.number);
     let mut seen = BTreeSet::new();
     let is_named =
         |participant: &Participant| cast.name(participant.number).declared == participant.declared;
-    let distinct = numbers
-        .into_iter()
-        .all(|number| number < cast.count() && seen.insert(number));
+    let is_new = |number| number < cast.count() && !pair.contains(&number) && seen.insert(number);
+    let distinct = pair[0] != pair[1]
+        && pair.iter().all(|&number| number < cast.count())
+        && invitee.peers.iter().map(|peer| peer.number).all(is_new);
     (distinct && participants.into_iter().all(is_named)).then_some(cast)
 }
 

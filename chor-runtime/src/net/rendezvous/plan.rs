@@ -1,5 +1,7 @@
 //! What an opener works out before it dials: the cast of the run, and who talks to whom.
 
+use std::collections::BTreeSet;
+
 use crate::error::{Delivery, Error, ErrorKind, Failure};
 use crate::net::wire::{
     Invite, Invitee, MAX_FRAME, MAX_PROCESSES, Participant, Partner, Token, message,
@@ -33,7 +35,12 @@ impl Plan {
         mut token: impl FnMut() -> Result<Token, Error>,
     ) -> Result<Self, Error> {
         let (cast, me) = cast(protocol, process, size)?;
-        let mut pairs: Vec<_> = pairs(&cast)
+        let talking = if cast.count() > 2 {
+            pairs(&cast)
+        } else {
+            BTreeSet::new()
+        };
+        let mut pairs: Vec<_> = talking
             .into_iter()
             .filter(|pair| !pair.contains(&me))
             .collect();
@@ -68,7 +75,7 @@ impl Plan {
     pub(crate) fn invite(&self, numbers: &[usize], restarts: Token) -> Delivery<Invite> {
         let participant = |number| Participant {
             number,
-            declared: self.cast.name(number).declared.to_owned(),
+            declared: self.cast.name(number).declared.into(),
         };
         let invitees = numbers.iter().map(|&number| {
             let peers = self.peers[number].iter().map(|peer| Partner {
@@ -83,7 +90,7 @@ impl Plan {
         let invite = Invite {
             channel: 0,
             run: self.run,
-            protocol: self.cast.protocol.0.module.to_owned(),
+            protocol: self.cast.protocol.0.module.into(),
             fingerprint: self.fingerprint,
             sizes: self
                 .cast
@@ -96,7 +103,8 @@ impl Plan {
             order: Order::of(self.cast.protocol),
             terms: None,
         };
-        if message(0, &invite).len() + MARGIN > MAX_FRAME {
+        let may_be_long = self.cast.count() > 2 || !invite.order.0.is_empty();
+        if may_be_long && message(0, &invite).len() + MARGIN > MAX_FRAME {
             let cause = "its node would have too many links in this run; spread its processes over more nodes";
             return Err(Failure::new(
                 self.cast.name(numbers[0]),

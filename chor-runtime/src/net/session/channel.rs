@@ -7,6 +7,7 @@ use std::task::Waker;
 
 use super::eager::{EARLY, Unaccepted};
 use super::receipts::Acks;
+use super::stop::{Loss, Stop};
 use crate::encoding::fast::split_bytes;
 use crate::error::Failure;
 use crate::net::holding::Holding;
@@ -120,6 +121,86 @@ pub(super) struct ChannelState {
 }
 
 impl ChannelState {
+    /// Whether it holds so little memory that it is worth keeping.
+    pub(super) fn is_small(&self) -> bool {
+        let buffer = self
+            .buffer
+            .as_deref()
+            .map_or(0, |it| crate::util::lock(it).capacity());
+        self.inbox.is_empty()
+            && self.inbox.capacity().max(self.backlog.capacity()) <= 8
+            && buffer + self.partial.capacity() <= 1 << 10
+    }
+
+    /// They would keep their tasks' memory.
+    pub(super) fn forget_wakers(&mut self) {
+        (self.reader, self.writer, self.watcher) = (None, None, None);
+    }
+
+    /// A new channel in the memory of this one.
+    pub(super) fn renewed(mut self: Box<Self>) -> Box<Self> {
+        let buffer = self.buffer.take().filter(|it| Arc::strong_count(it) == 1);
+        buffer.iter().for_each(|it| crate::util::lock(it).clear());
+        *self = Self {
+            inbox: std::mem::take(&mut self.inbox),
+            backlog: std::mem::take(&mut self.backlog),
+            buffer,
+            ..Self::default()
+        };
+        self
+    }
+
+    /// Whether the peer can still be reached, given the `loss` of the session.
+    #[inline]
+    pub(super) fn check(&self, loss: Option<&Loss>) -> Result<(), Stop> {
+        match (&self.closed_by_peer, loss) {
+            (Some(failure), _) => Err(Stop::Closed(Arc::clone(failure))),
+            (None, Some(loss)) => Err(Stop::Lost(loss.clone())),
+            (None, None) => Ok(()),
+        }
+    }
+
+    /// Accounts for a message of this `cost`. Credit goes before it, and so spares the peer a flush.
+    pub(super) fn note_sent(
+        &mut self,
+        channel: ChannelId,
+        cost: usize,
+        is_needed: bool,
+        out: &mut Vec<u8>,
+    ) {
+        self.debt.settle(channel, out);
+        self.sent += cost;
+        self.acks.sent(is_needed);
+    }
+
+    /// Has `put` write a frame that must come after all messages so far.
+    pub(super) fn put_in_turn(&mut self, out: &mut Vec<u8>, put: impl FnOnce(&mut Vec<u8>)) {
+        if self.backlog.is_empty() {
+            return put(out);
+        }
+        let mut bytes = Vec::new();
+        put(&mut bytes);
+        self.backlog.push_back(Outgoing::Frame(bytes));
+    }
+
+    /// Writes a short `message` straight into `out`, if nothing is in the way.
+    pub(super) fn put_at_once(
+        &mut self,
+        channel: ChannelId,
+        message: &[u8],
+        out: &mut Vec<u8>,
+        window: usize,
+    ) -> bool {
+        let is_free = message.len() <= PIECE
+            && self.backlog.is_empty()
+            && self.may_start(cost(message.len()), window);
+        if is_free {
+            self.started += cost(message.len());
+            Frame::Piece(channel, message, true).put(out);
+        }
+        is_free
+    }
+
     pub(super) fn arrive(
         &mut self,
         bytes: &[u8],

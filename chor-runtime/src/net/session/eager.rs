@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Arrival, Outgoing, Session};
+use super::{Arrival, Session};
 use crate::error::{ErrorKind, Failure};
 use crate::net::wire::{ChannelId, Frame};
 use crate::protocol::Protocol;
@@ -26,13 +26,13 @@ impl Session {
     pub(crate) fn open_eagerly(
         &mut self,
         request: impl FnOnce(ChannelId) -> Frame<'static>,
-        start: Vec<u8>,
+        start: &[u8],
         unaccepted: Unaccepted,
     ) -> ChannelId {
         let id = self.open(1, request);
         self.channel(id).unaccepted = Some(unaccepted);
         // If the connection has ended, the owner hears of it at its first step.
-        let _ = self.send(id, Outgoing::whole(start));
+        let _ = self.send_setup(id, start, true);
         id
     }
 

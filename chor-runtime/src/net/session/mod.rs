@@ -32,6 +32,9 @@ const MAX_REPLIES: usize = 8 << 20;
 /// A read with news for so many channels makes a session crowded.
 const CROWD: usize = 4;
 
+/// How many channels that have ended are kept.
+const SPARE: usize = 64;
+
 /// What the peer asks of the node. The channels that it names exist from then on.
 pub(crate) enum Request {
     Invite(Invite),
@@ -76,7 +79,10 @@ pub(crate) struct Session {
     /// The channel that has had the connection to itself since it was made.
     lone: Option<ChannelId>,
     next_channel: ChannelId,
-    channels: HashMap<ChannelId, ChannelState, BuildHasherDefault<IdHasher>>,
+    channels: HashMap<ChannelId, Box<ChannelState>, BuildHasherDefault<IdHasher>>,
+    /// Those that have ended, whose memory the next ones take.
+    #[expect(clippy::vec_box, reason = "the boxes are what is kept")]
+    spare: Vec<Box<ChannelState>>,
     /// The channels whose buffers may have something that nobody else will collect.
     buffered: Vec<ChannelId>,
     /// Whether the node is about to collect them, and to write what there is.
@@ -106,6 +112,7 @@ impl Session {
             lone: None,
             next_channel: 0,
             channels: HashMap::default(),
+            spare: Vec::new(),
             buffered: Vec::new(),
             is_ticking: false,
             rotation: VecDeque::new(),
@@ -184,6 +191,7 @@ impl Session {
         self.go_on(piece, count, &[])
     }
 
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn handle(&mut self, frame: Frame<'_>, requests: &mut Vec<Request>) -> wire::Result<()> {
         if let Some(id) = frame.channel() {
             self.crowd = (
@@ -238,7 +246,9 @@ impl Session {
             }) => {
                 if let Some(channel) = self.channels.get_mut(&id) {
                     channel.credit(amount)?;
-                    self.write(id, None);
+                    if !channel.backlog.is_empty() {
+                        self.write(id, None);
+                    }
                 }
             }
             Frame::Flush(id) => {
@@ -287,8 +297,11 @@ impl Session {
     fn add_channels(&mut self, count: usize) {
         self.lone = (count == 1 && self.channels.is_empty()).then_some(self.next_channel);
         for _ in 0..count {
-            self.channels
-                .insert(self.next_channel, ChannelState::default());
+            let channel = self
+                .spare
+                .pop()
+                .map_or_else(Box::default, ChannelState::renewed);
+            self.channels.insert(self.next_channel, channel);
             self.next_channel += 1;
         }
     }
@@ -337,7 +350,7 @@ impl Session {
     /// For a connection that has been quiet, and so can also do with less memory.
     pub(crate) fn ping(&mut self) {
         if self.out.is_empty() {
-            self.out = Vec::new();
+            (self.out, self.spare) = (Vec::new(), Vec::new());
             self.put(&Frame::Ping);
         }
     }
@@ -409,8 +422,14 @@ impl Session {
         {
             self.rotation.push_back(id);
         }
-        if channel.released && channel.backlog.is_empty() {
-            self.channels.remove(&id);
+        if channel.released
+            && channel.backlog.is_empty()
+            && let Some(mut channel) = self.channels.remove(&id)
+            && self.spare.len() < SPARE
+            && channel.is_small()
+        {
+            channel.forget_wakers();
+            self.spare.push(channel);
         }
     }
 }

@@ -29,22 +29,10 @@ impl Session {
 
     /// Whether the peer can still be reached on the channel.
     pub(crate) fn check(&mut self, id: ChannelId) -> Result<(), Stop> {
-        match (self.channel(id).closed_by_peer.clone(), &self.loss) {
-            (Some(failure), _) => Err(Stop::Closed(failure)),
-            (None, Some(loss)) => Err(Stop::Lost(loss.clone())),
-            (None, None) => Ok(()),
-        }
-    }
-
-    fn queue(&mut self, id: ChannelId, item: Outgoing) {
-        self.channel(id).backlog.push_back(item);
-        self.write(id, None);
-    }
-
-    pub(super) fn queue_frame(&mut self, id: ChannelId, frame: &Frame<'_>) {
-        let mut bytes = Vec::new();
-        frame.put(&mut bytes);
-        self.queue(id, Outgoing::Frame(bytes));
+        self.channels
+            .entry(id)
+            .or_default()
+            .check(self.loss.as_ref())
     }
 
     /// Gives the channel a buffer, for batches.
@@ -57,9 +45,10 @@ impl Session {
     }
 
     /// Sends what is in the buffer.
+    #[inline]
     pub(crate) fn collect(&mut self, id: ChannelId) -> Result<IsFull, Stop> {
-        let checked = self.check(id);
         let channel = self.channels.entry(id).or_default();
+        let checked = channel.check(self.loss.as_ref());
         if checked.is_ok() {
             channel.collect(id, &mut self.out, self.version.window());
         } else if let Some(buffer) = &channel.buffer {
@@ -70,41 +59,44 @@ impl Session {
                 channel.acks.sent(true);
             }
         }
-        checked.map(|()| self.is_full(id))
+        checked.map(|()| channel.sent > self.version.window())
     }
 
     /// Leaves that to [`Self::collect_all`]. The batch that gathers meanwhile is sure to have credit,
     /// unless this says that the channel is full.
     pub(crate) fn collect_later(&mut self, id: ChannelId) -> Result<IsFull, Stop> {
-        self.check(id)?;
+        let channel = self.channels.entry(id).or_default();
+        channel.check(self.loss.as_ref())?;
         if self.buffered.last() != Some(&id) {
             self.buffered.push(id);
         }
-        Ok(self.is_full(id))
+        Ok(channel.sent > self.version.window())
     }
 
     pub(crate) fn send(&mut self, id: ChannelId, message: Outgoing) -> Result<IsFull, Stop> {
-        self.send_as(id, message, true)
-    }
-
-    /// The same for an answer while the run is starting. The run does not fail here if that is lost.
-    pub(crate) fn answer(&mut self, id: ChannelId, message: Vec<u8>) -> Result<(), Stop> {
-        self.send_as(id, Outgoing::whole(message), false).map(drop)
-    }
-
-    fn send_as(
-        &mut self,
-        id: ChannelId,
-        message: Outgoing,
-        is_needed: bool,
-    ) -> Result<IsFull, Stop> {
         self.collect(id)?;
         let channel = self.channels.entry(id).or_default();
-        channel.debt.settle(id, &mut self.out);
-        channel.sent += message.cost();
-        channel.acks.sent(is_needed);
-        self.queue(id, message);
+        channel.note_sent(id, message.cost(), true, &mut self.out);
+        channel.backlog.push_back(message);
+        self.write(id, None);
         Ok(self.is_full(id))
+    }
+
+    /// The same for a message while the run is starting. Unless it `is_needed`, the run does not fail here if it is lost.
+    pub(crate) fn send_setup(
+        &mut self,
+        id: ChannelId,
+        message: &[u8],
+        is_needed: bool,
+    ) -> Result<(), Stop> {
+        self.collect(id)?;
+        let channel = self.channels.entry(id).or_default();
+        channel.note_sent(id, cost(message.len()), is_needed, &mut self.out);
+        if !channel.put_at_once(id, message, &mut self.out, self.version.window()) {
+            channel.backlog.push_back(Outgoing::whole(message.to_vec()));
+            self.write(id, None);
+        }
+        Ok(())
     }
 
     pub(crate) fn poll_room(
@@ -128,8 +120,8 @@ impl Session {
     ) -> Poll<Result<Arrival, Stop>> {
         let channel = self.channels.entry(id).or_default();
         let Some((arrival, cost)) = channel.inbox.pop_front() else {
-            self.check(id)?;
-            self.channel(id).reader = Some(cx.waker().clone());
+            channel.check(self.loss.as_ref())?;
+            channel.reader = Some(cx.waker().clone());
             return Poll::Pending;
         };
         channel.debt.read += cost;
@@ -151,10 +143,14 @@ impl Session {
 
     /// Only the first call counts, and only then is `failure` called.
     pub(crate) fn close(&mut self, id: ChannelId, failure: impl FnOnce() -> Arc<Failure>) {
+        if self.channel(id).closed {
+            return;
+        }
         let (is_open, window) = (self.collect(id).is_ok(), self.version.window());
         let channel = self.channels.entry(id).or_default();
         channel.inbox.clear();
-        if !std::mem::replace(&mut channel.closed, true) && is_open {
+        channel.closed = true;
+        if is_open {
             channel.drop_blocked(window);
             // A sender does not fail for what happens here after its messages were read.
             channel.debt.settle(id, &mut self.out);
@@ -164,7 +160,10 @@ impl Session {
             if self.is_private && !failure.origin.is_empty() {
                 failure = failure.redacted();
             }
-            self.queue_frame(id, &Frame::Close(Close::new(id, &failure)));
+            channel.put_in_turn(&mut self.out, |out| Close::put_frame(id, &failure, out));
+            if !channel.backlog.is_empty() {
+                self.write(id, None);
+            }
         }
     }
 

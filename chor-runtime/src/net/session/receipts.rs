@@ -219,7 +219,7 @@ impl Session {
         channel.writer = Some(cx.waker().clone());
         if acks.asked < awaited {
             acks.asked += 1;
-            self.queue_frame(id, &Frame::Flush(id));
+            channel.put_in_turn(&mut self.out, |out| Frame::Flush(id).put(out));
         }
         Poll::Pending
     }

@@ -1,5 +1,7 @@
 //! The fields that frames and setup messages are made of.
 
+use std::borrow::Cow;
+
 use crate::encoding::Dialect;
 use crate::protocol::order::Order;
 use crate::util::text::{MAX_TEXT, printable};
@@ -17,6 +19,9 @@ pub(crate) type ChannelId = u64;
 /// A secret that the opener gives to both ends of a channel, by which they know each other.
 pub(crate) type Token = u128;
 
+/// A name that the writer need not copy.
+pub(crate) type Text = Cow<'static, str>;
+
 /// Something with a form on the wire.
 pub(crate) trait Field: Sized {
     fn put(&self, out: &mut Vec<u8>);
@@ -27,6 +32,7 @@ pub(crate) trait Field: Sized {
 
 /// Seven bits a byte, lowest first, with the top bit set in all but the last.
 impl Field for u64 {
+    #[inline]
     fn put(&self, out: &mut Vec<u8>) {
         let mut rest = *self;
         while rest >= 0x80 {
@@ -36,7 +42,12 @@ impl Field for u64 {
         out.push(rest.to_le_bytes()[0]);
     }
 
+    #[inline]
     fn take(input: &mut &[u8]) -> Result<Self> {
+        if let [byte @ ..0x80, ref rest @ ..] = **input {
+            *input = rest;
+            return Ok(byte.into());
+        }
         let mut value = 0;
         for shift in (0..64).step_by(7) {
             let byte = *input.split_off_first().ok_or(TRUNCATED)?;
@@ -57,6 +68,7 @@ impl Field for usize {
         (*self as u64).put(out);
     }
 
+    #[inline]
     fn take(input: &mut &[u8]) -> Result<Self> {
         Ok(u64::take(input)?.try_into().unwrap_or(Self::MAX))
     }
@@ -109,16 +121,31 @@ impl Field for u128 {
 /// All text from a peer comes in here, and is made safe to print.
 impl Field for String {
     fn put(&self, out: &mut Vec<u8>) {
-        let text = &self.as_bytes()[..self.len().min(4 * MAX_TEXT)];
-        text.len().put(out);
-        out.extend(text);
+        put_text(self, out);
     }
 
     fn take(input: &mut &[u8]) -> Result<Self> {
         let length = usize::take(input)?;
         let bytes = input.split_off(..length).ok_or(TRUNCATED)?;
-        Ok(printable(&Self::from_utf8_lossy(bytes)))
+        Ok(str::from_utf8(bytes)
+            .map_or_else(|_| printable(&Self::from_utf8_lossy(bytes)), printable))
     }
+}
+
+impl Field for Text {
+    fn put(&self, out: &mut Vec<u8>) {
+        put_text(self, out);
+    }
+
+    fn take(input: &mut &[u8]) -> Result<Self> {
+        String::take(input).map(Self::Owned)
+    }
+}
+
+pub(super) fn put_text(text: &str, out: &mut Vec<u8>) {
+    let text = &text.as_bytes()[..text.len().min(4 * MAX_TEXT)];
+    text.len().put(out);
+    out.extend_from_slice(text);
 }
 
 impl<T: Field> Field for Vec<T> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::bytes::{ChannelId, Field, Result, Token, records};
+use super::bytes::{ChannelId, Field, Result, Text, Token, records};
 use super::terms::Terms;
 use crate::protocol::order::Order;
 
@@ -11,7 +11,7 @@ use crate::protocol::order::Order;
 pub(crate) struct Invite {
     pub(crate) channel: ChannelId,
     pub(crate) run: u64,
-    pub(crate) protocol: String,
+    pub(crate) protocol: Text,
     pub(crate) fingerprint: u128,
     pub(crate) sizes: Vec<usize>,
     pub(crate) opener: Participant,
@@ -59,7 +59,7 @@ records! {
     struct Participant {
         number: usize,
         /// The name of its process or family.
-        declared: String,
+        declared: Text,
     }
 
     struct Invitee {

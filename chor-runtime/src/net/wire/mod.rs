@@ -10,7 +10,7 @@ pub(crate) mod trunk;
 use std::sync::Arc;
 
 pub(crate) use self::bytes::{ChannelId, Field, Result, Token, Violation};
-use self::bytes::{TRUNCATED, records};
+use self::bytes::{TRUNCATED, put_text, records};
 pub(crate) use self::invite::{Invite, Invitee, Participant, Partner};
 pub(crate) use self::terms::{Exact, Terms};
 use crate::encoding::Dialect;
@@ -186,7 +186,7 @@ impl<'b> Frame<'b> {
     }
 
     pub(crate) fn put(&self, out: &mut Vec<u8>) {
-        let (start, mut tail) = (out.len(), &[][..]);
+        let (start, mut tail) = (begin_frame(out), &[][..]);
         let (kind, ()) = match self {
             Self::Piece(channel, bytes, last) => {
                 tail = bytes;
@@ -215,6 +215,7 @@ impl<'b> Frame<'b> {
 
     /// Takes a frame from the front of `input`, if all of it is there. Bytes after the known fields
     /// of a frame are for later versions.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn take(input: &mut &'b [u8]) -> Result<Option<Self>> {
         let Some((&kind, mut rest)) = input.split_first() else {
             return Ok(None);
@@ -255,17 +256,29 @@ impl<'b> Frame<'b> {
 
 /// Writes a [`Frame::Piece`] but for its `length` bytes.
 pub(crate) fn put_piece_head(channel: ChannelId, length: usize, last: bool, out: &mut Vec<u8>) {
-    let start = out.len();
+    let start = begin_frame(out);
     channel.put(out);
     put_head(u8::from(!last), start, length, out);
 }
 
-/// The type and the length go before the fields that begin at `start`, but are known only after them.
+/// Leaves room for a type and a short length, which are known only after the fields. Gives where those begin.
+#[inline]
+fn begin_frame(out: &mut Vec<u8>) -> usize {
+    out.extend_from_slice(&[0; 2]);
+    out.len()
+}
+
+/// Fills that in, for a body of the fields from `start` on and so many `more` bytes.
+#[inline]
 fn put_head(kind: u8, start: usize, more: usize, out: &mut Vec<u8>) {
     let fields = out.len() - start;
-    out.push(kind);
-    (fields + more).put(out);
-    out[start..].rotate_left(fields);
+    let length = fields + more;
+    out[start - 2..start].copy_from_slice(&[kind, length.to_le_bytes()[0]]);
+    if length >= 0x80 {
+        out[start - 1] |= 0x80;
+        (length >> 7).put(out);
+        out[start..].rotate_left(fields);
+    }
 }
 
 /// A [`Frame::Piece`] of which only the start has come.
@@ -316,18 +329,33 @@ const KINDS: [ErrorKind; 14] = [
     ErrorKind::Interrupted,
 ];
 
+fn number_of(kind: ErrorKind) -> usize {
+    KINDS.iter().position(|it| *it == kind).unwrap_or(0)
+}
+
 impl Close {
     pub(crate) fn new(channel: ChannelId, failure: &Failure) -> Self {
         Self {
             channel,
-            kind: KINDS
-                .iter()
-                .position(|kind| *kind == failure.kind)
-                .unwrap_or(0),
+            kind: number_of(failure.kind),
             origin: failure.origin.clone(),
             cause: failure.cause.to_string(),
             site: failure.site.as_deref().unwrap_or_default().to_owned(),
         }
+    }
+
+    /// Writes the frame of [`Self::new`], which every run ends with, and copies no text on the way.
+    pub(crate) fn put_frame(channel: ChannelId, failure: &Failure, out: &mut Vec<u8>) {
+        let start = begin_frame(out);
+        (channel, number_of(failure.kind)).put(out);
+        for text in [
+            &*failure.origin,
+            &failure.cause,
+            failure.site.as_deref().unwrap_or_default(),
+        ] {
+            put_text(text, out);
+        }
+        put_head(10, start, 0, out);
     }
 
     pub(crate) fn into_failure(self) -> Arc<Failure> {
@@ -342,7 +370,8 @@ impl Close {
 
 /// A message of the given kind.
 pub(crate) fn message(kind: u8, body: &impl Field) -> Vec<u8> {
-    let mut bytes = vec![kind];
+    let mut bytes = Vec::with_capacity(16);
+    bytes.push(kind);
     body.put(&mut bytes);
     bytes
 }

@@ -8,13 +8,13 @@ use crate::util::text::printable;
 fn golden() -> Vec<(Frame<'static>, Vec<u8>)> {
     let participant = |number, declared: &str| Participant {
         number,
-        declared: declared.to_owned(),
+        declared: declared.to_owned().into(),
     };
     let sixteen = |last: u8| u128::from(last).to_be_bytes();
     let invite = Invite {
         channel: 1,
         run: 2,
-        protocol: "kv".to_owned(),
+        protocol: "kv".into(),
         fingerprint: 3,
         sizes: vec![1, 2],
         opener: participant(0, "c"),

@@ -32,7 +32,7 @@ pub(super) struct Addresses {
     connector: Arc<Connector>,
     is_listening: bool,
     /// Who plays each process or family.
-    peers: HashMap<String, Arc<Players>>,
+    peers: BTreeMap<String, Arc<Players>>,
     /// By address, for the node and all its runs. Each is kept while it is in use or connected.
     remotes: Arc<Mutex<HashMap<String, Arc<Remote>>>>,
     /// Its streams may need it for their goodbyes, which come after the listener has gone.
@@ -175,7 +175,7 @@ impl Addresses {
         let addresses = Self {
             connector: Arc::clone(connector),
             is_listening: config.listen.is_some(),
-            peers: HashMap::new(),
+            peers: BTreeMap::new(),
             remotes: Arc::default(),
             transport: config.transport,
         };

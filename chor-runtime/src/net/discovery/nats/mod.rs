@@ -33,7 +33,7 @@ mod tls;
 mod tunnel;
 mod versions;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -62,7 +62,7 @@ pub(super) struct Nats {
     prefix: String,
     sizes: HashMap<String, usize>,
     /// One for each process that the node has ever opened or accepted a run as.
-    bindings: Mutex<HashMap<ProcessKey, Arc<Binding>>>,
+    bindings: Mutex<BTreeMap<ProcessKey, Arc<Binding>>>,
 }
 
 impl Nats {

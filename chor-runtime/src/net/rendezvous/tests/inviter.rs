@@ -1,8 +1,9 @@
 //! Whom the opener asks when, and whom it blames.
 
 use super::*;
+use crate::net::connection::PATIENCE;
 use crate::net::rendezvous::inviter::{
-    Action, Event, Excuse, Inviter, Location, PATIENCE, Query, StartMessage,
+    Action, Event, Excuse, Inviter, Location, Query, StartMessage,
 };
 use crate::net::wire::Start;
 

@@ -28,7 +28,7 @@ fn step(joiner: &mut Joiner, event: Event) -> Option<Action> {
 
 #[test]
 fn it_dials_as_it_is_told_and_waits_for_the_rest() {
-    for (rules, named) in [(BY_ADDRESS, None), (BY_NODE, Some(33))] {
+    for rules in [BY_ADDRESS, BY_NODE] {
         let mut joiner = joiner(rules);
         let Some(Action::Link {
             link,
@@ -38,7 +38,7 @@ fn it_dials_as_it_is_told_and_waits_for_the_rest() {
         else {
             panic!("it does not dial");
         };
-        assert_eq!((link.to, node, deadline), (3, named, seconds(6)));
+        assert_eq!((link.to, node, deadline), (3, Some(33), seconds(6)));
         assert!(step(&mut joiner, Event::Dialled(3, Ok(accepted()))).is_none());
         assert!(matches!(
             step(&mut joiner, Event::Linked(4)),
@@ -89,7 +89,7 @@ fn an_invitation_must_fit_the_protocol() {
     let damages: [fn(&mut Invite); 5] = [
         |invite| invite.sizes.truncate(2),
         |invite| invite.sizes[1] = 2,
-        |invite| invite.opener.declared = "clerk".to_owned(),
+        |invite| invite.opener.declared = "clerk".into(),
         |invite| invite.invitees[0].peers[0].number = 2,
         |invite| invite.invitees[0].peers[0].number = 5,
     ];

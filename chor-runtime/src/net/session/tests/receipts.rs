@@ -95,7 +95,7 @@ fn two_sides_that_close_behind_large_messages_wait_for_nothing() {
 #[test]
 fn a_lost_answer_from_the_start_of_a_run_fails_nothing_here() {
     let mut pair = Pair::new(Version::Two, 1);
-    pair.sides[1].answer(0, vec![4]).unwrap();
+    pair.sides[1].send_setup(0, &[4], false).unwrap();
     assert!(flush(&mut pair.sides[1]).is_pending());
     lose(&mut pair.sides[1], Ending::Here);
     assert_eq!(flush(&mut pair.sides[1]), Poll::Ready(true));

@@ -68,6 +68,10 @@ conform_everywhere! {
     ] and
     version_1: Network::Version(1),
     version_2: Network::Version(2),
+    eager_tcp: Network::Eager(Network::Tcp.into()),
+    eager_version_1: Network::Eager(Network::Version(1).into()),
+    #[cfg(feature = "nats")]
+    eager_nats: Network::Eager(Network::Nats(chor_testkit::nats::Server::start("")).into()),
 }
 
 /// These need nothing of the wire that version 1 lacks.
@@ -84,6 +88,7 @@ mod plain {
                 a_peer_that_has_finished_stops_nothing;
         ] and
         version_1: Network::Version(1),
+        eager_tcp: Network::Eager(Network::Tcp.into()),
         sequential: Network::Sim(None),
         seed_1: Network::Sim(Some(1)),
     }

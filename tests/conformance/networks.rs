@@ -1,6 +1,6 @@
 //! Connects the processes of a protocol by each transport, with a node for each declaration.
 
-use chor::{Ctx, Node, Protocol, Sim};
+use chor::{Ctx, Node, Opener, Protocol, Sim};
 use futures_util::future::try_join_all;
 
 pub enum Network {
@@ -8,6 +8,8 @@ pub enum Network {
     Tcp,
     /// TCP with an earlier wire format.
     Version(u8),
+    /// Another network, whose runs are opened eagerly.
+    Eager(Box<Self>),
     /// With a seed, or in source order.
     Sim(Option<u64>),
     #[cfg(unix)]
@@ -67,6 +69,18 @@ impl Network {
     /// A context for each process, given the size of each declaration. The first is a single process,
     /// and opens the run. Each node knows the addresses of those after it.
     pub async fn contexts(&self, protocol: &'static Protocol, sizes: &[usize]) -> Vec<Ctx> {
+        match self {
+            Self::Eager(network) => network.connect(protocol, sizes, Opener::eager).await,
+            _ => self.connect(protocol, sizes, |opener| opener).await,
+        }
+    }
+
+    async fn connect(
+        &self,
+        protocol: &'static Protocol,
+        sizes: &[usize],
+        set_up: fn(Opener) -> Opener,
+    ) -> Vec<Ctx> {
         if let Self::Local = self {
             let mut contexts = chor::__private::Contexts::local(protocol, sizes, 1);
             return contexts.family(sizes.iter().sum());
@@ -78,7 +92,7 @@ impl Network {
         }
         #[cfg(feature = "nats")]
         if let Self::Nats(server) = self {
-            return on_nats(&server.url(), protocol, sizes).await;
+            return on_nats(&server.url(), protocol, sizes, set_up).await;
         }
         #[cfg(feature = "tls")]
         let authority = crate::authority::Authority::new();
@@ -124,7 +138,8 @@ impl Network {
                 .rev()
                 .map(|(name, node)| node.accept(protocol, name)),
         );
-        let (first, others) = tokio::try_join!(opener.open(protocol, name), others).unwrap();
+        let (first, others) =
+            tokio::try_join!(set_up(opener.opener(protocol, name)).open(), others).unwrap();
         [first].into_iter().chain(others).collect()
     }
 
@@ -135,7 +150,12 @@ impl Network {
 
 /// Each member of a family is a replica, with a node of its own.
 #[cfg(feature = "nats")]
-async fn on_nats(url: &str, protocol: &'static Protocol, sizes: &[usize]) -> Vec<Ctx> {
+async fn on_nats(
+    url: &str,
+    protocol: &'static Protocol,
+    sizes: &[usize],
+    set_up: fn(Opener) -> Opener,
+) -> Vec<Ctx> {
     let prefix = format!("run{}", fastrand::u64(..));
     let declarations = || protocol.processes().zip(sizes.iter().copied());
     let names = declarations().flat_map(|(name, size)| std::iter::repeat_n(name, size));
@@ -155,8 +175,11 @@ async fn on_nats(url: &str, protocol: &'static Protocol, sizes: &[usize]) -> Vec
             .iter()
             .map(|(node, name)| node.accept(protocol, name)),
     );
-    let (mut others, first) =
-        tokio::try_join!(others, nodes[0].0.open(protocol, nodes[0].1)).unwrap();
+    let (mut others, first) = tokio::try_join!(
+        others,
+        set_up(nodes[0].0.opener(protocol, nodes[0].1)).open()
+    )
+    .unwrap();
     // The opener decides which replica is which member.
     let mut rest = &mut others[..];
     for &size in &sizes[1..] {

@@ -257,3 +257,31 @@ async fn a_run_is_refused_once_all_replicas_have_refused_it() {
         "cannot open a run with `peer`",
     );
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn eager_runs_come_to_every_replica_and_leave_one_that_stops() {
+    let server = Server::start("");
+    let (first, _) = replica(on(&server.url()), 0).await;
+    let _others = tokio::join!(replica(on(&server.url()), 1), replica(on(&server.url()), 2));
+    let client = start(on(&server.url())).await;
+    let ask = async || {
+        let ctx = client
+            .opener(&echo::PROTOCOL, "client")
+            .eager()
+            .open()
+            .await?;
+        Ok::<_, chor::Error>(echo::run_client(ctx, String::new()).await?.1)
+    };
+    let mut seen = [false; 3];
+    soon(async {
+        while seen != [true; 3] {
+            seen[ask().await.unwrap()] = true;
+        }
+    })
+    .await;
+    first.shutdown().await;
+    tokio::time::sleep(SHORT).await;
+    for _ in 0..20 {
+        assert_ne!(soon(ask()).await.unwrap(), 0);
+    }
+}

@@ -7,6 +7,7 @@ mod capacity;
 mod deadlines;
 mod decoded;
 mod deploys;
+mod eager;
 mod fallible;
 mod limits;
 mod opener;

@@ -126,8 +126,7 @@ impl Opener {
     /// any other opens as usual.
     ///
     /// The endpoint then runs its code before the peer has accepted, and returns the error if that refuses, has another
-    /// version or does not accept in time. Such a run is not taken to another replica of a pool. If its error is
-    /// [`Refused`](ErrorKind::Refused) or [`Unreachable`](ErrorKind::Unreachable), no code of it has run at the peer.
+    /// version or does not accept in time. Such a run is not taken to another replica of a pool.
     pub fn eager(mut self) -> Self {
         self.is_eager = true;
         self

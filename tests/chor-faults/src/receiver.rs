@@ -21,18 +21,24 @@ fn builder(way: &[&str]) -> NodeBuilder {
 }
 
 /// Asks for `size` bytes while `floods` other runs go on, and then does what `end` says: `exit`, `return`
-/// from `main`, or `shutdown`.
+/// from `main`, or `shutdown`. `eager` is `exit` after such an open.
 pub async fn run(size: usize, end: &str, floods: usize, way: &[&str]) {
     let node = builder(way).start().await.unwrap();
     for _ in 0..floods {
         let ctx = node.open(&flood::PROTOCOL, "receiver").await.unwrap();
         tokio::spawn(flood::run_receiver(ctx));
     }
-    let mut ctx = node.open(&last_answer::PROTOCOL, "receiver").await.unwrap();
+    let opener = node.opener(&last_answer::PROTOCOL, "receiver");
+    let opener = if end == "eager" {
+        opener.eager()
+    } else {
+        opener
+    };
+    let mut ctx = opener.open().await.unwrap();
     let got = last_answer::run_receiver(&mut ctx, size).await;
     assert_eq!(got.unwrap(), size);
     match end {
-        "exit" => std::process::exit(0),
+        "exit" | "eager" => std::process::exit(0),
         "shutdown" if floods == 0 => {
             drop(ctx);
             node.shutdown().await;

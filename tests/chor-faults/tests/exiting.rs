@@ -30,6 +30,8 @@ async fn no_sender_fails(node: Node, way: &[&str]) {
         ("shutdown", 0),
         ("exit", 4),
         ("return", 4),
+        ("eager", 0),
+        ("eager", 4),
     ];
     for (end, floods) in cases.repeat(rounds()) {
         // In a batch, by itself, and over the window.

@@ -57,7 +57,10 @@ async fn join(node: &Node, protocol: &'static Protocol, process: &str) -> Ctx {
     let ctx = match process {
         #[cfg(feature = "terms")]
         "client" => {
-            let opener = node.opener(protocol, process).eager().metadata("user", "Ada");
+            let opener = node
+                .opener(protocol, process)
+                .eager()
+                .metadata("user", "Ada");
             opener.deadline(Duration::from_secs(599)).open().await
         }
         #[cfg(not(feature = "terms"))]

@@ -104,10 +104,12 @@ async fn answer(client: Client) {
     });
 }
 
+type Contender = dyn Fn(&Pool, u64) -> Sample;
+
 /// The pool starts when one of the cases first needs it, and ends with them.
 fn cases(replicas: usize) -> Vec<Case> {
     let pool = Rc::new(std::cell::LazyCell::new(move || Pool::new(replicas)));
-    let on = |run: Box<dyn Fn(&Pool, u64) -> Sample>| {
+    let on = |run: Box<Contender>| {
         let pool = Rc::clone(&pool);
         move |n| run(&pool, n)
     };

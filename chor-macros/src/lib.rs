@@ -8,7 +8,7 @@
 //! | `parse`    | `syntax`       | slips of syntax                                        |
 //! | `check`    | `choreography` | unknown names, ill-formed groups, bad calls or returns |
 //! | `project`  | `behaviour`    | choices that a process cannot know of                  |
-//! | `generate` | Rust           | nothing: it cannot fail                                |
+//! | `generate` | Rust           | endpoints that are too long for rustc                  |
 
 mod behaviour;
 mod check;
@@ -42,7 +42,8 @@ fn expand(input: TokenStream) -> TokenStream {
     let (header, body) = parse::parse(input.collect(), &mut errors);
     let choreography = check::check(header, body, &mut errors);
     let projection = project::project(&choreography, &mut errors);
+    let items = generate::items(&chor, &choreography, projection.as_ref(), &mut errors);
     let mut output = errors.into_tokens();
-    output.extend(generate::items(&chor, &choreography, projection.as_ref()));
+    output.extend(items);
     output
 }

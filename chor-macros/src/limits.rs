@@ -1,5 +1,5 @@
-//! Limits that turn a stack overflow or a runaway expansion into an error. The language reference
-//! states them.
+//! Limits that turn a stack overflow, or a runaway expansion or build, into an error. The language
+//! reference states them.
 
 /// How deep blocks may nest. An `else if` and the body of a called `def` each count as a level.
 pub const NESTING: usize = 128;
@@ -16,3 +16,6 @@ pub const MERGED_STEPS: usize = 50_000;
 /// How many more copies of their bodies `def`s that call each other may take, to keep variables over
 /// their last calls.
 pub const NESTED_COPIES: usize = 64;
+
+/// How many `.await`s one function of an endpoint may have.
+pub const AWAITS: usize = 800;

@@ -7,6 +7,7 @@
 //! Functions are called by path, as a trait of the user's could take a method's place. Lints are avoided
 //! and not allowed, as the user may have forbidden them.
 
+mod awaits;
 mod blocks;
 mod callee;
 mod control;
@@ -38,7 +39,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use crate::choreography::Choreography;
-use crate::diagnostics::{Place, list};
+use crate::diagnostics::{Diagnostics, Place, list};
 use crate::project::Projected;
 use crate::syntax::{Module, Process};
 
@@ -54,6 +55,7 @@ pub fn items(
     chor: &TokenStream,
     choreography: &Choreography,
     projection: Option<&Projected<'_>>,
+    errors: &mut Diagnostics,
 ) -> TokenStream {
     let generator = Generator { chor, choreography };
     let endpoints = projection.map(|projection| &projection.endpoints);
@@ -70,13 +72,19 @@ pub fn items(
     let mut mentions = TokenStream::new();
     for process in 0..choreography.header.processes.len() {
         let endpoint = endpoints.map(|all| &all[process]);
-        let is_opaque = choreography.header.processes[process].is_opaque();
-        items.extend(is_whole.then(|| generator.endpoint(process, endpoint)));
+        let declared = &choreography.header.processes[process];
+        let is_opaque = declared.is_opaque();
+        let function = is_whole.then(|| generator.endpoint(process, endpoint));
+        let method = (!is_opaque).then(|| generator.method(process, endpoint));
+        if endpoint.is_some_and(|endpoint| pieces::is_long(&endpoint.body))
+            && awaits::check(declared, quote!(#function #method), errors).is_err()
+        {
+            return self::items(chor, choreography, None, errors);
+        }
+        items.extend(function);
+        methods.extend(method);
         if is_whole || !is_opaque {
             mentions.extend(generator.mention(process));
-        }
-        if !is_opaque {
-            methods.extend(generator.method(process, endpoint));
         }
     }
     items.extend(generator.callee(&methods, &mentions));

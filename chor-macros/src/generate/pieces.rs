@@ -19,6 +19,10 @@ use crate::syntax::Process;
 /// The number of steps that may await, in a piece.
 const PIECE: usize = 32;
 
+pub(super) fn is_long(body: &Block<'_>) -> bool {
+    awaits(body) > 4 * PIECE
+}
+
 /// How one endpoint is cut.
 pub(super) struct Pieces<'c> {
     /// The inputs that are references, and may come to borrow from another variable.
@@ -28,7 +32,7 @@ pub(super) struct Pieces<'c> {
 impl<'c> Pieces<'c> {
     /// Nothing if the endpoint is short.
     pub(super) fn new(process: &'c Process, body: &Block<'c>) -> Option<Self> {
-        if awaits(body) <= 4 * PIECE {
+        if !is_long(body) {
             return None;
         }
         let mut overwritten = HashSet::new();

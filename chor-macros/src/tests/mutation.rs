@@ -225,6 +225,31 @@ fn calls_that_multiply_or_chain_too_far_are_refused() {
 }
 
 #[test]
+fn only_awaits_in_one_function_count_towards_their_limit() {
+    let is_refused = |body: String| {
+        let output = expand(format!("chor process p, q; {body}").parse().unwrap());
+        let output = output.to_string();
+        let is_refused = output.contains("places in one function");
+        assert_eq!(output.contains("compile_error"), is_refused);
+        is_refused
+    };
+    let texts = |count| "p.text() -> q.x: String;".repeat(count);
+    assert!(!is_refused(texts(790)));
+    assert!(is_refused(texts(801)));
+    assert!(is_refused(format!("try p {{ {} }} catch {{}}", texts(801))));
+    assert!(!is_refused(format!(
+        "par {{ {0} }} and {{ {0} }}",
+        texts(600)
+    )));
+    // These are cut into pieces.
+    assert!(!is_refused("p.1 -> q.x: u8;".repeat(1100)));
+    assert!(!is_refused("let p.x = text();".repeat(1100)));
+    // Merged branches are written a second time, in code that rustc drops.
+    let merged = "if p.c() { let q.y = text(); } else { let q.y = text(); }";
+    assert!(!is_refused(format!("{merged} {}", texts(600))));
+}
+
+#[test]
 fn intricate_local_code_is_passed_on_without_parsing() {
     let long = 20_000;
     let codes = [

@@ -1,4 +1,4 @@
-//! Our side of every case. Only `p` knows how long a loop is, so each round has its selection.
+//! Our side of every case. Unless it is shared, only `p` knows how long a loop is, so each round has its selection.
 
 use std::sync::Arc;
 
@@ -39,6 +39,35 @@ chor::choreography! {
     let q.sum: u64 = 0;
     for i in p.(0..n) notify q {
         p.T::make(i) -> q.item: T;
+        q.{ sum = item.add_to(sum); }
+    }
+    q.sum -> p.sum;
+    return p.sum;
+}
+
+chor::choreography! {
+    pub mod shared_stream;
+    process p(n: u64) -> u64, q;
+
+    share p.n: u64 with q;
+    let q.sum: u64 = 0;
+    for i in 0..n {
+        p.(i as u64) -> q.x: u64;
+        q.{ sum = x.add_to(sum); }
+    }
+    q.sum -> p.sum;
+    return p.sum;
+}
+
+chor::choreography! {
+    pub mod shared_item_stream;
+    type T: Item;
+    process p(n: u64) -> u64, q;
+
+    share p.n: u64 with q;
+    let q.sum: u64 = 0;
+    for i in 0..n {
+        p.T::make(i as u64) -> q.item: T;
         q.{ sum = item.add_to(sum); }
     }
     q.sum -> p.sum;

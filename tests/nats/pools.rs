@@ -170,7 +170,10 @@ async fn replicas_that_take_one_run_at_a_time_do_not_deadlock() {
         let node = start(on(&server.url())).await;
         tokio::spawn(async move {
             while let Ok(ctx) = node.accept(&ring::PROTOCOL, "members").await {
-                ring::run_members(ctx, number).await.unwrap();
+                // An opener that finds a replica slow invites another too, and cancels the one that is left over.
+                if let Err(error) = ring::run_members(ctx, number).await {
+                    assert_eq!(error.kind(), Cancelled, "{error}");
+                }
             }
         });
     }

@@ -23,12 +23,9 @@ async fn opens_that_were_given_up_do_not_count_as_waiting() {
         let open = client.open(&echo::PROTOCOL, "client");
         assert!(timeout(SHORT / 6, open).await.is_err());
     }
-    connect(
-        client.opener(&echo::PROTOCOL, "client"),
-        &server,
-        &echo::PROTOCOL,
-    )
-    .await;
+    // The server may yet accept the last of those, before it hears that it was given up.
+    serve(&server);
+    assert_eq!(ask(&client, "next").await.unwrap(), "next");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,7 +1,10 @@
-//! Fast path: integers and `Vec<u8>` as whole messages, without serde. Any reader of the format reads
-//! these too.
+//! Fast path: integers, and vectors of bytes or floats, as whole messages and without serde. Any reader of the
+//! format reads these too.
 
 use std::any::Any;
+
+use super::lengths::{ARRAY, put_length};
+use super::marker;
 
 /// The start of up to 4 GiB of bytes, before their length.
 const BIN32: u8 = 0xC6;
@@ -54,10 +57,16 @@ macro_rules! integers {
 
 integers!(u64 u32 usize i64 i32);
 
-/// Says whether `value` is a `Vec<u8>` that it could write.
+/// Says whether `value` is such a vector, and it could write that.
 #[inline]
 pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
-    let Some(bytes) = (value as &dyn Any).downcast_ref::<Vec<u8>>() else {
+    let value = value as &dyn Any;
+    if let Some(doubles) = value.downcast_ref::<Vec<f64>>() {
+        return put_floats::<_, 8, 9>(doubles, marker::DOUBLE, f64::to_be_bytes, out);
+    } else if let Some(singles) = value.downcast_ref::<Vec<f32>>() {
+        return put_floats::<_, 4, 5>(singles, marker::SINGLE, f32::to_be_bytes, out);
+    }
+    let Some(bytes) = value.downcast_ref::<Vec<u8>>() else {
         return false;
     };
     let Some(header) = bytes_header(bytes.len()) else {
@@ -68,7 +77,7 @@ pub(super) fn encode<T: 'static>(value: &T, out: &mut Vec<u8>) -> bool {
     true
 }
 
-/// The value, if it is a `Vec<u8>` that was written so, of at most `most` bytes.
+/// The value, if it is such a vector, was written so, and takes at most `most` bytes.
 #[inline]
 pub(super) fn decode<T: 'static>(bytes: &[u8], most: usize) -> Option<T> {
     let mut value = None;
@@ -76,7 +85,55 @@ pub(super) fn decode<T: 'static>(bytes: &[u8], most: usize) -> Option<T> {
         let (length, rest) = split_bytes(bytes)?;
         (length == rest.len() && length <= most).then(|| rest.to_vec())
     });
+    fill(&mut value, || take_floats::<_, 8, 9>(bytes, marker::DOUBLE, f64::from_be_bytes, most));
+    fill(&mut value, || take_floats::<_, 4, 5>(bytes, marker::SINGLE, f32::from_be_bytes, most));
     value
+}
+
+/// Each has `N` bytes, and `STRIDE` with its `marker`.
+fn put_floats<F: Copy, const N: usize, const STRIDE: usize>(
+    floats: &[F],
+    marker: u8,
+    to_bytes: impl Fn(F) -> [u8; N],
+    out: &mut Vec<u8>,
+) -> bool {
+    if put_length(ARRAY, floats.len(), out).is_err() {
+        return false;
+    }
+    let start = out.len();
+    out.resize(start + floats.len() * STRIDE, marker);
+    let (places, _) = out[start..].as_chunks_mut::<STRIDE>();
+    for (place, &float) in places.iter_mut().zip(floats) {
+        place[1..].copy_from_slice(&to_bytes(float));
+    }
+    true
+}
+
+fn take_floats<F, const N: usize, const STRIDE: usize>(
+    bytes: &[u8],
+    marker: u8,
+    from_bytes: impl Fn([u8; N]) -> F,
+    most: usize,
+) -> Option<Vec<F>> {
+    let (count, rest) = match *bytes {
+        [first @ 0x90..0xA0, ref rest @ ..] => (u32::from(first - marker::SHORT_ARRAY), rest),
+        [0xDC, a, b, ref rest @ ..] => (u16::from_be_bytes([a, b]).into(), rest),
+        [0xDD, a, b, c, d, ref rest @ ..] => (u32::from_be_bytes([a, b, c, d]), rest),
+        _ => return None,
+    };
+    let (elements, []) = rest.as_chunks::<STRIDE>() else {
+        return None;
+    };
+    if u32::try_from(elements.len()) != Ok(count) || elements.len() * N > most {
+        return None;
+    }
+    let mut strays = 0;
+    let read = |element: &[u8; STRIDE]| {
+        strays |= element[0] ^ marker;
+        from_bytes(std::array::from_fn(|at| element[1 + at]))
+    };
+    let floats = elements.iter().map(read).collect();
+    (strays == 0).then_some(floats)
 }
 
 /// Its encoding, with the first byte lowest, and the length of that.

@@ -8,6 +8,8 @@ pub(super) const NIL: u8 = 0xC0;
 /// MessagePack has no use for it. Here it comes before the array of a struct's fields.
 pub(super) const COMPACT: u8 = 0xC1;
 pub(super) const FALSE: u8 = 0xC2;
+pub(super) const SINGLE: u8 = 0xCA;
+pub(super) const DOUBLE: u8 = 0xCB;
 /// Before an integer of one byte.
 pub(super) const BYTE: u8 = 0xCC;
 /// Extension 0, with two bytes.

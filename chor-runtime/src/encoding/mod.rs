@@ -25,6 +25,7 @@ pub(crate) mod fast;
 mod floats;
 mod head;
 mod json;
+mod lengths;
 mod limits;
 mod marker;
 mod message;

@@ -47,8 +47,9 @@ impl Handler for Server {
     }
 
     fn close(&self) {
-        self.lifecycle.close();
+        // Those who wait are answered first, as the node may say goodbye as soon as it is closed.
         self.queue.close();
+        self.lifecycle.close();
     }
 
     fn is_closed(&self) -> bool {

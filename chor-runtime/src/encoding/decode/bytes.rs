@@ -59,8 +59,8 @@ impl<'de> Decoder<'de> {
                     Head::Text
                 })(self.slice(length)?)
             }
-            0xCA => Head::Single(f32::from_be_bytes(self.take()?)),
-            0xCB => Head::Double(f64::from_be_bytes(self.take()?)),
+            marker::SINGLE => Head::Single(f32::from_be_bytes(self.take()?)),
+            marker::DOUBLE => Head::Double(f64::from_be_bytes(self.take()?)),
             0xCC => Head::Natural(u8::from_be_bytes(self.take()?).into()),
             0xCD => Head::Natural(u16::from_be_bytes(self.take()?).into()),
             0xCE => Head::Natural(u32::from_be_bytes(self.take()?).into()),
@@ -159,14 +159,14 @@ impl<'de> Decoder<'de> {
 
     #[inline]
     pub(super) fn take_double(&mut self) -> Option<f64> {
-        let (bytes, rest) = self.rest.strip_prefix(&[0xCB])?.split_first_chunk()?;
+        let (bytes, rest) = self.rest.strip_prefix(&[marker::DOUBLE])?.split_first_chunk()?;
         self.rest = rest;
         Some(f64::from_be_bytes(*bytes))
     }
 
     #[inline]
     pub(super) fn take_single(&mut self) -> Option<f32> {
-        let (bytes, rest) = self.rest.strip_prefix(&[0xCA])?.split_first_chunk()?;
+        let (bytes, rest) = self.rest.strip_prefix(&[marker::SINGLE])?.split_first_chunk()?;
         self.rest = rest;
         Some(f32::from_be_bytes(*bytes))
     }

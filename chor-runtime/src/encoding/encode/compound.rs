@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::ser::{self, Error as _, Serialize};
 
-use super::lengths::{ARRAY, Lengths, pack, put_length};
+use crate::encoding::lengths::{ARRAY, Lengths, pack, put_length};
 use super::{Encoder, Name};
 use crate::encoding::compact::Names;
 use crate::encoding::sites::{Place, identity};

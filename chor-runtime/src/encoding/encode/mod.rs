@@ -1,14 +1,14 @@
 //! The writer.
 
 mod compound;
-mod lengths;
+
 
 use std::any::type_name;
 
 use serde::ser::{self, Error as _, Serialize, SerializeSeq as _};
 
 use self::compound::Compound;
-use self::lengths::{ARRAY, BYTES, MAP, TEXT, close_packed, put_length, put_packed_length};
+use super::lengths::{self, ARRAY, BYTES, MAP, TEXT, close_packed, put_length, put_packed_length};
 use super::sites::{Place, Unproven, identity};
 use super::{Depth, Dialect, Error, Result, json, marker};
 
@@ -193,13 +193,13 @@ impl<'o> ser::Serializer for Encoder<'o> {
 
     #[inline]
     fn serialize_f32(mut self, value: f32) -> Result {
-        self.put(0xCA, value.to_be_bytes());
+        self.put(marker::SINGLE, value.to_be_bytes());
         Ok(())
     }
 
     #[inline]
     fn serialize_f64(mut self, value: f64) -> Result {
-        self.put(0xCB, value.to_be_bytes());
+        self.put(marker::DOUBLE, value.to_be_bytes());
         Ok(())
     }
 

@@ -7,9 +7,12 @@ use super::coalesce::{Coalescer, PendingWrites};
 use crate::carrier::{IsFull, Label, Then};
 use crate::encoding::Limits;
 use crate::net::connection::Channel;
-use crate::net::session::{Arrival, BatchBuffer, Outgoing, Session, Stop};
+use crate::net::session::{Arrival, BatchBuffer, Lane, Outgoing, Session, Stop};
 use crate::net::wire::{Field, PIECE, Version, kind};
 use crate::util::lock;
+
+/// So many messages in a burst make a stream.
+const STREAM: usize = 64;
 
 pub(in crate::net) struct BatchedChannel {
     pub(in crate::net) channel: Arc<Channel>,
@@ -17,6 +20,10 @@ pub(in crate::net) struct BatchedChannel {
     pub(in crate::net) limits: Limits,
     /// None for a peer that takes no batches.
     pub(super) buffer: Option<BatchBuffer>,
+    /// It is made for the first stream.
+    pub(super) lane: Option<Arc<Lane>>,
+    /// How many messages of this burst could have used that.
+    pub(super) streak: usize,
     /// A label that goes with the next message.
     pub(super) held: Option<Label>,
     /// The burst in which this channel last sent.
@@ -54,6 +61,7 @@ impl BatchedChannel {
             },
             channel,
             buffer,
+ lane: None, streak: 0,
             held: None,
             burst: None,
             is_due: false,
@@ -84,22 +92,23 @@ impl BatchedChannel {
         coalescer: &mut Coalescer,
         put: impl FnOnce(&mut Vec<u8>),
     ) -> Result<IsFull, Stop> {
-        let mut batch = lock(
+        let mut buffer = lock(
             self.buffer
                 .as_deref()
                 .unwrap_or_else(crate::util::unreachable),
         );
-        let was_empty = batch.is_empty();
+        let was_empty = buffer.bytes.is_empty();
+        let batch = buffer.end();
         match self.held.take().map(|label| label.as_bytes()) {
             // As most labels of `notify` are.
             Some(&[a, b]) => batch.extend_from_slice(&[3, kind::LABEL, a, b]),
-            Some(label) => pack(kind::LABEL, label, &mut batch),
+            Some(label) => pack(kind::LABEL, label, batch),
             None => {}
         }
-        put(&mut batch);
+        put(batch);
         let is_large = batch.len() >= PIECE;
-        drop(batch);
-        if was_empty || is_large || self.is_due {
+        drop(buffer);
+        if was_empty || is_large || self.is_due || self.streak == STREAM {
             return self.hand_over(is_large, then, coalescer);
         }
         Ok(false)
@@ -114,8 +123,9 @@ impl BatchedChannel {
     ) -> Result<IsFull, Stop> {
         let (connection, burst) = (&self.channel.connection, coalescer.pending.burst());
         let place = (burst, connection.peer.node);
-        let is_first = self.burst.replace(burst) != Some(burst)
-            && coalescer.last.replace(place) != Some(place);
+        let is_new = self.burst.replace(burst) != Some(burst);
+        let is_first = is_new && coalescer.last.replace(place) != Some(place);
+        if is_new { self.streak = 0; }
         let is_due = std::mem::take(&mut self.is_due) || is_first || is_large;
         let is_last = std::mem::take(&mut coalescer.nears_end) && !is_large;
         if is_due && then == Then::Other && !is_last {
@@ -125,8 +135,17 @@ impl BatchedChannel {
         if !is_last {
             coalescer.pending.gathers_on(connection);
         }
+        let streams = self.streak >= STREAM && !self.is_due && !is_last;
+ // So that no later message is taken for the one that has made the stream.
+ self.streak += usize::from(self.streak == STREAM);
+        if let Some(buffer) = self.buffer.as_ref().filter(|_| streams) {
+            coalescer.pending.streams_into(buffer);
+        }
         let mut session = connection.session();
         let is_full = session.collect_later(self.channel.id);
+        if streams && is_full.is_ok() {
+            session.offer_lane(self.channel.id, self.lane.get_or_insert_default());
+        }
         connection.push_soon(session);
         is_full
     }
@@ -143,8 +162,16 @@ impl BatchedChannel {
         })
     }
 
+    /// The run has ended, so the node need no longer look into the lane.
+    pub(super) fn end_stream(&mut self) {
+        if let (Some(buffer), Some(_)) = (&self.buffer, self.lane.take()) {
+            lock(buffer).detach();
+        }
+    }
+
     /// Sends a label whose value has not come after all.
     pub(super) fn release(&mut self) {
+ self.end_stream();
         if let Some(label) = self.held.take() {
             let _ = self.send_apart(vec![kind::LABEL], label.as_bytes().into());
         }

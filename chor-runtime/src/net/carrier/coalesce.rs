@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::net::connection::Connection;
+use crate::net::session::BatchBuffer;
 use crate::util::lock;
 
 /// What sending needs to know of the endpoint's other channels.
@@ -35,9 +36,23 @@ impl Coalescer {
 pub(crate) struct PendingWrites {
     /// The number of the current burst.
     burst: AtomicU64,
-    /// Those on which messages are gathering.
-    connections: Mutex<Vec<Arc<Connection>>>,
+    gathering: Mutex<Gathering>,
     goes_on: AtomicBool,
+}
+
+/// Where messages are gathering.
+#[derive(Default)]
+struct Gathering {
+    connections: Vec<Arc<Connection>>,
+    /// Those that may have a lane.
+    buffers: Vec<BatchBuffer>,
+}
+
+/// In a long burst, the same ones come again and again.
+fn add_once<T>(list: &mut Vec<Arc<T>>, item: &Arc<T>) {
+    if !list.iter().any(|other| Arc::ptr_eq(other, item)) {
+        list.push(Arc::clone(item));
+    }
 }
 
 impl PendingWrites {
@@ -51,14 +66,11 @@ impl PendingWrites {
     }
 
     pub(super) fn gathers_on(&self, connection: &Arc<Connection>) {
-        let mut connections = lock(&self.connections);
-        // In a long burst, the same ones come again and again.
-        if !connections
-            .iter()
-            .any(|other| Arc::ptr_eq(other, connection))
-        {
-            connections.push(Arc::clone(connection));
-        }
+        add_once(&mut lock(&self.gathering).connections, connection);
+    }
+
+    pub(super) fn streams_into(&self, buffer: &BatchBuffer) {
+        add_once(&mut lock(&self.gathering).buffers, buffer);
     }
 
     /// Says that the endpoint is about to yield to other tasks, and is not waiting for anything.
@@ -72,7 +84,9 @@ impl PendingWrites {
             return self.goes_on.store(false, Relaxed);
         }
         self.start_burst();
-        for connection in lock(&self.connections).drain(..) {
+        let mut gathering = lock(&self.gathering);
+ gathering.buffers.drain(..).for_each(|it| lock(&it).detach());
+ for connection in gathering.connections.drain(..) {
             let mut session = connection.session();
             if session.collect_all() {
                 connection.push(session);

@@ -38,14 +38,20 @@ impl FastPath for NetCarrier {
     }
 }
 
-/// Packs the first `length` bytes of `body`, lowest first, with no loop and no call.
+/// Up to 15 bytes, lowest first, and their number.
+type Short = (u128, u8);
+
+/// A message as it stands in a batch.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn pack_short(kind: u8, (body, length): (u128, u8), batch: &mut Vec<u8>) {
-    let end = batch.len() + 2 + usize::from(length);
-    batch.extend_from_slice(
-        &(body << 16 | u128::from(kind) << 8 | u128::from(length + 1)).to_le_bytes(),
-    );
-    batch.truncate(end);
+fn pack_short(kind: u8, (body, length): Short) -> Short {
+    (body << 16 | u128::from(kind) << 8 | u128::from(length + 1), length + 2)
+}
+
+/// The same for a label of two bytes, as most of `notify` are.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn pack_label(label: Label) -> Option<Short> {
+    let bytes = label.as_bytes().try_into().ok()?;
+    Some(pack_short(kind::LABEL, (u16::from_le_bytes(bytes).into(), 2)))
 }
 
 impl BatchedChannel {
@@ -72,23 +78,64 @@ impl BatchedChannel {
         Ok(None)
     }
 
+    /// Puts `message` into the lane, after any label that is held. Says whether it could.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn stream(&mut self, message: Short) -> bool {
+        let Some(lane) = &self.lane else {
+            return false;
+        };
+        let (bytes, length) = match self.held.map(pack_label) {
+            None => message,
+            Some(Some((label, length))) => (message.0 << (8 * length) | label, message.1 + length),
+            Some(None) => return false,
+        };
+        let is_sent = lane.push(bytes, length);
+        if is_sent {
+            self.held = None;
+        }
+        is_sent
+    }
+
+    #[inline]
+    pub(super) fn send_label(
+        &mut self,
+        label: Label,
+        then: Then,
+        coalescer: &mut Coalescer,
+    ) -> Result<IsFull, Stop> {
+        if let Some(short) = pack_label(label) {
+            if self.stream(short) {
+                return Ok(false);
+            }
+            self.streak += 1;
+        }
+        self.send(kind::LABEL, label.as_bytes(), then, coalescer)
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn send_natural(
         &mut self,
         natural: u64,
         coalescer: &mut Coalescer,
     ) -> Result<IsFull, Stop> {
+        if self.stream(pack_short(kind::VALUE, fast::natural_bytes(natural))) {
+            return Ok(false);
+        }
+        self.gather_natural(natural, coalescer)
+    }
+
+    fn gather_natural(&mut self, natural: u64, coalescer: &mut Coalescer) -> Result<IsFull, Stop> {
         let short @ (body, length) = fast::natural_bytes(natural);
         if self.buffer.is_none() {
-            return self.send(
-                kind::VALUE,
-                &body.to_le_bytes()[..length.into()],
-                Then::Other,
-                coalescer,
-            );
+            let body = &body.to_le_bytes()[..length.into()];
+            return self.send(kind::VALUE, body, Then::Other, coalescer);
         }
+        self.streak += 1;
         self.gather(Then::Other, coalescer, |batch| {
-            pack_short(kind::VALUE, short, batch);
+            let (bytes, length) = pack_short(kind::VALUE, short);
+            let end = batch.len() + usize::from(length);
+            batch.extend_from_slice(&bytes.to_le_bytes());
+            batch.truncate(end);
         })
     }
 

@@ -157,7 +157,7 @@ impl Carrier for NetCarrier {
     ) -> Delivery<IsFull> {
         match self.channels.get(to) {
             Some(batched) => batched
-                .send(kind::LABEL, label.as_bytes(), then, &mut self.coalescer)
+                .send_label(label, then, &mut self.coalescer)
                 .map_err(|stop| blame(&self.cast, to, Some(stop))),
             None => Err(blame(&self.cast, to, None)),
         }
@@ -249,7 +249,8 @@ impl Carrier for NetCarrier {
         let (mut next, mut others) = self.flushing.take().unwrap_or_else(|| {
             self.finished += 1;
             self.coalescer.nears_end = false;
-            let mut is_flushed = |batched: &BatchedChannel| {
+            let mut is_flushed = |batched: &mut BatchedChannel| {
+ batched.end_stream();
                 if !self.closed {
                     batched
                         .channel
@@ -261,8 +262,7 @@ impl Carrier for NetCarrier {
             };
             let all = self.channels.iter_mut();
             let mut unflushed = all
-                .filter(|(_, batched)| !is_flushed(batched))
-                .map(|(peer, _)| peer);
+                .filter_map(|(peer, batched)| (!is_flushed(batched)).then_some(peer));
             (unflushed.next(), unflushed.collect())
         });
         while let Some(peer) = next {

@@ -43,20 +43,20 @@ impl Connection {
         };
         // Under heavy traffic `drive` spends the task's whole budget, and there is no silence to look for.
         tokio::select! {
-                    biased;
-                    () = self.tick() => {}
-                    () = self.send_heartbeats() => {}
-                    _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
-                    () = self.relay_receipts(patience) => {}
-                    () = self.give_up_if_absent() => {}
-                    () = self.expire_invitations(open_timeout), if is_dialler => {}
-        () = drive => {}
-                    () = self.disuse(patience), if is_dialler => self.end("it was idle", "it was idle"),
-                    () = self.silence(patience) => {
-                        let cause = self.outage().unwrap_or_else(|| format!("it was silent for {patience:?}"));
-                        self.end(&cause, &cause.replace("this node", "its node"));
-                    }
-                }
+            biased;
+            () = self.tick() => {}
+            () = self.send_heartbeats() => {}
+            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
+            () = self.relay_receipts(patience) => {}
+            () = self.give_up_if_absent() => {}
+            () = self.expire_invitations(open_timeout), if is_dialler => {}
+            () = drive => {}
+            () = self.disuse(patience), if is_dialler => self.end("it was idle", "it was idle"),
+            () = self.silence(patience) => {
+                let cause = self.outage().unwrap_or_else(|| format!("it was silent for {patience:?}"));
+                self.end(&cause, &cause.replace("this node", "its node"));
+            }
+        }
         self.take_back();
         let loss = self.session().loss().cloned();
         tracing::debug!(target: "chor", cause = loss.as_ref().map(|loss| &*loss.cause), "connection ended");

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::Waker;
 
+use super::buffer::BatchBuffer;
 use super::eager::{EARLY, Unaccepted};
 use super::receipts::Acks;
 use super::stop::{Loss, Stop};
@@ -15,10 +16,9 @@ use crate::net::wire::{
     self, ChannelId, Credit, Frame, LARGE_PIECE, MAX_FRAME, PIECE, Violation, cost, kind,
     put_piece_head,
 };
-use crate::util::look;
+use crate::util::{lock, look};
 
-/// Where an endpoint gathers a batch. It needs only this lock for that, and not the session's.
-pub(crate) type BatchBuffer = Arc<Mutex<Vec<u8>>>;
+
 
 pub(crate) enum Outgoing {
     /// A head of at most a piece, and a body. Either may be empty.
@@ -93,6 +93,8 @@ pub(super) struct ChannelState {
     pub(super) debt: Debt,
 
     pub(super) buffer: Option<BatchBuffer>,
+    /// Whether that has ever had a lane.
+    pub(super) has_streamed: bool,
     pub(super) backlog: VecDeque<Outgoing>,
     /// How much of the first message of the backlog has been written.
     offset: usize,
@@ -126,7 +128,7 @@ impl ChannelState {
         let buffer = self
             .buffer
             .as_deref()
-            .map_or(0, |it| crate::util::lock(it).capacity());
+            .map_or(0, |it| lock(it).bytes.capacity());
         self.inbox.is_empty()
             && self.inbox.capacity().max(self.backlog.capacity()) <= 8
             && buffer + self.partial.capacity() <= 1 << 10
@@ -140,7 +142,7 @@ impl ChannelState {
     /// A new channel in the memory of this one.
     pub(super) fn renewed(mut self: Box<Self>) -> Box<Self> {
         let buffer = self.buffer.take().filter(|it| Arc::strong_count(it) == 1);
-        buffer.iter().for_each(|it| crate::util::lock(it).clear());
+        buffer.iter().for_each(|it| lock(it).bytes.clear());
         *self = Self {
             inbox: std::mem::take(&mut self.inbox),
             backlog: std::mem::take(&mut self.backlog),
@@ -340,27 +342,30 @@ impl ChannelState {
         }
     }
 
+    /// Whether its buffer may grow without a word from its sender.
+    pub(super) fn has_a_lane(&self) -> bool {
+        self.has_streamed && self.buffer.iter().any(|it| lock(it).has_a_lane())
+    }
+
     /// Empties the buffer, straight into `out` if nothing is in the way.
     pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) {
-        let Some(mut batch) = self
-            .buffer
-            .as_deref()
-            .map(crate::util::lock)
-            .filter(|batch| !batch.is_empty())
-        else {
+        let Some(mut buffer) = self.buffer.as_deref().map(lock) else {
             return;
         };
+        let batch = buffer.collect();
+        if batch.is_empty() {
+            return;
+        }
         // An answer so proves that its question has arrived, and spares the asker a flush.
         self.debt.settle(channel, out);
         self.sent += cost(batch.len());
         self.acks.sent(true);
         if self.backlog.is_empty() && self.may_start(cost(batch.len()), window) {
             self.started += cost(batch.len());
-            Frame::Batch(channel, &batch).put(out);
-            batch.clear();
+            Frame::Batch(channel, batch).put(out); batch.clear();
         } else {
             self.backlog
-                .push_back(Outgoing::Batch(std::mem::take(&mut batch)));
+                .push_back(Outgoing::Batch(std::mem::take(batch)));
         }
     }
 

@@ -3,6 +3,7 @@
 //! Each channel has a window of its own, so a node can always read all that arrives, and a stalled
 //! run holds up no other.
 
+mod buffer;
 mod channel;
 mod eager;
 #[cfg(any(test, fuzzing))]
@@ -16,8 +17,9 @@ mod tests;
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasherDefault, Hasher};
 
+pub(crate) use self::buffer::{BatchBuffer, Lane};
 use self::channel::ChannelState;
-pub(crate) use self::channel::{Arrival, BatchBuffer, Outgoing, Tail};
+pub(crate) use self::channel::{Arrival, Outgoing, Tail};
 pub(crate) use self::eager::Unaccepted;
 pub(crate) use self::receipts::RECEIPTS;
 pub(crate) use self::stop::{Ending, Loss, Stop};
@@ -358,11 +360,19 @@ impl Session {
     /// Empties all buffers that wait for it. Says whether there were any.
     pub(crate) fn collect_all(&mut self) -> bool {
         let were_any = !self.buffered.is_empty();
-        while let Some(id) = self.buffered.pop() {
-            if self.channels.contains_key(&id) {
-                let _ = self.collect(id);
-            }
-        }
+        let mut buffered = std::mem::take(&mut self.buffered);
+        buffered.retain(|&id| {
+            let Some(channel) = self.channels.get(&id) else {
+                return false;
+            };
+            // Asked first, as a sender that detaches it leaves bytes behind.
+            let has_a_lane = channel.has_a_lane();
+            let _ = self.collect(id);
+            has_a_lane
+        });
+        buffered.sort_unstable();
+        buffered.dedup();
+        self.buffered = buffered;
         were_any
     }
 

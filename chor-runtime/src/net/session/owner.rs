@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::channel::ChannelState;
-use super::{Arrival, BatchBuffer, Outgoing, Session, Stop};
+use super::{Arrival, BatchBuffer, Lane, Outgoing, Session, Stop};
 use crate::carrier::IsFull;
 use crate::error::Failure;
-use crate::net::wire::{ChannelId, Close, Frame, cost};
+use crate::net::wire::{ChannelId, Close, Frame, PIECE, cost};
 use crate::util::lock;
 
 impl Session {
@@ -53,7 +53,7 @@ impl Session {
             channel.collect(id, &mut self.out, self.version.window());
         } else if let Some(buffer) = &channel.buffer {
             // Its sender must come here again to hear of it, and at the latest in its flush.
-            let batch = std::mem::take(&mut *lock(buffer));
+            let batch = std::mem::take(lock(buffer).collect());
             if !batch.is_empty() {
                 channel.sent += cost(batch.len());
                 channel.acks.sent(true);
@@ -71,6 +71,20 @@ impl Session {
             self.buffered.push(id);
         }
         Ok(channel.sent > self.version.window())
+    }
+
+    /// Follows [`Self::collect_later`]. It attaches `lane` if there is credit for the batch that gathers, and for all that
+    /// the lane may add before its sender looks again.
+    pub(crate) fn offer_lane(&mut self, id: ChannelId, lane: &Arc<Lane>) {
+        let channel = self.channels.entry(id).or_default();
+        let Some(mut batch) = channel.buffer.as_deref().map(lock) else {
+            return;
+        };
+        batch.detach();
+        if channel.sent + 2 * PIECE <= self.version.window() {
+            channel.has_streamed = true;
+            batch.attach(lane);
+        }
     }
 
     pub(crate) fn send(&mut self, id: ChannelId, message: Outgoing) -> Result<IsFull, Stop> {

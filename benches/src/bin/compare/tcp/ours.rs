@@ -3,7 +3,7 @@
 use chor::{Ctx, Error, Protocol};
 use chor_benches::harness::Sample;
 use chor_benches::protocols::{
-    ask, exchange, item_stream, overlap, ping_pong, scatter_gather, stream, tiny,
+    ask, exchange, item_stream, overlap, ping_pong, scatter_gather, shared_item_stream, shared_stream, stream, tiny,
 };
 use chor_benches::work::{Hand, Item, WORKERS, ask_all, compute};
 
@@ -42,6 +42,17 @@ pub fn item_stream<T: Item>(n: u64, setup: Setup) -> Sample {
     let p = |ctx| item_stream::run_p::<T>(ctx, n);
     let q = |ctx| item_stream::run_q::<T>(ctx);
     time(&item_stream::PROTOCOL, setup, p, q)
+}
+
+pub fn shared_stream(n: u64) -> Sample {
+    let p = |ctx| shared_stream::run_p(ctx, n);
+    time(&shared_stream::PROTOCOL, Setup::Plain, p, shared_stream::run_q)
+}
+
+pub fn shared_item_stream<T: Item>(n: u64) -> Sample {
+    let p = |ctx| shared_item_stream::run_p::<T>(ctx, n);
+    let q = |ctx| shared_item_stream::run_q::<T>(ctx);
+    time(&shared_item_stream::PROTOCOL, Setup::Plain, p, q)
 }
 
 pub fn overlap(n: u64) -> Sample {

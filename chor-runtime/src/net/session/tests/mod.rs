@@ -79,7 +79,7 @@ fn send_any(session: &mut Session, id: ChannelId, byte: u8, rng: &mut Rng) -> Ar
     ];
     let (head, arrival) = match rng.u8(..3) {
         0 if session.version == Version::Two && !bytes.is_empty() => {
-            lock(&session.buffer(id)).extend(&bytes);
+            lock(&session.buffer(id)).bytes.extend(&bytes);
             session.collect_later(id).unwrap();
             session.collect_all();
             return Arrival::Batch(bytes);
@@ -263,7 +263,7 @@ fn only_small_answers_to_many_channels_wait_for_each_other() {
 fn an_answer_spares_its_asker_the_round_trip_of_a_flush() {
     let mut pair = Pair::new(Version::Two, 1);
     for side in [0, 1] {
-        lock(&pair.sides[side].buffer(0)).push(7);
+        lock(&pair.sides[side].buffer(0)).bytes.push(7);
         pair.sides[side].collect(0).unwrap();
         pair.settle();
         assert!(pair.sides[1 - side].poll_receive(0, &mut cx()).is_ready());

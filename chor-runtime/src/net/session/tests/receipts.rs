@@ -57,7 +57,7 @@ fn only_a_peer_without_receipts_may_leave_without_a_word() {
 fn a_batch_that_never_left_is_an_error_with_any_peer() {
     let mut pair = Pair::new(Version::Two, 1);
     pair.sides[0].peer_gives_receipts = false;
-    lock(&pair.sides[0].buffer(0)).push(7);
+    lock(&pair.sides[0].buffer(0)).bytes.push(7);
     lose(&mut pair.sides[0], Ending::Hangup);
     assert_eq!(flush(&mut pair.sides[0]), Poll::Ready(false));
 }

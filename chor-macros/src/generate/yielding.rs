@@ -7,8 +7,10 @@ use crate::behaviour::{Action, Block, Label, Step};
 
 /// Lets other tasks run now and then, unless each of `bodies` does so anyway by communicating.
 pub(super) fn cooperate(bodies: &[Block<'_>], span: Span) -> Option<TokenStream> {
-    (!bodies.iter().all(|body| communicates(body, &mut Vec::new())))
-        .then(|| quote_spanned!(span=> __chor::consume_budget().await;))
+    (!bodies
+        .iter()
+        .all(|body| communicates(body, &mut Vec::new())))
+    .then(|| quote_spanned!(span=> __chor::consume_budget().await;))
 }
 
 /// Whether `block` is sure to communicate, or to leave the loop, before anything that could start the next round.

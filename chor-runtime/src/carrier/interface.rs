@@ -92,6 +92,12 @@ pub(crate) trait FastPath {
     #[inline]
     fn near_end(&mut self) {}
 
+    /// Sends an integer, if that is no more than a few stores and the channel is sure to have room. Says whether it did.
+    #[inline]
+    fn put_value<T: 'static>(&mut self, _: Route, _: &T) -> bool {
+        false
+    }
+
     /// The next message, if it is there already and is a primitive of this type.
     #[inline]
     fn take_value<T: 'static>(&mut self, _: Route) -> Option<T> {

@@ -9,10 +9,12 @@ impl Dialect {
     const COMPACT: u64 = 1;
     /// An array of bytes may go as an extension.
     const PACKED: u64 = 2;
+    /// Structs may go with the number of a list of their names.
+    const NUMBERED: u64 = 16;
 
     /// What a node of this release names.
     pub(crate) const fn new(is_compact: bool) -> Self {
-        Self(Self::PACKED | if is_compact { Self::COMPACT } else { 0 })
+        Self(Self::PACKED | Self::NUMBERED | if is_compact { Self::COMPACT } else { 0 })
     }
 
     #[cfg(feature = "net")]
@@ -22,6 +24,11 @@ impl Dialect {
 
     pub(super) fn is_compact(self) -> bool {
         self.0 & Self::COMPACT != 0
+    }
+
+    #[cfg(feature = "net")]
+    pub(crate) fn numbers_structs(self) -> bool {
+        self.0 & Self::NUMBERED != 0 && !self.is_compact()
     }
 
     pub(super) fn packs(self) -> bool {

@@ -85,8 +85,12 @@ pub(super) fn decode<T: 'static>(bytes: &[u8], most: usize) -> Option<T> {
         let (length, rest) = split_bytes(bytes)?;
         (length == rest.len() && length <= most).then(|| rest.to_vec())
     });
-    fill(&mut value, || take_floats::<_, 8, 9>(bytes, marker::DOUBLE, f64::from_be_bytes, most));
-    fill(&mut value, || take_floats::<_, 4, 5>(bytes, marker::SINGLE, f32::from_be_bytes, most));
+    fill(&mut value, || {
+        take_floats::<_, 8, 9>(bytes, marker::DOUBLE, f64::from_be_bytes, most)
+    });
+    fill(&mut value, || {
+        take_floats::<_, 4, 5>(bytes, marker::SINGLE, f32::from_be_bytes, most)
+    });
     value
 }
 

@@ -53,16 +53,17 @@ impl Depth {
         Self { left: limit, limit }
     }
 
+    #[cold]
+    pub(super) fn exceeded(limit: impl std::fmt::Display) -> Error {
+        Error::custom(format_args!("it is nested more than {limit} deep"))
+    }
+
     #[inline]
     pub(super) fn deeper(self) -> Result<Self> {
-        #[cold]
-        fn too_deep(limit: u32) -> Error {
-            Error::custom(format_args!("it is nested more than {limit} deep"))
-        }
         let left = self
             .left
             .checked_sub(1)
-            .ok_or_else(|| too_deep(self.limit))?;
+            .ok_or_else(|| Self::exceeded(self.limit))?;
         Ok(Self { left, ..self })
     }
 }

@@ -5,8 +5,9 @@ pub(super) const SHORT_MAP: u8 = 0x80;
 pub(super) const SHORT_ARRAY: u8 = 0x90;
 pub(super) const SHORT_TEXT: u8 = 0xA0;
 pub(super) const NIL: u8 = 0xC0;
-/// MessagePack has no use for it. Here it comes before the array of a struct's fields.
-pub(super) const COMPACT: u8 = 0xC1;
+/// MessagePack has no use for it. Here it starts a struct without names: a compact one if an array follows, and
+/// otherwise a numbered one.
+pub(super) const NAMELESS: u8 = 0xC1;
 pub(super) const FALSE: u8 = 0xC2;
 pub(super) const SINGLE: u8 = 0xCA;
 pub(super) const DOUBLE: u8 = 0xCB;

@@ -12,7 +12,7 @@ use super::encode::write;
 use super::error::{Cause, contain};
 use super::head::Head;
 use super::sites::Unproven;
-use super::{Error, Limits, Message, Result};
+use super::{Error, Limits, Message, Numbering, Result};
 
 /// Tries `value`, which is in `out` from `start`, and writes it again if it needs its names.
 #[cold]
@@ -31,7 +31,15 @@ pub(super) fn prove<T: Message>(
     match contain(|| decoder.read::<T>()) {
         Some(Ok(copy)) if unproven.fragile > 0 && decoder.doubts.kinds & Doubts::BUFFER != 0 => {
             let mut kept = Unproven::default();
-            let written = contain(|| write(&copy, &mut Vec::new(), &mut kept, depth, dialect));
+            let written = contain(|| {
+                write(
+                    &copy,
+                    &mut Vec::new(),
+                    (&mut kept, &mut Numbering::default()),
+                    depth,
+                    dialect,
+                )
+            });
             if matches!(written, Some(Ok(()))) && kept.fragile < unproven.fragile {
                 return Err(Error::custom(
                     "a 128-bit integer or a `RawValue` would be lost, since serde reads none in a \
@@ -60,7 +68,13 @@ pub(super) fn prove<T: Message>(
 fn with_names<T: Message>(value: &T, out: &mut Vec<u8>, start: usize, limits: Limits) -> Result {
     let (first, mut unproven) = (content(&out[start..]), Unproven::default());
     out.truncate(start);
-    write(value, out, &mut unproven, limits.nesting, limits.dialect)?;
+    write(
+        value,
+        out,
+        (&mut unproven, &mut Numbering::default()),
+        limits.nesting,
+        limits.dialect,
+    )?;
     if content(&out[start..]) < first {
         return Err(Error::custom(
             "it needs the names of its fields, and its `Serialize` gives less the second time, so not \

@@ -54,6 +54,9 @@ impl Process {
 
 #[inline]
 fn send<T: Message>(process: &mut Process, to: usize, value: Value<'_, T>) -> Result<(), BoxError> {
+    if process.fuel > 0 && process.carrier.put_value(Process::route(to), value.get()) {
+        return Ok(());
+    }
     specialise!(process.carrier, send_by::<_, T>(process, to, value))
 }
 

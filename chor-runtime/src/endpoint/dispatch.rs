@@ -149,6 +149,11 @@ impl AnyCarrier {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn put_value<T: 'static>(&mut self, to: Route, value: &T) -> bool {
+        short_cut!(self.put_value(to, value))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
         short_cut!(self.take_value(from))
     }

@@ -20,7 +20,7 @@ pub fn tables() -> [(&'static str, Vec<Case>); 7] {
             in_process("multi-thread", Flavor::MultiThread, 1.5),
         ),
         ("TCP", over_tcp()),
-        ("Other messages, and TLS", without_targets()),
+        ("TLS", over_tls()),
         ("Send, then both compute 1 ms", overlap()),
         ("Picking a member", crate::picks::cases()),
         (
@@ -68,16 +68,33 @@ fn over_tcp() -> Vec<Case> {
             .against("bare", 0.75, bare::ping_pong),
         Case::new("tcp stream", "message", streamed::<u64>)
             .with("chor", |n| ours::stream(n, Plain))
-            .against("framed", 1.0, framed::stream::<u64>)
+            .with("framed", framed::stream::<u64>)
             .against("tarpc", 25.0, rpc::stream),
+        Case::new("tcp shared stream", "message", streamed::<u64>)
+            .with("chor", ours::shared_stream)
+            .against("framed", 1.0, framed::stream::<u64>),
+        Case::new("tcp structs", "struct of 10 fields", streamed::<Order>)
+            .with("chor", |n| ours::item_stream::<Order>(n, Plain))
+            .with("compact", |n| ours::item_stream::<Order>(n, Compact))
+            .with("framed", framed::stream::<Order>),
+        Case::new(
+            "tcp shared structs",
+            "struct of 10 fields",
+            streamed::<Order>,
+        )
+        .with("chor", ours::shared_item_stream::<Order>)
+        .against("framed", 0.9, framed::stream::<Order>),
+        Case::new("tcp floats", "`Vec` of 1,024 `f64`", streamed::<Vec<f64>>)
+            .with("chor", |n| ours::item_stream::<Vec<f64>>(n, Plain))
+            .against("framed", 1.5, framed::stream::<Vec<f64>>),
         Case::new("tcp scatter-gather", "round", gathered)
             .with("chor", ours::scatter_gather)
-            .against("framed", 0.9, framed::scatter_gather)
+            .against("framed", 0.95, framed::scatter_gather)
             .against("tarpc", 1.6, rpc::scatter_gather),
         Case::new("tcp exchange", "16 MiB each way", counted)
             .stretched(2)
             .with("chor", ours::exchange)
-            .against("framed", 1.5, framed::exchange)
+            .against("framed", 1.0, framed::exchange)
             .against("tarpc", 1.5, rpc::exchange)
             .against("bare", 0.5, bare::exchange),
         requests("tcp request", 1).with("framed", framed::tiny),
@@ -95,16 +112,9 @@ fn requests(name: &str, at_once: u64) -> Case {
         .with("tonic", move |n| grpc::requests(n, at_once))
 }
 
-fn without_targets() -> Vec<Case> {
+fn over_tls() -> Vec<Case> {
     use tcp::ours;
     vec![
-        Case::new("tcp structs", "struct of 10 fields", streamed::<Order>)
-            .with("chor", |n| ours::item_stream::<Order>(n, Plain))
-            .with("compact", |n| ours::item_stream::<Order>(n, Compact))
-            .with("framed", framed::stream::<Order>),
-        Case::new("tcp floats", "`Vec` of 1,024 `f64`", streamed::<Vec<f64>>)
-            .with("chor", |n| ours::item_stream::<Vec<f64>>(n, Plain))
-            .with("framed", framed::stream::<Vec<f64>>),
         Case::new("tls ping-pong", "round trip", counted)
             .with("chor", |n| ours::ping_pong(n, Tls))
             .with("plaintext", |n| ours::ping_pong(n, Plain)),

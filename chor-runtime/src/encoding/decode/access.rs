@@ -6,13 +6,15 @@ use serde::de::{self, DeserializeSeed, Error as _, Unexpected, Visitor};
 use super::budget::{is_buffer, is_field};
 use super::bytes::ends_early;
 use super::storage::{Storage, cost};
-use super::{Decoder, Head, Name};
+use super::{Decoder, Name};
 use crate::encoding::{Error, Result, marker};
 
 pub(super) struct Elements<'d, 'de> {
     pub(super) decoder: &'d mut Decoder<'de>,
     pub(super) left: usize,
     pub(super) fields: &'static [Name],
+    /// Those that are left, if it is a numbered struct.
+    pub(super) keys: &'de [u8],
     pub(super) storage: Storage,
 }
 
@@ -39,6 +41,41 @@ impl<'de> Elements<'_, 'de> {
         };
         self.storage
             .prepay::<T>(&mut self.decoder.budget, self.left, lasting)
+    }
+
+    /// Lets `read` find the next key where that of any map would be.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn at_key<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let is_numbered = !self.keys.is_empty();
+        if is_numbered {
+            std::mem::swap(&mut self.keys, &mut self.decoder.rest);
+        }
+        let key = read(self);
+        if is_numbered {
+            std::mem::swap(&mut self.keys, &mut self.decoder.rest);
+        }
+        key
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn key<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        if let ([name, later @ ..], 1..) = (self.fields, self.left)
+            && self.decoder.take_name(name)
+        {
+            (self.fields, self.left) = (later, self.left - 1);
+            return seed
+                .deserialize(BorrowedStrDeserializer::new(name))
+                .map(Some);
+        }
+        if !self.storage.is_inline() && self.left > 0 {
+            self.storage.is_field = is_field::<S::Value>();
+            if !self.storage.is_field {
+                self.decoder
+                    .budget
+                    .spend_on::<S::Value>(1, cost::<S::Value>(), 0)?;
+            }
+        }
+        self.next(seed)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -70,23 +107,7 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
 
     #[inline]
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        if let ([name, later @ ..], 1..) = (self.fields, self.left)
-            && self.decoder.take_name(name)
-        {
-            (self.fields, self.left) = (later, self.left - 1);
-            return seed
-                .deserialize(BorrowedStrDeserializer::new(name))
-                .map(Some);
-        }
-        if !self.storage.is_inline() && self.left > 0 {
-            self.storage.is_field = is_field::<S::Value>();
-            if !self.storage.is_field {
-                self.decoder
-                    .budget
-                    .spend_on::<S::Value>(1, cost::<S::Value>(), 0)?;
-            }
-        }
-        self.next(seed)
+        self.at_key(|this| this.key(seed))
     }
 
     #[inline]
@@ -114,7 +135,7 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
         value: V,
     ) -> Result<Option<(K::Value, V::Value)>> {
         self.prepay::<(K::Value, V::Value)>()?;
-        match self.next(key)? {
+        match self.at_key(|this| this.next(key))? {
             Some(key) => Ok(Some((key, self.decoder.part(value)?))),
             None => Ok(None),
         }
@@ -122,6 +143,34 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
 
     fn size_hint(&self) -> Option<usize> {
         Some(self.hint())
+    }
+}
+
+/// The fields of a struct, in order. They lie inside it, and so need none of the accounts of [`Elements`].
+pub(super) struct Fields<'d, 'de> {
+    pub(super) decoder: &'d mut Decoder<'de>,
+    pub(super) left: &'d mut usize,
+}
+
+impl<'de> de::SeqAccess<'de> for Fields<'_, 'de> {
+    type Error = Error;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(left) = self.left.checked_sub(1) else {
+            return Ok(None);
+        };
+        *self.left = left;
+        self.decoder.part(seed).map(Some)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn next_element<T: de::Deserialize<'de>>(&mut self) -> Result<Option<T>> {
+        self.next_element_seed(std::marker::PhantomData)
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(*self.left)
     }
 }
 
@@ -185,6 +234,8 @@ impl<'de> de::SeqAccess<'de> for Extension<'de> {
 pub(super) struct Variant<'d, 'de> {
     pub(super) decoder: &'d mut Decoder<'de>,
     pub(super) has_content: bool,
+    /// The names that the type has.
+    pub(super) likely: &'static [Name],
 }
 
 impl<'d, 'de> Variant<'d, 'de> {
@@ -203,17 +254,13 @@ impl<'de> de::EnumAccess<'de> for Variant<'_, 'de> {
     type Error = Error;
     type Variant = Self;
 
+    #[inline]
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self)> {
-        // A number would pass for the position of a variant, and anything nested has no limit here.
-        match self.decoder.head()? {
-            Head::Text(name) => {
-                let name = BorrowedStrDeserializer::<Error>::new(
-                    str::from_utf8(name).map_err(Error::custom)?,
-                );
-                Ok((seed.deserialize(name)?, self))
-            }
-            _ => Err(Error::custom("it is not the name of a variant")),
-        }
+        let name = self.decoder.variant_name(self.likely)?;
+        Ok((
+            seed.deserialize(BorrowedStrDeserializer::<Error>::new(name))?,
+            self,
+        ))
     }
 }
 

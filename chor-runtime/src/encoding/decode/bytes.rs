@@ -45,7 +45,7 @@ impl<'de> Decoder<'de> {
             0x90..0xA0 => Head::Array((first - marker::SHORT_ARRAY).into()),
             0xA0..0xC0 => Head::Text(self.slice(Ok((first - marker::SHORT_TEXT).into()))?),
             marker::NIL => Head::Nil,
-            marker::COMPACT => return Err(needs_names()),
+            marker::NAMELESS => self.numbered()?,
             0xC2 | 0xC3 => Head::Bool(first != marker::FALSE),
             0xC4..=0xC6 | 0xD9..=0xDB => {
                 let length = match first {
@@ -76,6 +76,17 @@ impl<'de> Decoder<'de> {
             0xDF => Head::Map(self.length::<4>()?),
             0xE0.. => Head::Integer(first.cast_signed().into()),
         })
+    }
+
+    #[inline(never)]
+    fn numbered(&mut self) -> Result<Head<'de>> {
+        let Ok([number @ ..0x80]) = self.take() else {
+            return Err(needs_names());
+        };
+        let list = self.lists.get(usize::from(number));
+        let list = list.ok_or_else(|| Error::custom("the names of its fields have not come"))?;
+        self.keys = &list.keys;
+        Ok(Head::Map(list.count))
     }
 
     #[inline(never)]
@@ -131,6 +142,18 @@ impl<'de> Decoder<'de> {
         true
     }
 
+    /// Trying a few `likely` names takes less than checking that one is UTF-8.
+    pub(super) fn variant_name(&mut self, likely: &'static [Name]) -> Result<&'de str> {
+        if let Some(name) = likely.iter().take(8).find(|name| self.take_name(name)) {
+            return Ok(name);
+        }
+        // A number would pass for the position of a variant, and anything nested has no limit here.
+        match self.head()? {
+            Head::Text(name) => str::from_utf8(name).map_err(Error::custom),
+            _ => Err(Error::custom("it is not the name of a variant")),
+        }
+    }
+
     /// Takes `name` if it comes next, which spares checking that it is UTF-8.
     #[inline]
     pub(super) fn take_name(&mut self, name: Name) -> bool {
@@ -159,14 +182,20 @@ impl<'de> Decoder<'de> {
 
     #[inline]
     pub(super) fn take_double(&mut self) -> Option<f64> {
-        let (bytes, rest) = self.rest.strip_prefix(&[marker::DOUBLE])?.split_first_chunk()?;
+        let (bytes, rest) = self
+            .rest
+            .strip_prefix(&[marker::DOUBLE])?
+            .split_first_chunk()?;
         self.rest = rest;
         Some(f64::from_be_bytes(*bytes))
     }
 
     #[inline]
     pub(super) fn take_single(&mut self) -> Option<f32> {
-        let (bytes, rest) = self.rest.strip_prefix(&[marker::SINGLE])?.split_first_chunk()?;
+        let (bytes, rest) = self
+            .rest
+            .strip_prefix(&[marker::SINGLE])?
+            .split_first_chunk()?;
         self.rest = rest;
         Some(f32::from_be_bytes(*bytes))
     }
@@ -200,7 +229,7 @@ pub(in crate::encoding) fn heads(message: &[u8]) -> impl Iterator<Item = (Range<
             decoder.take::<4>().ok()?;
         }
         pending = pending.checked_sub(1)?;
-        if let [marker::COMPACT, rest @ ..] = decoder.rest {
+        if let [marker::NAMELESS, rest @ ..] = decoder.rest {
             decoder.rest = rest;
             ends.push(pending);
         }

@@ -3,6 +3,7 @@
 mod access;
 mod budget;
 mod bytes;
+mod expand;
 mod storage;
 
 use std::any::type_name;
@@ -10,13 +11,15 @@ use std::any::type_name;
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
-use self::access::{Bytes, Elements, Extension, Variant};
+use self::access::{Bytes, Elements, Extension, Fields, Variant};
 use self::budget::{Budget, is_buffer, spare_in_json};
 pub(super) use self::bytes::{heads, heads_and_keys};
+pub(super) use self::expand::expand;
 use self::storage::Storage;
 use super::compact::Names;
 use super::doubts::Doubts;
 use super::floats;
+use super::glossary::{Glossary, List};
 use super::head::Head;
 use super::{Depth, Error, Limits, Result, json, marker};
 
@@ -26,6 +29,9 @@ pub(super) struct Decoder<'de> {
     budget: Budget,
     /// The layers of `Some` that have been read but not yet visited. A nil comes next.
     somes: u8,
+    lists: &'de [List],
+    /// The names of the numbered struct whose head has been read, until it is visited.
+    keys: &'de [u8],
     pub(super) doubts: Doubts<'de>,
 }
 
@@ -51,21 +57,31 @@ impl<'de> Decoder<'de> {
             depth: Depth::new(limits.nesting),
             budget: Budget::new(limits.decoded),
             somes: 0,
+            lists: &[],
+            keys: &[],
             doubts: Doubts::default(),
         }
     }
 
-    /// Reads the value that all the bytes make.
+    /// Lets it read numbered structs.
     #[inline]
+    pub(super) fn with(self, glossary: &'de Glossary) -> Self {
+        let lists = &glossary.lists;
+        Self { lists, ..self }
+    }
+
+    /// Reads the value that all the bytes make.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn read<T: Deserialize<'de>>(&mut self) -> Result<T> {
         self.budget.expect::<T>();
-        let value = T::deserialize(&mut *self);
-        self.budget.check()?;
-        let value = value?;
-        match self.rest.len() {
-            0 => Ok(value),
-            extra => Err(Error::custom(format_args!("{extra} bytes are left over"))),
+        // It is changed in place, as each move of a large value shows.
+        let mut value = T::deserialize(&mut *self);
+        if let Err(error) = self.budget.check() {
+            value = Err(error);
+        } else if let (Ok(_), extra @ 1..) = (&value, self.rest.len()) {
+            value = Err(Error::custom(format_args!("{extra} bytes are left over")));
         }
+        value
     }
 
     /// Reads a value inside this one.
@@ -109,6 +125,7 @@ impl<'de> Decoder<'de> {
         visit: impl FnOnce(&mut Elements<'_, 'de>) -> Result<T>,
     ) -> Result<T> {
         let mut elements = Elements {
+            keys: std::mem::take(&mut self.keys),
             decoder: self,
             left: count,
             fields,
@@ -169,21 +186,44 @@ impl<'de> Decoder<'de> {
     /// For a struct or a variant with these `fields`.
     #[inline]
     fn record<V: Visitor<'de>>(&mut self, fields: &'static [Name], visitor: V) -> Result<V::Value> {
-        let [marker::COMPACT, rest @ ..] = self.rest else {
-            let head = self.bare_head(&visitor)?;
-            return self.present_as(head, fields, Storage::INLINE, visitor);
+        let is_compact = match *self.rest {
+            [marker::NAMELESS, 0x80..=0xFF, ..] => {
+                self.rest = &self.rest[1..];
+                if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
+                    return Err(needs_names());
+                }
+                true
+            }
+            [marker::NAMELESS, number, ref rest @ ..]
+                if (self.lists.get(usize::from(number)))
+                    .is_some_and(|list| list.suits_in_order::<V>(fields)) =>
+            {
+                self.rest = rest;
+                false
+            }
+            _ => {
+                let head = self.bare_head(&visitor)?;
+                return self.present_as(head, fields, Storage::INLINE, visitor);
+            }
         };
-        self.rest = rest;
-        if !matches!(self.head()?, Head::Array(count) if count == fields.len()) {
+        let value = self.in_order(fields.len(), visitor)?;
+        if is_compact && self.take()? != Names::of(fields).0.to_be_bytes() {
             return Err(needs_names());
         }
-        let value = self.elements(fields.len(), &[], Storage::INLINE, |elements| {
-            visitor.visit_seq(elements)
+        Ok(value)
+    }
+
+    /// Visits the `count` fields of a struct, without their names.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn in_order<V: Visitor<'de>>(&mut self, count: usize, visitor: V) -> Result<V::Value> {
+        let mut left = count;
+        let value = visitor.visit_seq(Fields {
+            decoder: self,
+            left: &mut left,
         })?;
-        if self.take()? == Names::of(fields).0.to_be_bytes() {
-            Ok(value)
-        } else {
-            Err(needs_names())
+        match left {
+            0 => Ok(value),
+            _ => Err(left_over(left, count)),
         }
     }
 
@@ -446,7 +486,7 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: Name,
-        _: &'static [Name],
+        variants: &'static [Name],
         visitor: V,
     ) -> Result<V::Value> {
         self.budget.enter::<V::Value>()?;
@@ -454,6 +494,7 @@ impl<'de> Deserializer<'de> for &mut Decoder<'de> {
         visitor.visit_enum(Variant {
             decoder: self,
             has_content,
+            likely: variants,
         })
     }
 }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use serde::ser::{self, Error as _, Serialize};
 
-use crate::encoding::lengths::{ARRAY, Lengths, pack, put_length};
 use super::{Encoder, Name};
 use crate::encoding::compact::Names;
+use crate::encoding::lengths::{ARRAY, Lengths, MAP, pack, put_length};
 use crate::encoding::sites::{Place, identity};
-use crate::encoding::{Error, Result};
+use crate::encoding::{Error, Result, marker};
 
 pub(in crate::encoding) struct Compound<'o> {
     encoder: Encoder<'o>,
@@ -16,8 +16,18 @@ pub(in crate::encoding) struct Compound<'o> {
     head: Range<usize>,
     declared: usize,
     count: usize,
-    /// Only for a compact struct: where it is, and its fields so far.
-    compact: Option<(Place, Names)>,
+    naming: Naming,
+}
+
+/// What a struct has for the names of its fields.
+#[derive(Clone, Copy)]
+enum Naming {
+    /// The names themselves.
+    Written,
+    /// Where it is, and its fields so far.
+    Compact(Place, Names),
+    /// The node that its fields have led to.
+    Numbered(usize),
 }
 
 impl<'o> Compound<'o> {
@@ -31,7 +41,7 @@ impl<'o> Compound<'o> {
             lengths,
             declared,
             count: 0,
-            compact: None,
+            naming: Naming::Written,
         })
     }
 
@@ -44,9 +54,23 @@ impl<'o> Compound<'o> {
         let inside = Place::default().step::<()>(identity(name));
         let place = std::mem::replace(&mut encoder.place, inside);
         Ok(Self {
-            compact: Some((place, Names::default())),
+            naming: Naming::Compact(place, Names::default()),
             ..Self::open(encoder, ARRAY, fields)?
         })
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn open_numbered(encoder: Encoder<'o>, declared: usize) -> Self {
+        let start = encoder.out.len();
+        encoder.out.extend_from_slice(&[marker::NAMELESS, 0]);
+        Self {
+            head: start..start + 2,
+            encoder,
+            lengths: MAP,
+            declared,
+            count: 0,
+            naming: Naming::Numbered(0),
+        }
     }
 
     #[inline]
@@ -58,15 +82,16 @@ impl<'o> Compound<'o> {
     /// Inlined, the digest of the name is a constant.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn field<T: Serialize + ?Sized>(&mut self, name: Name, value: &T) -> Result {
-        match &mut self.compact {
-            Some((_, names)) => *names = names.with(name),
-            None => self.encoder.text(name)?,
+        match &mut self.naming {
+            Naming::Numbered(node) => *node = self.encoder.numbering.step(*node, name),
+            Naming::Compact(_, names) => *names = names.with(name),
+            Naming::Written => self.encoder.text(name)?,
         }
         self.element(identity(name), value)
     }
 
     fn skip(&self) -> Result {
-        if self.compact.is_some() {
+        if let Naming::Compact(..) = self.naming {
             return Err(Error::custom("a field is skipped"));
         }
         Ok(())
@@ -98,14 +123,36 @@ impl<'o> Compound<'o> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn close_struct(&mut self) -> Result {
+        if let Naming::Numbered(node) = self.naming {
+            if self.count < 2 {
+                return name_after_all(&mut self.encoder, self.head.clone(), node, self.count);
+            }
+            self.encoder.out[self.head.start + 1] = self.encoder.numbering.close(node)?;
+            return Ok(());
+        }
         self.close()?;
-        if let Some((place, names)) = self.compact {
+        if let Naming::Compact(place, names) = self.naming {
             let Encoder { out, unproven, .. } = &mut self.encoder;
             out.extend_from_slice(&names.0.to_be_bytes());
             unproven.note(place, names);
         }
         Ok(())
     }
+}
+
+/// For a struct that has declared more fields than its `count`. A map of one entry may be read as a variant.
+#[cold]
+fn name_after_all(
+    encoder: &mut Encoder<'_>,
+    old: Range<usize>,
+    node: usize,
+    count: usize,
+) -> Result {
+    let mut head = Vec::new();
+    put_length(MAP, count, &mut head)?;
+    head.extend(encoder.numbering.keys(node)?);
+    encoder.out.splice(old, head);
+    Ok(())
 }
 
 /// Puts in the length that was not known at the start, and gives the new head.

@@ -2,7 +2,6 @@
 
 mod compound;
 
-
 use std::any::type_name;
 
 use serde::ser::{self, Error as _, Serialize, SerializeSeq as _};
@@ -10,19 +9,20 @@ use serde::ser::{self, Error as _, Serialize, SerializeSeq as _};
 use self::compound::Compound;
 use super::lengths::{self, ARRAY, BYTES, MAP, TEXT, close_packed, put_length, put_packed_length};
 use super::sites::{Place, Unproven, identity};
-use super::{Depth, Dialect, Error, Result, json, marker};
+use super::{Depth, Dialect, Error, Numbering, Result, json, marker};
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn write<T: Serialize>(
     value: &T,
     out: &mut Vec<u8>,
-    unproven: &mut Unproven,
+    (unproven, numbering): (&mut Unproven, &mut Numbering),
     depth: usize,
     dialect: Dialect,
 ) -> Result {
     value.serialize(Encoder {
         out,
         unproven,
+        numbering,
         depth: Depth::new(depth),
         place: Place::default().step::<T>(0),
         is_compact: dialect.is_compact(),
@@ -35,6 +35,7 @@ pub(super) fn write<T: Serialize>(
 pub(super) struct Encoder<'o> {
     out: &'o mut Vec<u8>,
     unproven: &'o mut Unproven,
+    numbering: &'o mut Numbering,
     depth: Depth,
     place: Place,
     is_compact: bool,
@@ -52,6 +53,7 @@ impl Encoder<'_> {
         value.serialize(Encoder {
             out: self.out,
             unproven: self.unproven,
+            numbering: self.numbering,
             depth: self.depth.deeper()?,
             place: self.place.step::<T>(key),
             somes,
@@ -321,8 +323,10 @@ impl<'o> ser::Serializer for Encoder<'o> {
             }
             Compound::open(self, lengths::LONG_MAP, length)
         } else if self.is_compact {
-            self.out.push(marker::COMPACT);
+            self.out.push(marker::NAMELESS);
             Compound::open_compact(self, name, length)
+        } else if length > 1 && self.numbering.open() {
+            Ok(Compound::open_numbered(self, length))
         } else {
             Compound::open(self, MAP, length)
         }

@@ -20,13 +20,13 @@ use std::ops::Range;
 use serde::de::Error as _;
 
 use self::census::{Census, Counted, Item};
-use super::decode::{Decoder, heads};
+use super::decode::{Decoder, expand, heads};
 use super::doubts::Doubts;
 use super::error::{Cause, contain};
 use super::floats::OUT_OF_RANGE;
 use super::head::Head;
 use super::refusals::{self, BAIT};
-use super::{Error, Limits, Message, Result, json};
+use super::{Error, Glossary, Limits, Message, Result, json};
 
 /// How often a message may be read for one question, so that the work stays linear.
 const ROUNDS: usize = 24;
@@ -34,14 +34,49 @@ const ROUNDS: usize = 24;
 /// So many suspects are tried one by one. More go in groups.
 const FEW: usize = 8;
 
-#[inline]
-pub(super) fn decode<T: Message>(message: &[u8], limits: Limits) -> Result<T> {
-    let mut decoder = Decoder::new(message, limits);
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn decode<T: Message>(
+    message: &[u8],
+    limits: Limits,
+    glossary: &mut Glossary,
+) -> Result<T> {
+    if !glossary.expands {
+        let mut decoder = Decoder::new(message, limits).with(glossary);
+        let value = decoder.read();
+        if decoder.doubts.kinds == 0 {
+            return value;
+        }
+        let has_misfit = refusals::take_misfit();
+        if !is_doubtful(&decoder.doubts, has_misfit) {
+            return value;
+        } else if glossary.lists.is_empty() {
+            return settle(message, limits, value, &decoder.doubts, has_misfit);
+        }
+    }
+    decode_expanded(message, limits, glossary)
+}
+
+fn is_doubtful(doubts: &Doubts<'_>, has_misfit: bool) -> bool {
+    doubts.kinds != 0 && (doubts.kinds != Doubts::BUFFER || has_misfit)
+}
+
+/// A review goes by the bytes of a message, so it needs the names in place.
+#[cold]
+#[inline(never)]
+fn decode_expanded<T: Message>(
+    message: &[u8],
+    limits: Limits,
+    glossary: &mut Glossary,
+) -> Result<T> {
+    let message = expand(message, glossary, limits)?;
+    let mut decoder = Decoder::new(&message, limits);
     let value = decoder.read();
-    if decoder.doubts.kinds == 0 {
+    let has_misfit = refusals::take_misfit();
+    glossary.expands = is_doubtful(&decoder.doubts, has_misfit);
+    if !glossary.expands {
         return value;
     }
-    settle(message, limits, value, &decoder.doubts)
+    settle(&message, limits, value, &decoder.doubts, has_misfit)
 }
 
 #[cold]
@@ -51,11 +86,8 @@ fn settle<T: Message>(
     limits: Limits,
     first: Result<T>,
     doubts: &Doubts<'_>,
+    has_misfit: bool,
 ) -> Result<T> {
-    let has_misfit = refusals::take_misfit();
-    if doubts.kinds == Doubts::BUFFER && !has_misfit {
-        return first;
-    }
     // A copy that is too large to read answers no question, so it ends the review.
     let is_too_large = Cell::new(false);
     let too_large = || Error::too_much_memory(limits.decoded);

@@ -5,7 +5,7 @@ use std::task::{Context, Poll, ready};
 
 use super::coalesce::{Coalescer, PendingWrites};
 use crate::carrier::{IsFull, Label, Then};
-use crate::encoding::Limits;
+use crate::encoding::{Glossary, Limits, Numbering};
 use crate::net::connection::Channel;
 use crate::net::session::{Arrival, BatchBuffer, Lane, Outgoing, Session, Stop};
 use crate::net::wire::{Field, PIECE, Version, kind};
@@ -18,6 +18,9 @@ pub(in crate::net) struct BatchedChannel {
     pub(in crate::net) channel: Arc<Channel>,
     /// For what is sent.
     pub(in crate::net) limits: Limits,
+    pub(super) numbering: Numbering,
+    /// For what arrives.
+    glossary: Glossary,
     /// None for a peer that takes no batches.
     pub(super) buffer: Option<BatchBuffer>,
     /// It is made for the first stream.
@@ -42,6 +45,7 @@ pub(super) enum Received<'p> {
     Whole(Arrival),
 }
 
+#[inline]
 pub(in crate::net) fn pack(kind: u8, body: &[u8], batch: &mut Vec<u8>) {
     (body.len() + 1).put(batch);
     batch.push(kind);
@@ -53,15 +57,23 @@ impl BatchedChannel {
         let connection = &channel.connection;
         let buffer =
             (connection.version >= Version::Two).then(|| connection.session().buffer(channel.id));
+        let dialect = own.dialect.shared_with(connection.peer.dialect);
         Self {
             limits: Limits {
                 size: own.size.min(connection.peer.max_message),
-                dialect: own.dialect.shared_with(connection.peer.dialect),
+                dialect,
                 ..own
             },
+            numbering: if dialect.numbers_structs() && buffer.is_some() {
+                Numbering::new()
+            } else {
+                Numbering::default()
+            },
+            glossary: Glossary::default(),
             channel,
             buffer,
- lane: None, streak: 0,
+            lane: None,
+            streak: 0,
             held: None,
             burst: None,
             is_due: false,
@@ -82,6 +94,24 @@ impl BatchedChannel {
             return self.send_apart(Vec::new(), [&[kind], body].concat());
         }
         self.gather(then, coalescer, |batch| pack(kind, body, batch))
+    }
+
+    /// Sends the value that has been `encoded`, after any lists of names that it is the first to use.
+    pub(super) fn send_encoded(
+        &mut self,
+        encoded: &mut Vec<u8>,
+        coalescer: &mut Coalescer,
+    ) -> Result<IsFull, Stop> {
+        let mut is_full = false;
+        while let Some(keys) = self.numbering.take_unsent() {
+            is_full |= self.send(kind::NAMES, &keys, Then::Value, coalescer)?;
+        }
+        let sent = if encoded.len() < PIECE {
+            self.send(kind::VALUE, encoded, Then::Other, coalescer)
+        } else {
+            self.send_apart(vec![kind::VALUE], std::mem::take(encoded))
+        };
+        Ok(sent? || is_full)
     }
 
     /// Adds what `put` writes to the buffer, which must be there.
@@ -125,7 +155,9 @@ impl BatchedChannel {
         let place = (burst, connection.peer.node);
         let is_new = self.burst.replace(burst) != Some(burst);
         let is_first = is_new && coalescer.last.replace(place) != Some(place);
-        if is_new { self.streak = 0; }
+        if is_new {
+            self.streak = 0;
+        }
         let is_due = std::mem::take(&mut self.is_due) || is_first || is_large;
         let is_last = std::mem::take(&mut coalescer.nears_end) && !is_large;
         if is_due && then == Then::Other && !is_last {
@@ -136,8 +168,8 @@ impl BatchedChannel {
             coalescer.pending.gathers_on(connection);
         }
         let streams = self.streak >= STREAM && !self.is_due && !is_last;
- // So that no later message is taken for the one that has made the stream.
- self.streak += usize::from(self.streak == STREAM);
+        // So that no later message is taken for the one that has made the stream.
+        self.streak += usize::from(self.streak == STREAM);
         if let Some(buffer) = self.buffer.as_ref().filter(|_| streams) {
             coalescer.pending.streams_into(buffer);
         }
@@ -171,7 +203,7 @@ impl BatchedChannel {
 
     /// Sends a label whose value has not come after all.
     pub(super) fn release(&mut self) {
- self.end_stream();
+        self.end_stream();
         if let Some(label) = self.held.take() {
             let _ = self.send_apart(vec![kind::LABEL], label.as_bytes().into());
         }
@@ -193,13 +225,15 @@ impl BatchedChannel {
         &mut self,
         pending: &PendingWrites,
         cx: &mut Context<'_>,
-    ) -> Poll<Result<Received<'_>, Stop>> {
+    ) -> Poll<Result<(Received<'_>, &mut Glossary), Stop>> {
         if self.taken == self.inbox.len()
             && let Some(whole) = ready!(self.poll_refill(pending, cx))?
         {
-            return Poll::Ready(Ok(Received::Whole(whole)));
+            return Poll::Ready(Ok((Received::Whole(whole), &mut self.glossary)));
         }
-        Poll::Ready(Ok(Received::Encoded(self.unpack())))
+        self.channel.note_read();
+        let message = unpack(&self.inbox, &mut self.taken);
+        Poll::Ready(Ok((Received::Encoded(message), &mut self.glossary)))
     }
 
     /// Gives what arrives, unless it is a batch.
@@ -208,7 +242,11 @@ impl BatchedChannel {
         pending: &PendingWrites,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Option<Arrival>, Stop>> {
-        (self.inbox, self.taken) = (Vec::new(), 0);
+        let spent = std::mem::take(&mut self.inbox);
+        self.taken = 0;
+        if spent.capacity() >= PIECE / 2 {
+            self.channel.connection.session().spares.keep_batch(spent);
+        }
         let arrival = ready!(self.waits(self.channel.poll_receive(cx)))?;
         // What is sent next may be the answer.
         pending.start_burst();
@@ -220,21 +258,20 @@ impl BatchedChannel {
             whole => Some(whole),
         }))
     }
+}
 
-    /// A batch that is cut short gives an empty message, which fits no step.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn unpack(&mut self) -> &[u8] {
-        self.channel.note_read();
-        let mut rest = &self.inbox[self.taken..];
-        let length = match rest {
-            [length @ ..0x80, after @ ..] => {
-                rest = after;
-                usize::from(*length)
-            }
-            _ => usize::take(&mut rest).unwrap_or(usize::MAX),
-        };
-        let (message, rest) = rest.split_at_checked(length).unwrap_or_default();
-        self.taken = self.inbox.len() - rest.len();
-        message
-    }
+/// The next message of a batch of which so much is `taken`. One that is cut short is empty, which fits no step.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn unpack<'b>(batch: &'b [u8], taken: &mut usize) -> &'b [u8] {
+    let mut rest = &batch[*taken..];
+    let length = match rest {
+        [length @ ..0x80, after @ ..] => {
+            rest = after;
+            usize::from(*length)
+        }
+        _ => usize::take(&mut rest).unwrap_or(usize::MAX),
+    };
+    let (message, rest) = rest.split_at_checked(length).unwrap_or_default();
+    *taken = batch.len() - rest.len();
+    message
 }

@@ -85,8 +85,11 @@ impl PendingWrites {
         }
         self.start_burst();
         let mut gathering = lock(&self.gathering);
- gathering.buffers.drain(..).for_each(|it| lock(&it).detach());
- for connection in gathering.connections.drain(..) {
+        gathering
+            .buffers
+            .drain(..)
+            .for_each(|it| lock(&it).detach());
+        for connection in gathering.connections.drain(..) {
             let mut session = connection.session();
             if session.collect_all() {
                 connection.push(session);

@@ -24,6 +24,11 @@ impl FastPath for NetCarrier {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
+    fn put_value<T: 'static>(&mut self, to: Route, value: &T) -> bool {
+        fast::as_natural(value).is_some_and(|natural| self.stream_natural(to, natural))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
         self.channels
             .get(from.peer)?
@@ -38,20 +43,35 @@ impl FastPath for NetCarrier {
     }
 }
 
+impl NetCarrier {
+    fn stream_natural(&mut self, to: Route, natural: u64) -> bool {
+        let batched = self.channels.get(to.peer).filter(|it| it.limits.size > 8);
+        batched.is_some_and(|batched| {
+            batched.stream(pack_short(kind::VALUE, fast::natural_bytes(natural)))
+        })
+    }
+}
+
 /// Up to 15 bytes, lowest first, and their number.
 type Short = (u128, u8);
 
 /// A message as it stands in a batch.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn pack_short(kind: u8, (body, length): Short) -> Short {
-    (body << 16 | u128::from(kind) << 8 | u128::from(length + 1), length + 2)
+    (
+        body << 16 | u128::from(kind) << 8 | u128::from(length + 1),
+        length + 2,
+    )
 }
 
 /// The same for a label of two bytes, as most of `notify` are.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn pack_label(label: Label) -> Option<Short> {
     let bytes = label.as_bytes().try_into().ok()?;
-    Some(pack_short(kind::LABEL, (u16::from_le_bytes(bytes).into(), 2)))
+    Some(pack_short(
+        kind::LABEL,
+        (u16::from_le_bytes(bytes).into(), 2),
+    ))
 }
 
 impl BatchedChannel {

@@ -19,13 +19,13 @@ use super::connection::{Channel, Channels};
 use super::rendezvous::expect;
 use super::run::RunState;
 use super::session::{Arrival, Stop};
-use super::wire::{PIECE, Start, kind};
+use super::wire::{Start, kind};
 use crate::carrier::memory::End;
 use crate::carrier::queue::Inbox;
 use crate::carrier::table::Table;
 use crate::carrier::{CAPACITY, Carrier, IsFull, Label, Route, Then, Trouble, Value, find_label};
 use crate::encoding::fast::{bytes_header, fill};
-use crate::encoding::{Limits, Message, decode_within, encode_within};
+use crate::encoding::{Glossary, Limits, Message, decode_numbered, encode_numbered};
 use crate::error::{Delivery, Failure, Site};
 use crate::protocol::Cast;
 
@@ -117,7 +117,11 @@ impl NetCarrier {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn poll_received(&mut self, from: usize, cx: &mut Context<'_>) -> Poll<Delivery<Received<'_>>> {
+    fn poll_received(
+        &mut self,
+        from: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<Delivery<(Received<'_>, &mut Glossary)>> {
         let Some(batched) = self.channels.get(from) else {
             return Poll::Ready(Err(blame(&self.cast, from, None)));
         };
@@ -182,12 +186,13 @@ impl Carrier for NetCarrier {
             batched.send_apart(head, bytes)
         } else {
             self.scratch.clear();
-            encode_within(value.get(), &mut self.scratch, batched.limits)?;
-            if self.scratch.len() < PIECE {
-                batched.send(kind::VALUE, &self.scratch, Then::Other, &mut self.coalescer)
-            } else {
-                batched.send_apart(vec![kind::VALUE], std::mem::take(&mut self.scratch))
-            }
+            encode_numbered(
+                value.get(),
+                &mut self.scratch,
+                batched.limits,
+                &mut batched.numbering,
+            )?;
+            batched.send_encoded(&mut self.scratch, &mut self.coalescer)
         };
         sent.map_err(|stop| blame(&self.cast, to, Some(stop)).into())
     }
@@ -199,7 +204,7 @@ impl Carrier for NetCarrier {
         self.with(to, |batched| batched.poll_room(cx))
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll_value<T: Message>(
         &mut self,
         Route { peer: from }: Route,
@@ -215,13 +220,19 @@ impl Carrier for NetCarrier {
             );
         }
         let limits = self.limits;
-        Poll::Ready(match ready!(self.poll_received(from, cx))? {
-            Received::Encoded([kind::VALUE, bytes @ ..]) => {
-                decode_within(bytes, limits).map_err(Trouble::Encoding)
-            }
-            Received::Encoded(_) => Err(Trouble::Unexpected),
-            Received::Whole(arrival) => decode_whole(arrival, limits),
-        })
+        loop {
+            return Poll::Ready(match ready!(self.poll_received(from, cx))? {
+                (Received::Encoded([kind::VALUE, bytes @ ..]), glossary) => {
+                    decode_numbered(bytes, limits, glossary).map_err(Trouble::Encoding)
+                }
+                (Received::Encoded([kind::NAMES, keys @ ..]), glossary) => {
+                    glossary.define(keys)?;
+                    continue;
+                }
+                (Received::Encoded(_), _) => Err(Trouble::Unexpected),
+                (Received::Whole(arrival), glossary) => decode_whole(arrival, limits, glossary),
+            });
+        }
     }
 
     #[inline]
@@ -232,7 +243,7 @@ impl Carrier for NetCarrier {
         cx: &mut Context<'_>,
     ) -> Poll<Delivery<Option<usize>>> {
         let find = |text: &[u8]| find_label(labels, text);
-        Poll::Ready(Ok(match ready!(self.poll_received(from.peer, cx))? {
+        Poll::Ready(Ok(match ready!(self.poll_received(from.peer, cx))?.0 {
             Received::Encoded([kind::LABEL, label @ ..]) => find(label),
             Received::Whole(Arrival::Message(message)) => {
                 message.strip_prefix(&[kind::LABEL]).and_then(find)
@@ -250,7 +261,7 @@ impl Carrier for NetCarrier {
             self.finished += 1;
             self.coalescer.nears_end = false;
             let mut is_flushed = |batched: &mut BatchedChannel| {
- batched.end_stream();
+                batched.end_stream();
                 if !self.closed {
                     batched
                         .channel
@@ -261,8 +272,8 @@ impl Carrier for NetCarrier {
                 matches!(batched.channel.poll_flush(cx), Poll::Ready(Ok(())))
             };
             let all = self.channels.iter_mut();
-            let mut unflushed = all
-                .filter_map(|(peer, batched)| (!is_flushed(batched)).then_some(peer));
+            let mut unflushed =
+                all.filter_map(|(peer, batched)| (!is_flushed(batched)).then_some(peer));
             (unflushed.next(), unflushed.collect())
         });
         while let Some(peer) = next {
@@ -325,18 +336,26 @@ fn blame(cast: &Cast, peer: usize, stop: Option<Stop>) -> Arc<Failure> {
 
 /// A `Vec<u8>` takes [`Arrival::Bytes`] as they are. Any other type reads them in their encoding.
 #[cold]
-fn decode_whole<T: Message>(arrival: Arrival, limits: Limits) -> Result<T, Trouble> {
+fn decode_whole<T: Message>(
+    arrival: Arrival,
+    limits: Limits,
+    glossary: &mut Glossary,
+) -> Result<T, Trouble> {
     match arrival {
         Arrival::Bytes(mut bytes) => {
             let mut value = None;
             let fits = bytes.len() <= limits.decoded;
             fill(&mut value, || fits.then(|| std::mem::take(&mut bytes)));
             bytes.splice(..0, bytes_header(bytes.len()).into_iter().flatten());
-            Ok(value.map_or_else(|| decode_within(&bytes, limits), Ok)?)
+            Ok(value.map_or_else(|| decode_numbered(&bytes, limits, glossary), Ok)?)
         }
         Arrival::Message(bytes) | Arrival::Batch(bytes) => {
             let value = bytes.strip_prefix(&[kind::VALUE]);
-            Ok(decode_within(value.ok_or(Trouble::Unexpected)?, limits)?)
+            Ok(decode_numbered(
+                value.ok_or(Trouble::Unexpected)?,
+                limits,
+                glossary,
+            )?)
         }
     }
 }

@@ -132,7 +132,10 @@ impl BufferedStream {
         if !self.cannot_write {
             self.cannot_write = ready!(self.poll_output(cx)).is_err();
         }
-        (self.written, self.tail) = (0, Tail::default());
+        if let Some(body) = std::mem::take(&mut self.tail).into_body() {
+            lock(session).spares.keep_body(body);
+        }
+        self.written = 0;
         self.output.clear();
         self.buffers += 1;
         Poll::Ready(has_more)

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
 use super::Connection;
-use crate::net::session::Ending;
+use crate::net::session::{Ending, Spares};
 use crate::net::transport::{LINGER, linger};
 use crate::telemetry::metrics::Share;
 use crate::util::lock;
@@ -96,6 +96,7 @@ impl Connection {
         let period = Duration::from_millis((self.peer.patience / 8).clamp(5, 1_800_000));
         loop {
             sleep(period).await;
+            self.session().spares = Spares::default();
             let mut io = lock(&self.io);
             if !io.has_written {
                 io.shrink();

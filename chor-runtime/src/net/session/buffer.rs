@@ -76,7 +76,8 @@ impl Batch {
         let filled = lane.filled.load(Acquire);
         let slots = &lane.slots[std::mem::replace(drained, filled)..filled];
         for [low, high] in slots {
-            let slot = (u128::from(high.load(Relaxed)) << 64 | u128::from(low.load(Relaxed))).to_le_bytes();
+            let slot = (u128::from(high.load(Relaxed)) << 64 | u128::from(low.load(Relaxed)))
+                .to_le_bytes();
             let end = self.bytes.len() + usize::from(slot[15]);
             self.bytes.extend_from_slice(&slot);
             self.bytes.truncate(end);

@@ -8,6 +8,7 @@ use std::task::Waker;
 use super::buffer::BatchBuffer;
 use super::eager::{EARLY, Unaccepted};
 use super::receipts::Acks;
+use super::spares::Spares;
 use super::stop::{Loss, Stop};
 use crate::encoding::fast::split_bytes;
 use crate::error::Failure;
@@ -17,8 +18,6 @@ use crate::net::wire::{
     put_piece_head,
 };
 use crate::util::{lock, look};
-
-
 
 pub(crate) enum Outgoing {
     /// A head of at most a piece, and a body. Either may be empty.
@@ -40,6 +39,11 @@ impl Tail {
         self.body
             .as_ref()
             .map_or(&[], |body| &body[self.range.clone()])
+    }
+
+    /// All of the body, if this was its last part.
+    pub(crate) fn into_body(self) -> Option<Vec<u8>> {
+        Arc::into_inner(self.body?)
     }
 }
 
@@ -209,6 +213,7 @@ impl ChannelState {
         last: bool,
         max_message: usize,
         window: usize,
+        spares: &mut Spares,
     ) -> wire::Result<()> {
         self.check_credit(window)?;
         let [head, declared] = self.bytes.unwrap_or([0; 2]);
@@ -223,7 +228,7 @@ impl ChannelState {
             if value.len().saturating_add(declared) > max_message {
                 return Err(Violation("a message is over the size limit"));
             }
-            self.bytes = Some([length, declared]);
+            (self.bytes, self.partial) = (Some([length, declared]), spares.body(declared));
             return Ok(());
         }
         let needed = length - head;
@@ -264,12 +269,20 @@ impl ChannelState {
         Some(&mut self.partial)
     }
 
-    pub(super) fn arrive_batch(&mut self, batch: &[u8], window: usize) -> wire::Result<()> {
+    pub(super) fn arrive_batch(
+        &mut self,
+        batch: &[u8],
+        window: usize,
+        spares: &mut Spares,
+    ) -> wire::Result<()> {
         self.check_credit(window)?;
         if self.bytes.is_some() || !self.partial.is_empty() {
             return Err(Violation("a batch came in the middle of a message"));
         }
-        self.deliver(Arrival::Batch(batch.to_vec()), batch.len());
+        let mut copy = spares.batch(batch.len());
+        copy.reserve_exact(batch.len());
+        copy.extend_from_slice(batch);
+        self.deliver(Arrival::Batch(copy), batch.len());
         Ok(())
     }
 
@@ -348,7 +361,13 @@ impl ChannelState {
     }
 
     /// Empties the buffer, straight into `out` if nothing is in the way.
-    pub(super) fn collect(&mut self, channel: ChannelId, out: &mut Vec<u8>, window: usize) {
+    pub(super) fn collect(
+        &mut self,
+        channel: ChannelId,
+        out: &mut Vec<u8>,
+        window: usize,
+        spares: &mut Spares,
+    ) {
         let Some(mut buffer) = self.buffer.as_deref().map(lock) else {
             return;
         };
@@ -362,10 +381,12 @@ impl ChannelState {
         self.acks.sent(true);
         if self.backlog.is_empty() && self.may_start(cost(batch.len()), window) {
             self.started += cost(batch.len());
-            Frame::Batch(channel, batch).put(out); batch.clear();
+            Frame::Batch(channel, batch).put(out);
+            batch.clear();
         } else {
+            let next = spares.batch(batch.len());
             self.backlog
-                .push_back(Outgoing::Batch(std::mem::take(batch)));
+                .push_back(Outgoing::Batch(std::mem::replace(batch, next)));
         }
     }
 
@@ -377,6 +398,7 @@ impl ChannelState {
         out: &mut Vec<u8>,
         mut tail: Option<&mut Tail>,
         window: usize,
+        spares: &mut Spares,
     ) -> bool {
         while let Some(item) = self.backlog.front() {
             let is_large = matches!(item, Outgoing::Message(_, body) if body.len() > PIECE);
@@ -415,7 +437,9 @@ impl ChannelState {
                     Frame::Piece(channel, body, true).put(out);
                 }
             }
-            self.backlog.pop_front();
+            if let Some(Outgoing::Batch(batch)) = self.backlog.pop_front() {
+                spares.keep_batch(batch);
+            }
         }
         for _ in 0..std::mem::take(&mut self.unanswered) {
             Frame::Flushed(channel).put(out);

@@ -10,6 +10,7 @@ mod eager;
 pub(crate) mod exercise;
 mod owner;
 mod receipts;
+mod spares;
 mod stop;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use self::channel::ChannelState;
 pub(crate) use self::channel::{Arrival, Outgoing, Tail};
 pub(crate) use self::eager::Unaccepted;
 pub(crate) use self::receipts::RECEIPTS;
+pub(crate) use self::spares::Spares;
 pub(crate) use self::stop::{Ending, Loss, Stop};
 use super::holding::Holding;
 use super::wire::{
@@ -35,7 +37,7 @@ const MAX_REPLIES: usize = 8 << 20;
 const CROWD: usize = 4;
 
 /// How many channels that have ended are kept.
-const SPARE: usize = 64;
+const ENDED: usize = 64;
 
 /// What the peer asks of the node. The channels that it names exist from then on.
 pub(crate) enum Request {
@@ -84,7 +86,8 @@ pub(crate) struct Session {
     channels: HashMap<ChannelId, Box<ChannelState>, BuildHasherDefault<IdHasher>>,
     /// Those that have ended, whose memory the next ones take.
     #[expect(clippy::vec_box, reason = "the boxes are what is kept")]
-    spare: Vec<Box<ChannelState>>,
+    ended: Vec<Box<ChannelState>>,
+    pub(crate) spares: Spares,
     /// The channels whose buffers may have something that nobody else will collect.
     buffered: Vec<ChannelId>,
     /// Whether the node is about to collect them, and to write what there is.
@@ -114,7 +117,8 @@ impl Session {
             lone: None,
             next_channel: 0,
             channels: HashMap::default(),
-            spare: Vec::new(),
+            ended: Vec::new(),
+            spares: Spares::default(),
             buffered: Vec::new(),
             is_ticking: false,
             rotation: VecDeque::new(),
@@ -227,7 +231,13 @@ impl Session {
             Frame::Piece(id, bytes, last) => {
                 if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)
                 {
-                    channel.arrive(bytes, last, self.max_message, self.version.window())?;
+                    channel.arrive(
+                        bytes,
+                        last,
+                        self.max_message,
+                        self.version.window(),
+                        &mut self.spares,
+                    )?;
                     if channel.unaccepted.is_some() {
                         self.take_answer(id);
                     }
@@ -236,7 +246,7 @@ impl Session {
             Frame::Batch(id, batch) => {
                 if let Some(channel) = self.channels.get_mut(&id).filter(|channel| !channel.closed)
                 {
-                    channel.arrive_batch(batch, self.version.window())?;
+                    channel.arrive_batch(batch, self.version.window(), &mut self.spares)?;
                     if channel.unaccepted.is_some() {
                         self.take_answer(id);
                     }
@@ -300,7 +310,7 @@ impl Session {
         self.lone = (count == 1 && self.channels.is_empty()).then_some(self.next_channel);
         for _ in 0..count {
             let channel = self
-                .spare
+                .ended
                 .pop()
                 .map_or_else(Box::default, ChannelState::renewed);
             self.channels.insert(self.next_channel, channel);
@@ -352,7 +362,7 @@ impl Session {
     /// For a connection that has been quiet, and so can also do with less memory.
     pub(crate) fn ping(&mut self) {
         if self.out.is_empty() {
-            (self.out, self.spare) = (Vec::new(), Vec::new());
+            (self.out, self.ended) = (Vec::new(), Vec::new());
             self.put(&Frame::Ping);
         }
     }
@@ -413,6 +423,8 @@ impl Session {
 
     /// The bytes of frames that wait to be written, and what each channel holds.
     pub(crate) fn measure(&mut self, resets: bool) -> (usize, Vec<(ChannelId, Holding)>) {
+        // A node that counts its memory has none to spare.
+        self.spares = Spares::default();
         let channels = self
             .channels
             .iter_mut()
@@ -427,19 +439,24 @@ impl Session {
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
-        if channel.write(id, &mut self.out, tail, self.version.window())
-            && !std::mem::replace(&mut channel.in_rotation, true)
+        if channel.write(
+            id,
+            &mut self.out,
+            tail,
+            self.version.window(),
+            &mut self.spares,
+        ) && !std::mem::replace(&mut channel.in_rotation, true)
         {
             self.rotation.push_back(id);
         }
         if channel.released
             && channel.backlog.is_empty()
             && let Some(mut channel) = self.channels.remove(&id)
-            && self.spare.len() < SPARE
+            && self.ended.len() < ENDED
             && channel.is_small()
         {
             channel.forget_wakers();
-            self.spare.push(channel);
+            self.ended.push(channel);
         }
     }
 }

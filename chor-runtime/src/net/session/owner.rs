@@ -50,7 +50,7 @@ impl Session {
         let channel = self.channels.entry(id).or_default();
         let checked = channel.check(self.loss.as_ref());
         if checked.is_ok() {
-            channel.collect(id, &mut self.out, self.version.window());
+            channel.collect(id, &mut self.out, self.version.window(), &mut self.spares);
         } else if let Some(buffer) = &channel.buffer {
             // Its sender must come here again to hear of it, and at the latest in its flush.
             let batch = std::mem::take(lock(buffer).collect());

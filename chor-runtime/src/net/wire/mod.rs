@@ -80,6 +80,8 @@ pub(crate) mod kind {
     pub(crate) const ACK: u8 = 12;
     /// To the opener, in place of `ACCEPTED`: the outline of the version that the node has.
     pub(crate) const DIFFERS: u8 = 13;
+    /// Before a value: the next list of its channel's glossary.
+    pub(crate) const NAMES: u8 = 14;
 }
 
 records! {

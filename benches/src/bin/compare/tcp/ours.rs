@@ -3,7 +3,8 @@
 use chor::{Ctx, Error, Protocol};
 use chor_benches::harness::Sample;
 use chor_benches::protocols::{
-    ask, exchange, item_stream, overlap, ping_pong, scatter_gather, shared_item_stream, shared_stream, stream, tiny,
+    ask, exchange, item_stream, overlap, ping_pong, scatter_gather, shared_item_stream,
+    shared_stream, stream, tiny,
 };
 use chor_benches::work::{Hand, Item, WORKERS, ask_all, compute};
 
@@ -46,7 +47,12 @@ pub fn item_stream<T: Item>(n: u64, setup: Setup) -> Sample {
 
 pub fn shared_stream(n: u64) -> Sample {
     let p = |ctx| shared_stream::run_p(ctx, n);
-    time(&shared_stream::PROTOCOL, Setup::Plain, p, shared_stream::run_q)
+    time(
+        &shared_stream::PROTOCOL,
+        Setup::Plain,
+        p,
+        shared_stream::run_q,
+    )
 }
 
 pub fn shared_item_stream<T: Item>(n: u64) -> Sample {

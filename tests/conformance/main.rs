@@ -10,6 +10,7 @@ mod downgrade;
 mod interruptions;
 mod missing;
 mod networks;
+mod streams;
 mod suite;
 mod values;
 
@@ -65,6 +66,12 @@ conform_everywhere! {
             families_scatter_gather_and_form_rings
             callees_have_their_channels
             values_arrive_intact;
+        streams:
+            a_stream_keeps_its_order_among_other_messages_and_pauses
+            the_end_of_a_stream_leaves_while_its_sender_computes
+            all_of_a_stream_arrives_before_the_failure_of_its_sender
+            structs_arrive_intact_in_any_number
+            buffers_of_any_size_may_follow_each_other;
     ] and
     version_1: Network::Version(1),
     version_2: Network::Version(2),

@@ -78,6 +78,11 @@ impl List {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn is_read_in_order(&self) -> bool {
+        self.reader.get().is_some_and(|&(_, _, suits)| suits)
+    }
+
     #[inline(never)]
     fn compare(&self, visitor: &'static str, fields: &'static [&'static str]) -> bool {
         let names = self.names().map(|(_, name)| name);
@@ -89,12 +94,12 @@ impl List {
 
 /// Whether serde's derive wrote this visitor. If it comes to use other names, structs are only read more slowly.
 fn is_derived(visitor: &str) -> bool {
-    visitor
-        .split_once("::_::<impl serde")
+    // That of a variant is inside a method of the enum's visitor.
+    let path = visitor.strip_prefix('<').unwrap_or(visitor);
+    // Any other `<` before it is that of a wrapper.
+    path.split_once("::_::<impl serde")
         .is_some_and(|(module, rest)| {
-            !module.contains('<')
-                && (rest.contains(">::deserialize::__Visitor")
-                    || rest.contains(">::visit_enum::__Visitor"))
+            !module.contains('<') && rest.contains(">::deserialize::__Visitor")
         })
 }
 

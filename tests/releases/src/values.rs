@@ -60,7 +60,8 @@ pub fn parcel(is_compact: bool) -> Parcel {
             Shape::Line(-128, i64::MIN),
             Shape::Box { width: 300, label },
         ],
-        chunks: [0, 1, 300, 70_000].map(chunk).into(),
+        // So many that a later release would leave out their names.
+        chunks: (0..40).chain([300, 70_000]).map(chunk).collect(),
         nested: vec![Vec::new(), b"text".to_vec(), bytes(256)],
         digest: [0, 127, 128, 255],
         tagged: (!is_compact).then(|| Tagged::File {

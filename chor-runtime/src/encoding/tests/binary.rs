@@ -95,7 +95,7 @@ fn packed_bytes_are_pinned() {
         written(1, &vec![200; 1 << 16])[..7],
         *b"\xC9\0\x01\0\0\x03\xC8"
     );
-    assert_eq!(DIALECTS.map(|dialect| dialect.0), [0, 2, 3]);
+    assert_eq!(DIALECTS.map(|dialect| dialect.0), [0, 18, 19]);
 }
 
 #[test]

@@ -5,7 +5,9 @@ mod foreign;
 mod formats;
 mod json;
 mod memory;
+mod numbered;
 mod numbers;
+mod vectors;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
@@ -15,7 +17,8 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Dialect, Limits, review};
+use self::numbered::Channel;
+use super::{Dialect, Glossary, Limits, Numbering, review};
 use crate::Message;
 
 /// What is shared with a node that names no forms, with one of this release, and with a compact one.
@@ -35,7 +38,7 @@ fn write(
     super::encode::write(
         value,
         bytes,
-        &mut super::Unproven::default(),
+        (&mut super::Unproven::default(), &mut Numbering::default()),
         depth,
         dialect,
     )
@@ -46,7 +49,7 @@ fn decode<T: Message>(bytes: &[u8], depth: usize) -> Result<T, String> {
         nesting: depth,
         ..Limits::DEFAULT
     };
-    review::decode(bytes, limits).map_err(|error| error.to_string())
+    review::decode(bytes, limits, &mut Glossary::default()).map_err(|error| error.to_string())
 }
 
 fn bytes(value: &impl Serialize) -> Vec<u8> {
@@ -70,12 +73,14 @@ fn message(value: &impl Message, dialect: Dialect) -> Vec<u8> {
     try_message(value, dialect).unwrap()
 }
 
-/// What a receiver of `U` makes of `value`, which must not depend on whether bytes are packed.
+/// What a receiver of `U` makes of `value`, which must not depend on whether bytes are packed or structs numbered.
 #[track_caller]
 fn pass<U: Message + Debug>(value: &impl Message) -> Result<U, String> {
     let [old, new] =
         [DIALECTS[0], DIALECTS[1]].map(|dialect| decode(&message(value, dialect), 128));
     assert_eq!(format!("{old:?}"), format!("{new:?}"));
+    let numbered = Channel::warm().pass::<U>(value);
+    assert_eq!(format!("{numbered:?}"), format!("{new:?}"));
     new
 }
 
@@ -149,6 +154,8 @@ fn round_trip<T: Message + Debug>(value: &T) {
             "{dialect:?}"
         );
     }
+    let numbered = Channel::warm().pass::<T>(value);
+    assert_eq!(format!("{numbered:?}"), format!("Ok({value:?})"));
 }
 
 type Options = Option<Box<Option<Option<()>>>>;

@@ -1,3 +1,4 @@
+mod lanes;
 mod receipts;
 
 use std::sync::Arc;

@@ -15,6 +15,7 @@ use tokio::join;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 
+use crate::proxy::Proxy;
 use crate::{SHORT, assert_error, client, echo, listening, serve, soon, triangle};
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -113,6 +114,23 @@ async fn every_refusal_comes_out_of_the_endpoint_at_any_step() {
             "shutting down",
         );
     }
+}
+
+#[tokio::test]
+async fn a_node_that_shuts_down_before_the_invitation_has_come_is_unreachable() {
+    let (server, address) = listening(Node::builder()).await;
+    serve(&server);
+    let proxy = Proxy::to(address).await;
+    let node = client(Node::builder(), &proxy.address).await;
+    ask(&node, "").await.unwrap();
+    proxy.from_dialler.open();
+    let stop = async {
+        proxy.from_dialler.has_lost_some().await;
+        server.shutdown().await;
+    };
+    let ctx = open(&node, &echo::PROTOCOL).await.unwrap();
+    let (result, ()) = soon(async { join!(echo::run_client(ctx, String::new()), stop) }).await;
+    assert_error(result, "server", Unreachable, "has shut down");
 }
 
 #[tokio::test]

@@ -53,6 +53,7 @@ pub(super) fn invite(
     run: &Arc<RunState>,
     peer: usize,
     connection: &Arc<Connection>,
+    began: Instant,
 ) -> Delivery<Arc<Channel>> {
     end_search(node, run, None)?;
     let (invite, terms) = (plan.invite(&[peer], 0)?, run.terms_now());
@@ -68,7 +69,7 @@ pub(super) fn invite(
         patience: 0,
     };
     let unaccepted = Unaccepted {
-        since: std::time::Instant::now(),
+        since: began.into_std(),
         protocol: plan.cast.protocol,
         refusal,
     };

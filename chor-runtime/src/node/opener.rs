@@ -235,7 +235,8 @@ impl Opener {
                         .map_err(failed)?
                 }
             };
-            let channel = eager::invite(&node, &plan, &run, peer, &connection).map_err(failed)?;
+            let channel =
+                eager::invite(&node, &plan, &run, peer, &connection, began).map_err(failed)?;
             return Ok(node.ctx(run, [(peer, channel)], None));
         }
         // One with trunks is made first, so that it closes them if this future is dropped.

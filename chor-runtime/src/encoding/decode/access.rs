@@ -152,6 +152,19 @@ pub(super) struct Fields<'d, 'de> {
     pub(super) left: &'d mut usize,
 }
 
+impl<'de> Fields<'_, 'de> {
+    /// An adjacently tagged enum asks for an identifier here, which could be a number. In a map it asks for a variant.
+    fn tag<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        let variant = Variant {
+            has_content: self.decoder.take_single_entry(),
+            decoder: self.decoder,
+            likely: &[],
+        };
+        let (tag, variant) = de::EnumAccess::variant_seed(variant, seed)?;
+        de::VariantAccess::unit_variant(variant).map(|()| tag)
+    }
+}
+
 impl<'de> de::SeqAccess<'de> for Fields<'_, 'de> {
     type Error = Error;
 
@@ -161,6 +174,9 @@ impl<'de> de::SeqAccess<'de> for Fields<'_, 'de> {
             return Ok(None);
         };
         *self.left = left;
+        if is_field::<S::Value>() {
+            return self.tag(seed).map(Some);
+        }
         self.decoder.part(seed).map(Some)
     }
 

@@ -85,6 +85,9 @@ impl<'de> Decoder<'de> {
         };
         let list = self.lists.get(usize::from(number));
         let list = list.ok_or_else(|| Error::custom("the names of its fields have not come"))?;
+        self.names_left = (self.names_left.checked_sub(list.keys.len())).ok_or_else(|| {
+            Error::custom("with the names of its fields it is over `max_message_size`")
+        })?;
         self.keys = &list.keys;
         Ok(Head::Map(list.count))
     }

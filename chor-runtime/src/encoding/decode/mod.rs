@@ -32,6 +32,8 @@ pub(super) struct Decoder<'de> {
     lists: &'de [List],
     /// The names of the numbered struct whose head has been read, until it is visited.
     keys: &'de [u8],
+    /// How many more bytes of names it may visit. They take time as if they were in the message.
+    names_left: usize,
     pub(super) doubts: Doubts<'de>,
 }
 
@@ -59,6 +61,7 @@ impl<'de> Decoder<'de> {
             somes: 0,
             lists: &[],
             keys: &[],
+            names_left: limits.size,
             doubts: Doubts::default(),
         }
     }

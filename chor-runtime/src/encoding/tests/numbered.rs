@@ -183,6 +183,18 @@ fn a_receiver_may_have_other_fields_or_no_struct() {
 }
 
 #[test]
+fn an_adjacent_tag_must_be_a_name() {
+    #[derive(Debug, Deserialize, PartialEq, Serialize)]
+    #[serde(tag = "x", content = "y")]
+    enum Adjacent {
+        A(u8),
+        B(u8),
+    }
+    assert_eq!(pass(&Adjacent::B(5)), Ok(Adjacent::B(5)));
+    assert_fails(pass::<Adjacent>(&POINT), "not the name of a variant");
+}
+
+#[test]
 fn a_visitor_written_by_hand_still_gets_a_map() {
     #[derive(Debug, PartialEq, Serialize)]
     struct Names(Vec<String>);
@@ -290,15 +302,20 @@ fn lists_from_a_peer_are_checked() {
 }
 
 #[test]
-fn names_that_are_put_back_count_towards_the_limits() {
+fn names_that_are_read_count_towards_the_limits() {
+    #[derive(Debug, Deserialize, Serialize)]
+    struct Ignoring {}
     let mut channel = Channel::warm();
     let long = Written::new(["a".repeat(10_000), "b".to_owned()]);
     let one = channel.send(&long).unwrap();
     let many = [&[0xDC, 0x03, 0xE8][..], &one.repeat(1000)].concat();
     channel.limits.decoded = 1 << 20;
     assert_fails(channel.read::<Value>(&many), "max_decoded_size");
-    (channel.limits.size, channel.glossary.expands) = (1 << 20, true);
-    assert_fails(channel.read::<Value>(&many), "max_message_size");
+    (channel.limits.size, channel.limits.decoded) = (1 << 20, 1 << 30);
+    for expands in [false, true] {
+        channel.glossary.expands = expands;
+        assert_fails(channel.read::<Vec<Ignoring>>(&many), "max_message_size");
+    }
     assert_fails(
         channel.read::<Value>(&vec![0x91; 100_000]),
         "nested more than 128",

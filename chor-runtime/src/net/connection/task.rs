@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
 use super::Connection;
-use crate::net::session::{Ending, Spares};
+use crate::net::session::{Ending, SHUT_DOWN, Spares};
 use crate::net::transport::{LINGER, linger};
 use crate::telemetry::metrics::Share;
 use crate::util::lock;
@@ -46,7 +46,7 @@ impl Connection {
             biased;
             () = self.tick() => {}
             () = self.send_heartbeats() => {}
-            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", "its node has shut down"),
+            _ = stopped.wait_for(|stopped| *stopped) => self.end("the node has shut down", SHUT_DOWN),
             () = self.relay_receipts(patience) => {}
             () = self.give_up_if_absent() => {}
             () = self.expire_invitations(open_timeout), if is_dialler => {}

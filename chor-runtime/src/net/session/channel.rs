@@ -161,6 +161,7 @@ impl ChannelState {
     pub(super) fn check(&self, loss: Option<&Loss>) -> Result<(), Stop> {
         match (&self.closed_by_peer, loss) {
             (Some(failure), _) => Err(Stop::Closed(Arc::clone(failure))),
+            (None, Some(loss)) if self.unaccepted.is_some() => Err(Stop::before_acceptance(loss)),
             (None, Some(loss)) => Err(Stop::Lost(loss.clone())),
             (None, None) => Ok(()),
         }

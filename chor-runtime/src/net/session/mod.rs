@@ -24,7 +24,7 @@ pub(crate) use self::channel::{Arrival, Outgoing, Tail};
 pub(crate) use self::eager::Unaccepted;
 pub(crate) use self::receipts::RECEIPTS;
 pub(crate) use self::spares::Spares;
-pub(crate) use self::stop::{Ending, Loss, Stop};
+pub(crate) use self::stop::{Ending, Loss, SHUT_DOWN, Stop};
 use super::holding::Holding;
 use super::wire::{
     self, ChannelId, Credit, Frame, Invite, Link, PIECE, Unfinished, Version, Violation,

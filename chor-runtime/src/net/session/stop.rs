@@ -12,6 +12,9 @@ pub(crate) enum Stop {
     Lost(Loss),
 }
 
+/// The Goodbye of a node that has stopped in good order.
+pub(crate) const SHUT_DOWN: &str = "its node has shut down";
+
 /// Why a connection ended.
 #[derive(Clone, Debug)]
 pub(crate) struct Loss {
@@ -29,6 +32,15 @@ pub(crate) enum Ending {
 }
 
 impl Stop {
+    /// A node that has shut down would have sent its acceptance first, so the run is safe to open again.
+    pub(super) fn before_acceptance(loss: &Loss) -> Self {
+        match (loss.ending, &*loss.cause) {
+            (Ending::Goodbye, SHUT_DOWN) => {
+                Self::Closed(Failure::new("", ErrorKind::Unreachable, SHUT_DOWN))
+            }
+            _ => Self::Lost(loss.clone()),
+        }
+    }
     /// The failure, given who is at the other end.
     pub(crate) fn blame(self, peer: Name) -> Arc<Failure> {
         match self {

@@ -30,16 +30,20 @@ impl FastPath for NetCarrier {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_value<T: 'static>(&mut self, from: Route) -> Option<T> {
-        self.channels
-            .get(from.peer)?
-            .take_short(kind::VALUE, fast::decode_natural)
+        let batched = self.channels.get(from.peer)?;
+        let body = batched.peek_short(kind::VALUE)?;
+        let value = fast::decode_natural(body)?;
+        batched.skip_short(body.len());
+        Some(value)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take_label(&mut self, from: Route, labels: &[&str]) -> Option<usize> {
-        self.channels
-            .get(from.peer)?
-            .take_short(kind::LABEL, |text| find_label(labels, text))
+        let batched = self.channels.get(from.peer)?;
+        let text = batched.peek_short(kind::LABEL)?;
+        let position = find_label(labels, text)?;
+        batched.skip_short(text.len());
+        Some(position)
     }
 }
 
@@ -159,16 +163,20 @@ impl BatchedChannel {
         })
     }
 
-    /// Takes the next message of the batch, if it is short, of this `kind`, and `read` makes something of it.
+    /// The body of the next message of the batch, if it is short and of this `kind`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn take_short<T>(&mut self, kind: u8, read: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
+    fn peek_short(&self, kind: u8) -> Option<&[u8]> {
         let [length @ 1..0x80, found, rest @ ..] = self.inbox.get(self.taken..)? else {
             return None;
         };
-        let length = usize::from(*length);
-        read(rest.get(..length - 1).filter(|_| *found == kind)?).inspect(|_| {
-            self.taken += 1 + length;
-            self.channel.note_read();
-        })
+        rest.get(..usize::from(*length) - 1)
+            .filter(|_| *found == kind)
+    }
+
+    /// Goes past that message, whose body has this `length`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn skip_short(&mut self, length: usize) {
+        self.taken += 2 + length;
+        self.channel.note_read();
     }
 }

@@ -12,8 +12,9 @@ use super::marker;
 #[cfg(any(test, feature = "net"))]
 use super::{Error, Result};
 
-/// The most lists, and the most bytes in all of them.
+#[cfg(any(test, feature = "net"))]
 pub(super) const LISTS: usize = 128;
+/// The most bytes in all lists.
 pub(super) const BYTES: usize = 32 << 10;
 
 #[derive(Default)]

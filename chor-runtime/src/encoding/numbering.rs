@@ -4,7 +4,7 @@
 //! the number is known at the end.
 
 use super::Result;
-use super::glossary::{BYTES, Glossary, LISTS, List};
+use super::glossary::{BYTES, Glossary, List};
 use super::lengths::{TEXT, put_length};
 
 /// So many structs of a channel keep their names, as a short run would only lose by lists.
@@ -40,7 +40,7 @@ impl Numbering {
     pub(crate) fn new() -> Self {
         Self {
             wait: FIRST,
-            room: LISTS,
+            room: super::glossary::LISTS,
             ..Self::default()
         }
     }

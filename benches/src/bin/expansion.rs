@@ -75,4 +75,13 @@ fn main() {
             build.as_secs_f64(),
         );
     }
+
+    println!("\n| Statements on `String` | Debug build |\n|---|---|");
+    for size in [100, 200, 400] {
+        let body = "p.x.clone() -> q.y; q.y.clone() -> p.x;\n".repeat(size / 2);
+        let source =
+            source(&body, "").replace("u64", "String") + &RUN.replace('0', "String::new()");
+        let build = time(&scratch, &source, "build");
+        println!("| {size} | {:.0} s |", build.as_secs_f64());
+    }
 }

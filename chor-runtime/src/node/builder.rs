@@ -135,9 +135,9 @@ impl NodeBuilder {
         self
     }
 
-    /// Sends structs without the names of their fields to nodes that do the same, which is smaller and
-    /// faster. A struct then fails the run with an error unless both have the same fields in the same
-    /// order. A message keeps its names if a struct in it needs them, as one with `tag` does.
+    /// Sends all structs without the names of their fields to nodes that do the same, where by default the
+    /// first few of a channel have them. A struct then fails the run with an error unless both have the same
+    /// fields in the same order. A message keeps its names if a struct in it needs them, as one with `tag` does.
     pub fn compact(mut self) -> Self {
         self.config.limits.dialect = Dialect::new(true);
         self

@@ -65,7 +65,7 @@ pub async fn all_of_a_stream_arrives_before_the_failure_of_its_sender(network: N
             p.{ if n == length { Err("it is over")?; } }
             p.(u64::MAX - n) -> q._: u64;
             // Slower than its sender, which so runs out of credit.
-            q.{ *seen += 1; if *seen % 1000 == 0 { tokio::time::sleep(Duration::from_millis(2)).await; } }
+            q.{ *seen += 1; if seen.is_multiple_of(1000) { tokio::time::sleep(Duration::from_millis(2)).await; } }
         }
     }
     for length in [100, 1000, 200_000] {

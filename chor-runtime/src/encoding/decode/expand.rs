@@ -30,7 +30,7 @@ pub(in crate::encoding) fn expand(
         }
         match head {
             Head::Map(count) if keys.is_empty() => {
-                open.push((count.saturating_mul(2), names(keys)))
+                open.push((count.saturating_mul(2), names(keys)));
             }
             Head::Map(count) | Head::Array(count) => open.push((count, names(keys))),
             _ => {}

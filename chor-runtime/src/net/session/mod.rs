@@ -8,6 +8,7 @@ mod channel;
 mod eager;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod exercise;
+mod message;
 mod owner;
 mod receipts;
 mod spares;
@@ -20,8 +21,8 @@ use std::hash::{BuildHasherDefault, Hasher};
 
 pub(crate) use self::buffer::{BatchBuffer, Lane};
 use self::channel::ChannelState;
-pub(crate) use self::channel::{Arrival, Outgoing, Tail};
 pub(crate) use self::eager::Unaccepted;
+pub(crate) use self::message::{Arrival, Outgoing, Tail};
 pub(crate) use self::receipts::RECEIPTS;
 pub(crate) use self::spares::Spares;
 pub(crate) use self::stop::{Ending, Loss, SHUT_DOWN, Stop};

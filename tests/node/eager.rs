@@ -119,10 +119,11 @@ async fn every_refusal_comes_out_of_the_endpoint_at_any_step() {
 #[tokio::test]
 async fn a_node_that_shuts_down_before_the_invitation_has_come_is_unreachable() {
     let (server, address) = listening(Node::builder()).await;
-    serve(&server);
     let proxy = Proxy::to(address).await;
     let node = client(Node::builder(), &proxy.address).await;
-    ask(&node, "").await.unwrap();
+    // The first run must be over at the server too, which would wait for its receipt.
+    let first = async { echo::run_server(server.accept(&echo::PROTOCOL, "server").await?).await };
+    tokio::try_join!(ask(&node, ""), first).unwrap();
     proxy.from_dialler.open();
     let stop = async {
         proxy.from_dialler.has_lost_some().await;

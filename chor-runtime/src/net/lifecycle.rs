@@ -57,11 +57,7 @@ impl Lifecycle {
     }
 
     pub(crate) async fn hurried(&self) {
-        let _ = self
-            .state
-            .subscribe()
-            .wait_for(|state| state.is_hurried)
-            .await;
+        self.until(|state| state.is_hurried).await;
     }
 
     pub(crate) fn abandon(&self) {
@@ -73,17 +69,17 @@ impl Lifecycle {
     }
 
     pub(crate) async fn closed(&self) {
-        let _ = self
-            .state
-            .subscribe()
-            .wait_for(|state| state.is_closed)
-            .await;
+        self.until(|state| state.is_closed).await;
     }
 
     /// Returns once the node is closed, and its runs have ended.
     pub(crate) async fn drained(&self) {
         let is_drained = |state: &State| state.is_closed && (state.runs == 0 || state.is_abandoned);
-        let _ = self.state.subscribe().wait_for(is_drained).await;
+        self.until(is_drained).await;
+    }
+
+    async fn until(&self, holds: fn(&State) -> bool) {
+        let _ = self.state.subscribe().wait_for(holds).await;
     }
 }
 

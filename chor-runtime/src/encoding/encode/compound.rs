@@ -148,10 +148,8 @@ fn name_after_all(
     node: usize,
     count: usize,
 ) -> Result {
-    let mut head = Vec::new();
-    put_length(MAP, count, &mut head)?;
-    head.extend(encoder.numbering.keys(node)?);
-    encoder.out.splice(old, head);
+    let end = mend(encoder, MAP, old, count)?.end;
+    encoder.out.splice(end..end, encoder.numbering.keys(node)?);
     Ok(())
 }
 

@@ -49,7 +49,7 @@ impl FastPath for NetCarrier {
 
 impl NetCarrier {
     fn stream_natural(&mut self, to: Route, natural: u64) -> bool {
-        let batched = self.channels.get(to.peer).filter(|it| it.limits.size > 8);
+        let batched = self.channels.get(to.peer).filter(|it| it.takes_naturals());
         batched.is_some_and(|batched| {
             batched.stream(pack_short(kind::VALUE, fast::natural_bytes(natural)))
         })
@@ -79,10 +79,16 @@ fn pack_label(label: Label) -> Option<Short> {
 }
 
 impl BatchedChannel {
+    /// Whether even the longest is within the limit on size, which then needs no check.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn takes_naturals(&self) -> bool {
+        self.limits.size > 8
+    }
+
     /// `value`, if it is for [`Self::send_natural`].
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn natural<T: Message>(&self, value: &T) -> Option<u64> {
-        fast::as_natural(value).filter(|_| self.limits.size > 8)
+        fast::as_natural(value).filter(|_| self.takes_naturals())
     }
 
     /// If `value` is a large `Vec<u8>` that moves, the head of its message and its bytes.
